@@ -1,0 +1,54 @@
+"""Derivative-free global minimization of rugged, funnel-shaped functions.
+
+>>> import fastapp
+>>> result = fastapp.solve(fastapp.functions.rastrigin, [3.0, -2.0, 4.0], seed=0)
+>>> bool(result.fun < 1e-12)
+True
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+__all__ = [
+    "Adaptive",
+    "Optimizer",
+    "Original",
+    "Stable",
+    "functions",
+    "plot",
+    "prox",
+    "scipy_method",
+    "simd",
+    "solve",
+    "theory",
+]
+
+if TYPE_CHECKING:
+    from . import functions, plot, simd, theory
+    from ._optimizer import Optimizer
+    from ._prox import prox
+    from ._scipy import scipy_method
+    from ._solve import solve
+    from .methods import Adaptive, Original, Stable
+else:
+    # Names load on first use, so a worker process that only evaluates need not import Numba.
+    _HOMES = {
+        "Adaptive": "methods",
+        "Original": "methods",
+        "Stable": "methods",
+        "Optimizer": "_optimizer",
+        "prox": "_prox",
+        "scipy_method": "_scipy",
+        "solve": "_solve",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'fastapp' has no attribute {name!r}")
+        module = import_module(f".{_HOMES.get(name, name)}", __name__)
+        globals()[name] = getattr(module, name) if name in _HOMES else module
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

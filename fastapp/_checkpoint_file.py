@@ -1,0 +1,131 @@
+"""The checkpoint format: a NumPy .npz archive with a JSON header. docs/reference.md describes it.
+
+Every later release must open these files whole. A change to a method's state is therefore a new
+VERSION, with a migration in `load` and a sample file among the tests' data.
+"""
+
+import dataclasses
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from ._plan import Limits, Plan
+from ._problem import Problem
+from ._search import Search
+from .kernels.jit import Array
+from .methods import METHODS
+
+FORMAT = "fastapp checkpoint"
+VERSION = 1
+
+
+class Saved(NamedTuple):
+    plan: Plan
+    notes: dict[str, Any]  # the writer's own: solve's objective, Optimizer's open question
+    arrays: dict[str, Array]
+
+    def search(self, plan: Plan) -> Search:
+        """Rebuild the search, under a plan that may have other limits."""
+        search = Search(plan)
+        for name, array in _fields(search):
+            if array.shape != self.arrays[name].shape:
+                raise ValueError(f"{name} has shape {self.arrays[name].shape}, not {array.shape}")
+            np.copyto(array, self.arrays[name], casting="equiv")
+        search.ledger = search.ledger._replace(trace=np.array(self.arrays["trace"], np.float64))
+        search.ask()  # the batch's points follow from the state
+        return search
+
+
+def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    if isinstance(value, tuple):
+        for field, item in value._asdict().items():  # type: ignore[attr-defined]
+            yield from _flatten(f"{name}.{field}", item)
+    else:
+        yield name, np.asarray(value)  # of a record, too, this is a view
+
+
+def _fields(search: Search) -> Iterator[tuple[str, Array]]:
+    """Views of all that changes during a search, but for the history."""
+    for name in ("tally", "values", "best_x", "center", "radius"):
+        yield from _flatten(f"ledger.{name}", getattr(search.ledger, name))
+    yield from _flatten("state", search.state)
+
+
+def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
+    plan = search.plan
+    method: Any = plan.method
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "method": next(name for name, kind in METHODS.items() if isinstance(method, kind)),
+        "settings": dataclasses.asdict(method),
+        "key": plan.key,
+        "limits": plan.limits._asdict(),
+        "history": plan.history,
+        "notes": notes,
+    }
+    arrays: dict[str, Any] = dict(_fields(search)) | dict(_flatten("problem", plan.problem))
+    np.savez(file, header=json.dumps(header), trace=search.ledger.trace[: search.nit], **arrays)
+
+
+def load(file: IO[bytes], name: str) -> Saved:
+    """Read and verify a whole file. `name` is what errors call it."""
+    try:
+        with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            if damaged := archive.zip.testzip():
+                raise zipfile.BadZipFile(f"bad checksum for {damaged}")
+            arrays = dict(archive)
+        header = json.loads(arrays["header"].item())
+        if header["format"] != FORMAT:
+            raise ValueError(f"its format is {header['format']!r}")
+        if header["version"] <= VERSION:
+            plan = Plan(
+                Problem(*(arrays[f"problem.{field}"] for field in Problem._fields)),
+                METHODS[header["method"]](**header["settings"]),
+                header["key"],
+                Limits(**header["limits"]),
+                header["history"],
+            )
+            saved = Saved(plan, header["notes"], arrays)
+            saved.search(plan)
+            return saved
+    except Exception as error:  # zipfile, zlib, json and NumPy each fail in many ways
+        raise ValueError(
+            f"checkpoint {name} is damaged or is not a fastapp checkpoint ({error!r})"
+        ) from error
+    raise ValueError(
+        f"checkpoint {name} has format version {header['version']}, newer than this fastapp "
+        f"reads ({VERSION}); upgrade fastapp"
+    )
+
+
+def read_path(name: str, path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be a file path, got {path!r}")
+    return Path(path).expanduser().resolve()  # the objective may change directory
+
+
+def read(path: Path) -> Saved:
+    with path.open("rb") as file:
+        return load(file, str(path))
+
+
+def write(search: Search, notes: dict[str, Any], path: Path) -> None:
+    """Replace the file atomically: a crash at any moment leaves the old one or the new."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"checkpoint {path} cannot be written: its folder does not exist")
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        with draft.open("wb") as file:
+            dump(search, notes, file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

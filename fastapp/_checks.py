@@ -1,0 +1,91 @@
+"""Checks of single arguments. Each error names the argument, its value and what is allowed."""
+
+import math
+import numbers
+import reprlib
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+LARGEST_COUNT = 2**62
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def real(
+    name: str,
+    value: Any,
+    *,
+    least: float | None = None,
+    above: float = -math.inf,
+    below: float = math.inf,
+) -> float:
+    """A number in [least, below), or in (above, below)."""
+    allowed = f"a number in {f'({above:g}' if least is None else f'[{least:g}'}, {below:g})"
+    if not _is_number(value):
+        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+    if not ((value > above if least is None else value >= least) and value < below):
+        raise ValueError(f"{name} must be {allowed}, got {value!r}")
+    return float(value)
+
+
+def integer(name: str, value: Any, *, least: int, most: int = LARGEST_COUNT) -> int:
+    """A whole number, which may be written as a float: 1e6."""
+    allowed = f"an integer from {least} to {most:.4g}"
+    if not _is_number(value):
+        raise TypeError(f"{name} must be {allowed}, got {value!r}")
+    if not least <= value <= most or value != int(value):
+        raise ValueError(f"{name} must be {allowed}, got {value!r}")
+    return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, allowed: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {allowed}, got {value!r}")
+    return value
+
+
+def function(name: str, value: object) -> None:
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, got {reprlib.repr(value)}")
+
+
+def vector(name: str, value: Any) -> NDArray[np.float64]:
+    """A fresh, non-empty 1-D array of doubles."""
+    wrong = f"{name} must be a real number or a flat sequence of them, got {reprlib.repr(value)}"
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(wrong) from None
+    if array.dtype.kind not in "iuf" and not all(map(_is_number, array.flat)):
+        raise TypeError(wrong)
+    if array.ndim > 1 or array.size == 0:
+        raise ValueError(f"{wrong} of shape {array.shape}")
+    return np.array(array, np.float64, ndmin=1)
+
+
+def each(name: str, values: NDArray[np.float64], good: NDArray[np.bool_], allowed: str) -> None:
+    """Name the first element that is not `good`."""
+    if not good.all():
+        i = int(np.argmin(good))
+        raise ValueError(f"{name} must be {allowed}, got {name}[{i}] = {values[i]}")
+
+
+def optional_module(name: str, extra: str, purpose: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {name.partition('.')[0]}: install it, "
+            f'or run pip install ".[{extra}]" in a clone of fastapp'
+        ) from error

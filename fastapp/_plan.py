@@ -1,0 +1,106 @@
+"""A search's settings, checked: everything that decides its course and its end."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._checks import flag, integer, real
+from ._problem import Problem, free_variables, read_problem
+from .methods import Method, resolve
+
+MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
+DEFAULT_TOL = 1e-10
+
+Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+
+class Limits(NamedTuple):
+    """The stopping rules. They alone may change when a search resumes."""
+
+    max_evals: int | None
+    max_iter: int | None
+    max_time: float | None
+    target: float | None
+    tol: float
+
+
+class Plan(NamedTuple):
+    problem: Problem
+    method: Method
+    key: int
+    limits: Limits
+    history: bool
+
+
+def _key(seed: Seed) -> int:
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**64, dtype=np.uint64))
+    if not isinstance(seed, np.random.SeedSequence):
+        allowed = "an integer >= 0, a SeedSequence, a Generator or None"
+        if isinstance(seed, bool) or not isinstance(seed, int | np.integer | None):
+            raise TypeError(f"seed must be {allowed}, got {seed!r}")
+        if seed is not None and seed < 0:
+            raise ValueError(f"seed must be {allowed}, got {seed!r}")
+        seed = np.random.SeedSequence(seed)
+    return int(seed.generate_state(1, np.uint64)[0])
+
+
+def _read_limits(max_evals: Any, max_iter: Any, max_time: Any, target: Any, tol: Any) -> Limits:
+    return Limits(
+        None if max_evals is None else integer("max_evals", max_evals, least=1),
+        None if max_iter is None else integer("max_iter", max_iter, least=1),
+        None if max_time is None else real("max_time", max_time, above=0),
+        None if target is None else real("target", target, least=-math.inf),
+        DEFAULT_TOL if tol is None else real("tol", tol, least=0),
+    )
+
+
+def _too_large(what: str, size: int, advice: str) -> ValueError:
+    return ValueError(
+        f"{what} would take {size / 2**30:.3g} GiB, over the limit of "
+        f"{MEMORY_LIMIT / 2**30:g} GiB of memory; {advice}"
+    )
+
+
+def _fit_history(limits: Limits, batch: int, dim: int) -> Limits:
+    """Refuse limits that ask for too long a history, and cap the iterations at what fits."""
+    row = 8 * (dim + 3)
+    asked = [limits.max_iter, limits.max_evals and -(-limits.max_evals // batch)]
+    rows = min(filter(None, asked), default=0)
+    if rows * row > MEMORY_LIMIT:
+        what = f"history=True for {rows} iterations in {dim} variables"
+        raise _too_large(what, rows * row, "lower max_iter or max_evals, or use a callback")
+    fits = MEMORY_LIMIT // row
+    return limits._replace(max_iter=min(limits.max_iter or fits, fits))
+
+
+@np.errstate(all="ignore")
+def make_plan(
+    x0: Any,
+    bounds: Any,
+    sigma: Any,
+    method: Any,
+    stops: tuple[Any, Any, Any, Any, Any],
+    seed: Seed,
+    history: Any,
+) -> Plan:
+    """`stops` holds the fields of `Limits`, as the user gave them."""
+    problem = read_problem(x0, bounds, sigma)
+    free, dim = free_variables(problem), problem.x0.size
+    stated = sigma is not None or bool(np.isfinite(problem.high - problem.low)[free].any())
+    settings, problem.scale[free] = resolve(method, problem.scale[free], stated, sigma is not None)
+
+    usual, most = settings._batch_sizes(free.size)
+    if 8 * most * dim > MEMORY_LIMIT:
+        what = f"a batch of {most} points in {dim} variables"
+        raise _too_large(what, 8 * most * dim, f"use a smaller batch than method={settings!r}")
+
+    limits = _read_limits(*stops)
+    history = flag("history", history)
+    unlimited = limits.max_evals is limits.max_iter is limits.max_time is None
+    if history:
+        limits = _fit_history(limits, usual, dim)
+    if unlimited:
+        limits = limits._replace(max_evals=200_000 + 20_000 * free.size)
+    return Plan(problem, settings, _key(seed), limits, history)

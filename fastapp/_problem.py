@@ -1,0 +1,93 @@
+"""Where to search: `x0`, `bounds` and `sigma`, checked and made into arrays."""
+
+import reprlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from ._checks import each, vector
+from .kernels.jit import Floats
+
+
+class Problem(NamedTuple):
+    x0: Floats
+    low: Floats
+    high: Floats
+    scale: Floats
+
+
+def _one_each(name: str, values: Floats, dim: int) -> Floats:
+    if values.size not in (1, dim):
+        raise ValueError(f"{name} must have 1 entry or {dim}, one a variable, got {values.size}")
+    return np.broadcast_to(values, dim).copy()
+
+
+def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
+    """The lower and upper bounds, infinite where open."""
+    if isinstance(bounds, Bounds):
+        sides = [np.ravel(bounds.lb), np.ravel(bounds.ub)]
+    else:
+        try:
+            pairs = [(low, high) for low, high in bounds]
+        except (TypeError, ValueError):
+            raise ValueError(
+                "bounds must be (low, high) pairs, one a variable, or a scipy.optimize.Bounds, "
+                f"got {reprlib.repr(bounds)}"
+            ) from None
+        if dim is not None and len(pairs) != dim:
+            raise ValueError(f"bounds must have {dim} pairs, as x0 has values, got {len(pairs)}")
+        sides = [np.array([pair[k] for pair in pairs], object) for k in (0, 1)]
+    low, high = (
+        vector("bounds", [end if value is None else value for value in side.tolist()])
+        for side, end in zip(sides, (-np.inf, np.inf), strict=True)
+    )
+    dim = dim or max(low.size, high.size)
+    low, high = _one_each("bounds", low, dim), _one_each("bounds", high, dim)
+    good = (low <= high) & (low < np.inf) & (high > -np.inf)
+    if not good.all():
+        i = int(np.argmin(good))
+        raise ValueError(
+            "bounds must have low <= high and hold a finite number, "
+            f"got bounds[{i}] = ({low[i]}, {high[i]})"
+        )
+    return low, high
+
+
+def read_problem(x0: Any, bounds: Any, sigma: Any) -> Problem:
+    start = None if x0 is None else vector("x0", x0)
+    if start is None and bounds is None:
+        raise ValueError("give x0, or finite bounds; got neither")
+    dim = None if start is None else start.size
+    low, high = read_bounds(Bounds() if bounds is None else bounds, dim)
+    boxed = np.isfinite(low) & np.isfinite(high)
+    if start is None:
+        if not boxed.all():
+            i = int(np.argmin(boxed))
+            raise ValueError(
+                f"without x0, bounds must be finite, got bounds[{i}] = ({low[i]}, {high[i]})"
+            )
+        start = np.clip(low / 2 + high / 2, low, high)
+    each("x0", start, np.isfinite(start), "finite")
+    outside = (start < low) | (start > high)
+    if outside.any():
+        i = int(np.argmax(outside))
+        raise ValueError(
+            f"x0 must lie within the bounds, got x0[{i}] = {start[i]} "
+            f"outside [{low[i]}, {high[i]}]"
+        )
+
+    if sigma is None:
+        scale = np.where(boxed, high / 4 - low / 4, np.abs(start))
+        scale[scale == 0] = 1.0
+    else:
+        scale = _one_each("sigma", vector("sigma", sigma), start.size)
+        usable = np.isfinite(scale) & ((scale > 0) | (low == high))
+        each("sigma", scale, usable, "positive and finite")
+    return Problem(start, low, high, scale)
+
+
+def free_variables(problem: Problem) -> Any:
+    """The indices of the variables to search. If all are fixed, the first stands in."""
+    free = np.flatnonzero(problem.low < problem.high)
+    return free if free.size else np.zeros(1, np.int64)

@@ -1,0 +1,34 @@
+"""The Python loop: ask, evaluate, tell."""
+
+from collections.abc import Callable
+from time import monotonic
+
+import numpy as np
+
+from .._search import Search
+from ..kernels.jit import Floats
+
+SLICE = 0.05  # seconds between looks at signals, the clock, the progress bar and the checkpoint
+
+
+class PythonRunner:
+    def __init__(
+        self,
+        search: Search,
+        evaluate: Callable[[Floats, list[float], float], None],
+        interruptible: bool,
+    ) -> None:
+        """A slice ends inside a batch only if `interruptible`; it would leave a pool idle."""
+        self._search, self._evaluate, self._interruptible = search, evaluate, interruptible
+
+    def advance(self, until: int, deadline: float) -> None:
+        search, end = self._search, min(monotonic() + SLICE, deadline)
+        for _ in range(until - search.nit):
+            points = search.ask()
+            values: list[float] = []
+            try:
+                self._evaluate(points, values, end if self._interruptible else deadline)
+            finally:
+                search.tell(np.array(values))
+            if monotonic() > end or not search.running:
+                return

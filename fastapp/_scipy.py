@@ -1,0 +1,68 @@
+"""fastapp as a custom method of `scipy.optimize.minimize`."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult, OptimizeWarning
+
+from ._checks import vector
+from ._problem import read_bounds
+from ._solve import solve
+
+_ALIASES = {"maxiter": "max_iter", "maxfev": "max_evals", "rng": "seed"}
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    disp: bool = False,
+    **options: Any,
+) -> OptimizeResult:
+    """Pass as ``method=`` to `scipy.optimize.minimize`, or in basinhopping's `minimizer_kwargs`.
+
+    The options are `maxiter`, `maxfev`, `disp`, `rng` and every keyword of `solve`. As in SciPy's
+    own methods, `x0` is clipped to the bounds, and derivatives and unknown options draw a warning.
+    Constraints are refused.
+
+    Examples
+    --------
+    >>> import fastapp
+    >>> from scipy.optimize import minimize, rosen
+    >>> minimize(rosen, [-1.2, 1], method=fastapp.scipy_method, options={"rng": 0}).x.round(5)
+    array([1., 1.])
+    """
+    if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
+        raise ValueError(
+            f"fastapp cannot honour constraints, got {constraints!r}; "
+            "use bounds, or add a penalty to the objective"
+        )
+    if jac or hess or hessp:
+        warnings.warn("fastapp does not use jac, hess or hessp.", RuntimeWarning, stacklevel=3)
+    for alias, name in _ALIASES.items():
+        if (value := options.pop(alias, None)) is not None:
+            if options.get(name) is not None:
+                raise TypeError(f"options {alias} and {name} mean the same; give only one")
+            options[name] = value
+    if unknown := sorted(set(options) - set(inspect.signature(solve).parameters)):
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+        options = {name: value for name, value in options.items() if name not in unknown}
+
+    start = vector("x0", x0)
+    if bounds is not None and np.isfinite(start).all():  # basinhopping steps out of the bounds
+        start = np.clip(start, *read_bounds(bounds, start.size))
+    result = solve(fun, start, args=args, bounds=bounds, **options)
+    if disp:
+        print(result.message)
+        print(f"    value: {result.fun}\n    iterations: {result.nit}\n    evaluations: {result.nfev}")
+    return result

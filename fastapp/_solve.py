@@ -1,0 +1,155 @@
+"""The driver: check the input, run in slices, report."""
+
+import contextlib
+import math
+import os
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from ._checkpoint import Autosave
+from ._checks import LARGEST_COUNT, flag
+from ._objective import read_objective
+from ._plan import Seed, make_plan
+from ._runners import Runner, choose_runner, read_workers
+from ._search import Search
+from ._watching import Callback, progress_bar
+from .kernels.status import Status
+from .methods import Adaptive, Original, Stable
+
+
+def solve(
+    fun: Callable[..., Any],
+    x0: ArrayLike | None = None,
+    *,
+    args: Any = (),
+    bounds: Any = None,
+    sigma: ArrayLike | None = None,
+    method: str | Adaptive | Stable | Original = "adaptive",
+    max_evals: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    tol: float | None = None,
+    seed: Seed = None,
+    vectorized: bool = False,
+    workers: Any = 1,
+    callback: Callable[..., Any] | None = None,
+    progress: bool = False,
+    history: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> OptimizeResult:
+    """Find the global minimum of a funnel-shaped function, without derivatives.
+
+    Without bounds, the default method evaluates `fun` far from `x0`; see `Adaptive`.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns a number; NaN and +inf count as worst. If it is an ``@njit``
+        function, the whole loop runs compiled.
+    x0 : array_like, optional
+        The start. By default the middle of the bounds, which must then be finite.
+    args : tuple
+        Further arguments of `fun`.
+    bounds : sequence of (low, high) or scipy.optimize.Bounds, optional
+        No point outside is evaluated. None and inf leave a side open; low == high fixes a variable.
+    sigma : float or array_like, optional
+        How far from `x0` the answer may be. By default, variable by variable: a quarter of the
+        bounds' width, else ``abs(x0)``, else 1.
+    method : {"adaptive", "stable", "original"}, Adaptive, Stable or Original
+    max_evals, max_iter, max_time : optional
+        Limits on points, batches and seconds (not counting compilation). With none of the three,
+        `max_evals` is 200,000 + 20,000 d.
+    target : float, optional
+        Search until a value this low is found or a limit is reached. Without a target, the search
+        ends once restarts only confirm the answer.
+    tol : float, optional
+        A descent has converged when its radius has shrunk by this factor; by default 1e-10.
+    seed : int, SeedSequence or Generator, optional
+    vectorized : bool
+        `fun` takes an (n, d) array, one point a row, and returns n values.
+    workers : int, map-like callable, Executor or dask.distributed.Client
+        A count (-1: all cores) means threads for an ``@njit`` function and processes otherwise.
+    callback : callable, optional
+        ``callback(intermediate_result)`` or ``callback(x)``, after each iteration. It stops the
+        search by returning True or raising StopIteration.
+    progress : bool
+        Show a progress bar.
+    history : bool
+        Record `nfev`, `fun`, `sigma` and `center` at each iteration.
+    checkpoint : path, optional
+        Save the search to this file as it goes, and resume from it if it exists.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With `x`, `fun`, `nfev`, `nit`, `success`, `status`, `message`, `center`, `sigma`, and
+        `history` if asked for. An exception that ends the search, KeyboardInterrupt included,
+        carries the result so far as its attribute `result`.
+
+    Examples
+    --------
+    >>> import fastapp
+    >>> result = fastapp.solve(lambda x: (x[0] - 1) ** 2 + abs(x[1] + 2), [5, 5], seed=0)
+    >>> result.x.round(6)
+    array([ 1., -2.])
+    """
+    objective = read_objective(fun, args, vectorized)
+    workers = read_workers(workers)
+    listener = None if callback is None else Callback(callback)
+    progress = flag("progress", progress)
+    stops = (max_evals, max_iter, max_time, target, tol)
+    plan = make_plan(x0, bounds, sigma, method, stops, seed, history)
+    autosave = Autosave(checkpoint, objective)
+    search = autosave.resume(plan, any_seed=seed is None)
+
+    try:
+        with (
+            choose_runner(search, objective, workers) as runner,
+            progress_bar(search, progress) as show,
+        ):
+            autosave.save(search)
+            cause = _run(search, runner, listener, show, autosave)
+    except BaseException as error:
+        cause = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.ERROR
+        _attach(error, search.result(cause))
+        with contextlib.suppress(OSError):  # must not hide the first exception
+            autosave.save(search)
+        raise
+    autosave.save(search)
+    return search.result(cause)
+
+
+def _run(
+    search: Search,
+    runner: Runner,
+    callback: Callback | None,
+    show: Callable[[], None],
+    autosave: Autosave,
+) -> Status:
+    """Run slice after slice. Returns what stopped them, or RUNNING if the search's own rules did."""
+    deadline = monotonic() + (search.plan.limits.max_time or math.inf)
+    while search.running:
+        if monotonic() > deadline:
+            return Status.MAX_TIME
+        nit = search.nit
+        runner.advance(nit + 1 if callback else LARGEST_COUNT, deadline)
+        show()
+        autosave.save_if_due(search)
+        if callback and (search.nit > nit or not search.running) and callback.stops(search):
+            return Status.CALLBACK
+    return Status.RUNNING
+
+
+def _attach(error: BaseException, result: OptimizeResult) -> None:
+    with contextlib.suppress(AttributeError):  # a frozen exception
+        error.result = result  # type: ignore[attr-defined]
+        if result.nfev:
+            error.add_note(
+                f"fastapp: the best value in {result.nfev} evaluations was {result.fun:.10g}; "
+                "the result so far is this exception's attribute `result`."
+            )

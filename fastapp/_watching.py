@@ -1,0 +1,54 @@
+"""What a user sees of a running search: the callback and the progress bar."""
+
+import contextlib
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ._checks import function, optional_module
+from ._search import Search
+
+
+class Callback:
+    """A user's callback, called by SciPy's conventions."""
+
+    def __init__(self, callback: Callable[..., Any]) -> None:
+        function("callback", callback)
+        self._callback = callback
+        try:
+            names = set(inspect.signature(callback).parameters)
+        except (TypeError, ValueError):  # some built-ins have no signature
+            names = set()
+        self._wants_result = names == {"intermediate_result"}
+
+    def stops(self, search: Search) -> bool:
+        result = search.result(history=False)
+        try:
+            if self._wants_result:
+                answer = self._callback(intermediate_result=result)
+            else:
+                answer = self._callback(result.x)
+        except StopIteration:
+            return True
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+
+@contextlib.contextmanager
+def progress_bar(search: Search, wanted: bool) -> Iterator[Callable[[], None]]:
+    """Yields a function that brings the bar up to date."""
+    if not wanted:
+        yield lambda: None
+        return
+    tqdm = optional_module("tqdm.auto", "progress", "progress=True").tqdm
+    done, total = search.result(history=False).nfev, search.plan.limits.max_evals
+    with tqdm(initial=done, total=total, unit=" evals", unit_scale=True, miniters=0) as bar:
+
+        def show() -> None:
+            result = search.result(history=False)
+            text = f"best={result.fun:.6g}, radius={result.sigma.max():.2g}"
+            bar.set_postfix_str(text, refresh=False)
+            bar.update(result.nfev - bar.n)
+
+        yield show

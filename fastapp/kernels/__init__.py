@@ -1,0 +1,1 @@
+"""Compiled building blocks. Private: they know nothing of methods or of the driver."""

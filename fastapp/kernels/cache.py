@@ -1,0 +1,49 @@
+"""Numba's disk cache, with two faults mended.
+
+Numba checks only a function's own file, and so misses edits to its callees. It also numbers all
+signatures of a function in one index, which processes that compile at the same time can mix up.
+"""
+
+import contextlib
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+_PACKAGE = Path(__file__).parents[1]
+_SOURCES = _digest(b"".join(path.read_bytes() for path in sorted(_PACKAGE.glob("*/**/*.py"))))
+
+
+class _FilePerSignature:
+    def __init__(self, folder: str, name: str, stamp: Any) -> None:
+        self._folder, self._name, self._stamp = folder, name, (stamp, _SOURCES)
+
+    def _file(self, key: Any) -> Any:
+        name = f"{self._name}-{_digest(repr(key).encode())}"
+        return IndexDataCacheFile(self._folder, name, self._stamp)
+
+    # A cache must never fail a run, and it can: disks fill, and signatures name users' classes.
+    def load(self, key: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return self._file(key).load(key)
+
+    def save(self, key: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            if " at 0x" not in repr(key):  # an address will not come again
+                self._file(key).save(key, data)
+
+
+class KernelCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file: Any = _FilePerSignature(self.cache_path, self._impl.filename_base, stamp)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return sig, codegen.magic_tuple()  # the stamp covers the code

@@ -1,0 +1,73 @@
+"""How kernels are compiled."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from .cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Record = Any  # an np.record of scalars, which kernels change in place
+
+DISABLED: bool = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+
+# Kernels that cannot allocate need no reference counts, and the compiler enforces it. `fastmath`
+# is explicit because Numba would otherwise inherit the flags of whichever caller came first.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+# Lets a sum vectorize, and keeps NaN and infinity meaningful.
+REORDER = {"reassoc", "contract"}
+
+
+def kernel(**options: Any) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, and cache it on disk."""
+
+    def decorate(function: Function) -> Any:
+        if DISABLED:
+            return np.errstate(all="ignore")(function)  # as silent as the compiled code
+        compiled = numba.njit(**_OPTIONS | options)(function)
+        with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
+            compiled._cache = KernelCache(function)
+        return compiled
+
+    return decorate
+
+
+def inner(**options: Any) -> Callable[[Function], Function]:
+    """Compile a function that only kernels call. It is cached as part of them."""
+
+    def decorate(function: Function) -> Any:
+        return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True} | options)(function)
+
+    return decorate
+
+
+def lane(function: Function) -> Function:
+    """Compile a branch-free scalar function, always inlined so that the caller's loop vectorizes."""
+    return inner(forceinline=True)(function)
+
+
+def bind(function: Function, *args: Any) -> Function:
+    """The machine code of a kernel for arguments like these, callable without dispatch."""
+    if DISABLED:
+        return function
+    return function.compile(tuple(map(numba.typeof, args)))  # type: ignore[attr-defined,no-any-return]
+
+
+def record(**fields: Any) -> Record:
+    """A record of named scalars, each typed after its first value."""
+    dtype = np.dtype([(name, np.asarray(value).dtype) for name, value in fields.items()], align=True)
+    return np.array([tuple(fields.values())], dtype=(np.record, dtype))[0]

@@ -1,0 +1,149 @@
+"""The part of a search that every method shares: the batch, the counts and the best point.
+
+A batch is opened with every value NaN, meaning "not evaluated yet"; an objective's own NaN is
+stored as +inf. The counts move only when a batch is complete, so a search can stop anywhere,
+even inside a batch, and later go on as if it had not.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Floats, Ints, Record, inner, kernel, record
+from .placing import copy
+from .status import MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
+
+
+class Ledger(NamedTuple):
+    """Methods see only the free variables; `expand` puts the fixed ones back."""
+
+    tally: Record
+    limits: Record
+    points: Floats  # (capacity, d); the first tally.size rows are the batch
+    values: Floats
+    best_x: Floats
+    center: Floats  # x_k
+    radius: Floats  # the standard deviation of the samples in each variable
+    low: Floats
+    high: Floats
+    free: Ints  # where each free variable stands in a full point
+    template: Floats  # a full point that holds the fixed values
+    trace: Floats  # history: a row of (nfev, best, radius, *center) an iteration, or no rows
+
+
+def new_tally(key: int, bounded: bool) -> Record:
+    return record(
+        key=np.uint64(key),
+        bounded=bounded,
+        size=0,
+        nfev=0,
+        nit=0,
+        best=math.inf,
+        varied=False,  # whether two values have ever differed
+        outcome=RUNNING,  # the method's own finding
+    )
+
+
+@kernel()
+def trace_row(row: Floats, nfev: int, best: float, ledger: Ledger) -> None:
+    spread = 0.0
+    for i in range(ledger.radius.size):
+        spread += ledger.radius[i] * ledger.radius[i]
+    row[0], row[1], row[2] = nfev, best, math.sqrt(spread / ledger.radius.size)
+    expand(row[3:], ledger.center, ledger)
+
+
+@inner()
+def open_batch(ledger: Ledger, size: int) -> None:
+    """Begin the next iteration. A method's `update` ends with this."""
+    tally = ledger.tally
+    if 0 < tally.nit <= ledger.trace.shape[0]:
+        trace_row(ledger.trace[tally.nit - 1], tally.nfev, tally.best, ledger)
+    tally.size = size
+    ledger.values[:size] = math.nan
+
+
+@inner()
+def close_batch(ledger: Ledger) -> tuple[float, float]:
+    """Count a complete batch; return its lowest and highest value. `update` begins with this."""
+    tally, values = ledger.tally, ledger.values
+    row, lowest, highest = 0, values[0], values[0]
+    for j in range(tally.size):
+        if values[j] < lowest:
+            row, lowest = j, values[j]
+        highest = max(highest, values[j])
+    if lowest != highest or (tally.nit > 0 and lowest != tally.best):
+        tally.varied = True
+    if lowest < tally.best:
+        tally.best = lowest
+        copy(ledger.best_x, ledger.points[row])
+    tally.nfev += tally.size
+    tally.nit += 1
+    return lowest, highest
+
+
+@inner()
+def affordable(ledger: Ledger) -> int:
+    """How many rows of the batch the budget pays for."""
+    return min(ledger.tally.size, ledger.limits.max_evals - ledger.tally.nfev)
+
+
+@inner()
+def all_known(values: Floats) -> bool:
+    unknown = False
+    for j in range(values.size):
+        unknown |= values[j] != values[j]
+    return not unknown
+
+
+@kernel()
+def verdict(ledger: Ledger) -> int:
+    """The Status that ends the search here, or RUNNING."""
+    tally, limits = ledger.tally, ledger.limits
+    paid = max(affordable(ledger), 0)
+    spent = paid < tally.size and all_known(ledger.values[:paid])
+    best = tally.best
+    if spent:
+        for j in range(paid):
+            best = min(best, ledger.values[j])
+    if best == -math.inf:
+        return UNBOUNDED
+    if best <= limits.target:
+        return TARGET
+    if tally.outcome != RUNNING and not limits.has_target:
+        return tally.outcome
+    if spent:
+        return MAX_EVALS
+    return MAX_ITER if tally.nit >= limits.max_iter else RUNNING
+
+
+@kernel()
+def expand(out: Floats, point: Floats, ledger: Ledger) -> None:
+    """Write the full point that the objective sees."""
+    if point.size == out.size:
+        copy(out, point)
+    else:
+        copy(out, ledger.template)
+        for i in range(point.size):
+            out[ledger.free[i]] = point[i]
+
+
+@kernel()
+def gather(out: Floats, rows: Ints, ledger: Ledger) -> int:
+    """Copy out the points still to be evaluated, and their row numbers; return how many."""
+    count = 0
+    for j in range(affordable(ledger)):
+        if math.isnan(ledger.values[j]):
+            expand(out[count], ledger.points[j], ledger)
+            rows[count] = j
+            count += 1
+    return count
+
+
+@kernel()
+def enter(ledger: Ledger, rows: Ints, values: Floats) -> bool:
+    """Store the first values of these rows; return whether the batch is now complete."""
+    for j in range(values.size):
+        ledger.values[rows[j]] = values[j]
+    return all_known(ledger.values[: ledger.tally.size])

@@ -1,0 +1,131 @@
+"""The compiled loop: propose, evaluate, update, on one thread or several.
+
+The method and the objective arrive as function pointers, so the loop is compiled once for each
+signature and cached; a new objective does not recompile it.
+
+Threads meet on `board`, an array of atomic cells. The leader announces a batch by raising EPOCH.
+Each helper claims its own share of the rows, and the leader takes any share still unclaimed when
+it has finished its own, so a helper that is late or asleep delays nobody. A row's value does not
+depend on who computes it, and `update` runs on the leader alone: threads never change a result.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .jit import Floats, Ints, inner, kernel
+from .ledger import Ledger, affordable, all_known, expand, verdict
+from .machine import load, raise_to, references, store
+from .status import RUNNING
+
+LINE = 16  # cells that keep two writers off each other's cache lines
+PAUSE, THREADS, SHARE_FROM, EPOCH = 0, 1, 2, LINE  # SHARE_FROM: the smallest batch worth sharing
+CLAIMED, FINISHED, STRIDE = 2 * LINE, 3 * LINE, 2 * LINE  # the last epoch of each share
+DISMISSED = -1  # the epoch that ends the helpers
+IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
+
+
+class WrongLength(Exception):
+    """A vectorized objective returned args[0] values for args[1] points."""
+
+
+@inner(_nrt=True)
+def _evaluate(
+    fun: Any, args: Any, spare: Floats, ledger: Ledger, first: int, last: int, board: Ints
+) -> Floats:
+    """Evaluate the unknown rows in [first, last), a point or a block at a time as `spare` is.
+
+    The objective gets a copy, which it may change. If it keeps the copy, we take a new one.
+    """
+    values, scratch = ledger.values, spare
+    owners = references(scratch)
+    j = first
+    while j < last and not load(board, PAUSE):
+        if not math.isnan(values[j]):
+            j += 1
+            continue
+        if spare.ndim == 1:  # decided at compile time
+            expand(scratch, ledger.points[j], ledger)
+            value = np.float64(fun(scratch, *args))
+            values[j] = math.inf if math.isnan(value) else value
+        else:
+            count = 0
+            while j + count < last and math.isnan(values[j + count]):
+                expand(scratch[count], ledger.points[j + count], ledger)
+                count += 1
+            block = fun(scratch[:count], *args)
+            if block.size != count:
+                raise WrongLength(block.size, count)
+            for k in range(count):
+                value = np.float64(block[k])
+                values[j + k] = math.inf if math.isnan(value) else value
+        if references(scratch) > owners:
+            scratch = np.empty_like(scratch)
+    return scratch
+
+
+@inner()
+def _rows(size: int, share: int, shares: int) -> tuple[int, int]:
+    """The rows of one share. Cuts are even, which keeps a mirrored pair on one thread."""
+    first = (size * share + shares) // (2 * shares) * 2
+    last = (size * (share + 1) + shares) // (2 * shares) * 2
+    return min(first, size), min(last, size)
+
+
+@kernel(_nrt=True)
+def lead(
+    propose: Any,
+    update: Any,
+    state: Any,
+    ledger: Ledger,
+    fun: Any,
+    args: Any,
+    like: Floats,
+    board: Ints,
+    until: int,
+) -> None:
+    """Iterate until a verdict, iteration `until` or PAUSE, which can come inside a batch."""
+    tally, scratch = ledger.tally, np.empty_like(like)
+    while tally.nit < until and verdict(ledger) == RUNNING and not load(board, PAUSE):
+        shares = board[THREADS] if tally.size >= board[SHARE_FROM] else 1
+        epoch = board[EPOCH] + 1
+        if shares > 1:
+            store(board, EPOCH, epoch)
+        for share in range(shares):
+            if share == 0 or raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
+                first, last = _rows(tally.size, share, shares)
+                propose(state, ledger, first, last)
+                last = min(last, affordable(ledger))
+                scratch = _evaluate(fun, args, scratch, ledger, first, last, board)
+            else:
+                while load(board, FINISHED + STRIDE * share) < epoch:
+                    pass
+        if all_known(ledger.values[: tally.size]):
+            update(state, ledger)
+
+
+@kernel(_nrt=True)
+def assist(
+    propose: Any,
+    state: Any,
+    ledger: Ledger,
+    fun: Any,
+    args: Any,
+    like: Floats,
+    board: Ints,
+    share: int,
+) -> None:
+    """Work on one share of each batch; return when none has come for a while."""
+    scratch, seen, idle = np.empty_like(like), 0, 0
+    while idle < IDLE_SPINS and seen != DISMISSED:
+        epoch = load(board, EPOCH)
+        idle += 1
+        if epoch > seen and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
+            first, last = _rows(ledger.tally.size, share, board[THREADS])
+            propose(state, ledger, first, last)
+            last = min(last, affordable(ledger))
+            scratch = _evaluate(fun, args, scratch, ledger, first, last, board)
+            store(board, FINISHED + STRIDE * share, epoch)
+            idle = 0
+        seen = epoch

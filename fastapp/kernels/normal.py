@@ -1,0 +1,67 @@
+"""Normal numbers as a pure function of (key, iteration, row, column).
+
+Single precision fits twice as many numbers in a vector, and is ample for a search direction:
+points are placed and evaluated in double precision.
+"""
+
+import math
+
+import numpy as np
+
+from .coefficients import LOG_SINGLE, QUANTILE
+from .jit import Singles, inner, lane
+from .machine import horner, muladd, single_bits, single_from_bits
+
+f32, u32, u64 = np.float32, np.uint32, np.uint64
+
+SMALLEST_TAIL = 2.0**-33  # 6.3 standard deviations
+SQRT_HALF_BITS = int(f32(math.sqrt(0.5)).view(np.int32))
+
+
+@lane
+def quantile(tail: np.float32) -> np.float32:
+    """The z >= 0 that a standard normal exceeds with probability `tail` <= 1/2.
+
+    The substitution w = -log(1 - x^2) is Giles's ("Approximating the erfinv function", 2011);
+    in sqrt(1 + w), one polynomial covers the centre and the tails.
+    """
+    raw = single_bits(f32(4.0) * tail * (f32(1.0) - tail))
+    exponent = np.int32(raw - SQRT_HALF_BITS) >> 23
+    f = single_from_bits(np.int32(raw - (exponent << 23))) - f32(1.0)
+    whole = muladd(f32(np.int32(exponent)), f32(-math.log(2.0)), f32(1.0))
+    t = np.sqrt(muladd(-f, horner(f, LOG_SINGLE), whole))
+    return muladd(tail, f32(-2.0), f32(1.0)) * horner(t - f32(3.0), QUANTILE)
+
+
+@lane
+def _mix(h: np.uint64) -> np.uint64:
+    """The output function of SplitMix64 (Steele, Lea and Flood)."""
+    h = (h ^ (h >> u64(30))) * u64(0xBF58476D1CE4E5B9)
+    h = (h ^ (h >> u64(27))) * u64(0x94D049BB133111EB)
+    return h ^ (h >> u64(31))
+
+
+@lane
+def stream(key: np.uint64, iteration: int, row: int) -> np.uint64:
+    """64 random bits that name one row of one iteration."""
+    golden = u64(0x9E3779B97F4A7C15)
+    return _mix(_mix(key + golden * u64(iteration)) + golden * u64(row))
+
+
+@lane
+def uniform(name: np.uint64) -> float:
+    """The number in [0, 1) that a stream's name spells."""
+    return float(name >> u64(11)) * 2.0**-53
+
+
+@inner()
+def fill_normal(out: Singles, name: np.uint64) -> None:
+    """Fill a vector from the stream `name`, hashing each index with MurmurHash3's finalizer."""
+    low, high = u32(name & u64(0xFFFFFFFF)), u32(name >> u64(32))
+    for i in range(out.size):
+        h = u32(u32(i) * u32(0x9E3779B9) + low)
+        h = u32(u32(h ^ (h >> u32(16))) * u32(0x85EBCA6B))
+        h = u32(u32(h ^ (h >> u32(13)) ^ high) * u32(0xC2B2AE35))
+        h = u32(h ^ (h >> u32(16)))
+        z = quantile(muladd(f32(np.int32(h >> u32(1))), f32(2.0**-32), f32(SMALLEST_TAIL)))
+        out[i] = -z if h & u32(1) else z

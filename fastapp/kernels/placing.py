@@ -1,0 +1,41 @@
+"""Turning directions into points, inside the bounds."""
+
+from .jit import Array, Floats, inner, lane
+from .machine import muladd, select
+
+
+@lane
+def clip(x: float, low: float, high: float) -> float:
+    """The nearest number in [low, high]; NaN passes through."""
+    x = select(x < low, low, x)
+    return select(x > high, high, x)
+
+
+@inner()
+def copy(out: Floats, source: Floats) -> None:
+    """out[:] = source, without the overlap check and temporary array of Numba's own."""
+    for i in range(out.size):
+        out[i] = source[i]
+
+
+@inner()
+def place(out: Floats, center: Floats, scale: Floats, factor: float, direction: Array) -> None:
+    """out = center + factor * scale * direction."""
+    for i in range(out.size):
+        out[i] = muladd(factor * scale[i], direction[i], center[i])
+
+
+@inner()
+def place_pair(plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array) -> None:
+    """plus, minus = center +- scale * direction."""
+    for i in range(plus.size):
+        x, offset = center[i], scale[i] * direction[i]
+        plus[i] = x + offset
+        minus[i] = x - offset
+
+
+@inner()
+def confine(point: Floats, low: Floats, high: Floats) -> None:
+    """Clip a point to the bounds."""
+    for i in range(point.size):
+        point[i] = clip(point[i], low[i], high[i])

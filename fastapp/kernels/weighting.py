@@ -1,0 +1,68 @@
+"""From values to weights, and from weights to sums of rows. Every sum has a fixed order."""
+
+import math
+
+from .elementary import exp
+from .jit import REORDER, Array, Floats, Ints, inner
+from .machine import muladd, select
+
+
+@inner(fastmath=REORDER)
+def dot(a: Array, b: Array) -> float:
+    """The inner product, in the precision of the arrays."""
+    total = a.dtype.type(0)
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@inner()
+def add_rows(out: Array, weights: Array, rows: Array) -> None:
+    """out += weights @ rows[:weights.size]. Four rows a pass save loads and stores of `out`."""
+    whole = weights.size - weights.size % 4
+    for j in range(0, whole, 4):
+        a, b, c, d = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
+        for i in range(out.size):
+            total = muladd(rows[j + 1, i], b, muladd(rows[j, i], a, out[i]))
+            out[i] = muladd(rows[j + 3, i], d, muladd(rows[j + 2, i], c, total))
+    for j in range(whole, weights.size):
+        a = weights[j]
+        for i in range(out.size):
+            out[i] = muladd(rows[j, i], a, out[i])
+
+
+@inner()
+def weighted_mean(
+    out: Floats, points: Floats, values: Floats, temperature: float, weights: Floats
+) -> None:
+    """The mean of `points` weighted by exp(-value / temperature): equation (5) of the paper.
+
+    Shifting by the lowest value, which must be finite, leaves the mean as it is and makes the
+    largest weight 1, so the denominator cannot underflow even at temperature 0.
+    """
+    lowest = math.inf
+    for j in range(values.size):
+        lowest = min(lowest, values[j])
+    for j in range(values.size):
+        weights[j] = select(values[j] == lowest, 1.0, exp((lowest - values[j]) / temperature))
+    total = 0.0
+    for j in range(values.size):
+        total += weights[j]
+    for j in range(values.size):
+        weights[j] /= total
+    out[:] = 0.0
+    add_rows(out, weights[: values.size], points)
+
+
+@inner()
+def double_ranks(out: Ints, values: Floats) -> None:
+    """Twice the rank of each value, from 0 to 2 n - 2, so that ties can share the mean rank.
+
+    Counting takes n^2 comparisons, but they vectorize and never mispredict, which beats a sort
+    at the sizes of a batch.
+    """
+    for j in range(values.size):
+        value, rank = values[j], values.size - 1
+        for i in range(values.size):
+            rank += int(values[i] < value) - int(values[i] > value)
+        out[j] = rank

@@ -1,0 +1,136 @@
+"""One APP iteration that sets its own temperature, contraction and metric."""
+
+import math
+
+import numpy as np
+
+from ...kernels.elementary import exp
+from ...kernels.jit import inner
+from ...kernels.ledger import Ledger
+from ...kernels.machine import muladd, select
+from ...kernels.placing import clip
+from ...kernels.weighting import add_rows, dot, double_ranks
+from .metric import learn_diagonal, learn_full
+from .state import State
+
+WIDEST = 0.3  # of the box
+SLOW = 100.0  # path lifetimes without a tenfold contraction that call for the full metric
+
+
+@inner()
+def path_rate(pairs: int, dim: int) -> float:
+    """The path forgets at this rate: it spans about one direction for each variable."""
+    return (pairs + 2.0) / (dim + pairs + 5.0)
+
+
+@inner()
+def weigh(state: State, ledger: Ledger) -> float:
+    """Turn ranks into each pair's `odd` and `even` weight. Returns the median value."""
+    work, values, pairs = state.work, ledger.values, state.run.pairs
+    double_ranks(work.ranks, values[: 2 * pairs])
+    total, median = 0.0, math.inf
+    for j in range(2 * pairs):
+        total += work.weights[work.ranks[j]]
+        median = min(median, select(work.ranks[j] >= 2 * pairs - 1, values[j], math.inf))
+    middle = values[2 * pairs] if math.isfinite(values[2 * pairs]) else 0.0
+    for j in range(pairs):
+        plus, minus = work.weights[work.ranks[2 * j]], work.weights[work.ranks[2 * j + 1]]
+        work.odd[j] = (plus - minus) / total
+        bend = (values[2 * j] - middle) + (values[2 * j + 1] - middle)
+        work.bends[j] = bend / state.lengths[j]
+    double_ranks(work.ranks, work.bends[:pairs])
+    for j in range(pairs):
+        work.even[j] = -work.scores[work.ranks[j]] * state.path.size / (pairs * state.lengths[j])
+    return median
+
+
+@inner()
+def _reduce(state: State) -> None:
+    """pull = sum(odd z) and spread = sum(even z^2), in one pass over the directions."""
+    work, pull, spread = state.work, state.work.pull, state.work.spread
+    pull[:] = 0.0
+    spread[:] = 0.0
+    for j in range(state.run.pairs):
+        z, odd, even = state.z[j], work.odd[j], work.even[j]
+        for i in range(z.size):
+            pull[i] = muladd(odd, z[i], pull[i])
+            spread[i] = muladd(even * z[i], z[i], spread[i])
+
+
+@inner()
+def _move(state: State, ledger: Ledger, rate: float) -> None:
+    """Step toward the weighted mean, and fold its direction into both paths."""
+    run, work, center = state.run, state.work, ledger.center
+    dim, odd, move = center.size, work.odd[: run.pairs], work.move
+    if run.full:
+        move[:] = 0.0
+        add_rows(move, odd, state.y)
+    else:
+        for i in range(dim):
+            move[i] = work.pull[i]
+    step = math.exp(run.log_step)
+    for i in range(dim):
+        wanted = center[i] + step * ledger.radius[i] * move[i]
+        center[i] = x = clip(wanted, ledger.low[i], ledger.high[i])
+        # A push against a bound is not progress, and sampling across it only adds noise.
+        work.pull[i] = select(x == wanted, work.pull[i], np.float32(0.0))
+        work.gain[i] = select(x == wanted, 0.0, -0.5 * rate)
+
+    slow_rate = (4.0 + run.pairs / dim) / (dim + 4.0 + 2.0 * run.pairs / dim)
+    unit = 1.0 / math.sqrt(max(dot(odd, odd), 1e-30))  # makes noise a standard normal
+    fast, slow = math.sqrt(rate * (2.0 - rate)), math.sqrt(slow_rate * (2.0 - slow_rate))
+    for i in range(dim):
+        direction = unit * work.pull[i]
+        state.path[i] = (1.0 - rate) * state.path[i] + fast * direction
+        state.trend[i] = (1.0 - slow_rate) * state.trend[i] + slow * direction
+    run.path_variance = (1.0 - rate) ** 2 * run.path_variance + fast * fast
+
+
+@inner()
+def _contraction(state: State, rate: float) -> float:
+    """The log factor on the radius, log(rho) / 2: positive if the path is longer than noise."""
+    run, dim = state.run, state.path.size
+    excess = dot(state.path, state.path) / dim - run.path_variance * (1.0 + run.drift)
+    change = min(0.5 * rate * excess, 0.5)
+
+    run.fall, run.slow = max(run.fall - change, 0.0), run.slow + rate
+    if run.fall > math.log(10.0):
+        run.fall, run.slow = 0.0, 0.0
+
+    # Short steps at a wide radius average the ripples out. A held run therefore shortens its
+    # step first, to 1 / sqrt(d) of the mean's, and any run lengthens its step first.
+    if run.holding or change > 0.0:
+        absorbed = min(change, -run.log_step)
+        run.log_step += absorbed
+        run.holding = run.holding and run.log_step > -0.5 * math.log(dim)
+        change -= absorbed
+    return change
+
+
+@inner()
+def descend(state: State, ledger: Ledger) -> None:
+    """Update the centre, the metric and the radius from the weights."""
+    run, radius = state.run, ledger.radius
+    rate = path_rate(run.pairs, radius.size)
+    _reduce(state)
+    _move(state, ledger, rate)
+    change = _contraction(state, rate)
+    if run.full:
+        learn_full(state, radius)
+    else:
+        learn_diagonal(state)
+        run.full = run.slow > SLOW and state.metric.size > 0
+    for i in range(radius.size):
+        radius[i] *= exp(change + state.work.gain[i])
+
+
+@inner()
+def limit_radius(state: State, ledger: Ledger) -> float:
+    """Keep the radius within the box. Returns the widest, in units of the scale."""
+    radius, widest = ledger.radius, 0.0
+    if ledger.tally.bounded:
+        for i in range(radius.size):
+            radius[i] = min(radius[i], WIDEST * ledger.high[i] - WIDEST * ledger.low[i])
+    for i in range(radius.size):
+        widest = max(widest, radius[i] / state.scale[i])
+    return widest

@@ -1,0 +1,40 @@
+"""Algorithm 1 of the paper."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..kernels.jit import kernel
+from ..kernels.ledger import Ledger, close_batch
+from .schedule import Schedule, State, contraction, iterate
+
+
+@kernel(no_cfunc_wrapper=False)
+def update(state: State, ledger: Ledger) -> None:
+    lowest, _ = close_batch(ledger)
+    iterate(state, ledger, lowest, contraction(state.run))
+
+
+@dataclass(frozen=True)
+class Original(Schedule):
+    """Algorithm 1 of the paper: weights exp(-f / rho^k), shifted so that they never underflow.
+
+    The temperature is in the units of f, so unlike the other methods this one depends on how f
+    is scaled.
+
+    Parameters
+    ----------
+    lam : float
+        The proximal parameter. Iteration k samples with variance ``rho**k / lam``.
+    rho : float
+        The contraction factor, in (0, 1).
+    n : int
+        Samples an iteration.
+    sampler : {"halton", "normal", "mirrored"}
+        The RR2-scrambled Halton sequence, independent normals, or normals in opposite pairs.
+    skip : int, optional
+        The index of the first Halton point. By default the seed picks it.
+    repeats : int
+        The variance shrinks once in this many iterations: s in Theorem 3.3.
+    """
+
+    _update: ClassVar = staticmethod(update)

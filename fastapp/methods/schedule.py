@@ -1,0 +1,151 @@
+"""What the paper's two algorithms share: samples from N(x_k, rho^k / lam) on a fixed schedule."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .._checks import choice, integer, real
+from ..kernels.halton import Halton, fill_halton, halton
+from ..kernels.jit import Floats, Record, Singles, inner, kernel, record
+from ..kernels.ledger import Ledger, open_batch
+from ..kernels.normal import fill_normal, stream
+from ..kernels.placing import clip, confine, copy, place
+from ..kernels.status import CONVERGED, RUNNING, UNBOUNDED
+from ..kernels.weighting import weighted_mean
+
+SAMPLERS = ("halton", "normal", "mirrored")
+HALTON, NORMAL, MIRRORED = range(3)
+MAX_WIDENINGS = 20
+# Squared distance travelled, over what a random walk with the same steps would cover. Around a
+# minimum the steps cancel and this is below 1; down a slope it grows with their number.
+STILL_FALLING = 4.0
+
+
+class State(NamedTuple):
+    run: Record
+    scale: Floats
+    z: Singles  # (n, d) standard normals
+    sequence: Halton
+    weights: Floats
+    mean: Floats
+    travel: Floats  # the recent steps, summed, in units of the radius
+
+
+@kernel(no_cfunc_wrapper=False)
+def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
+    run, tally = state.run, ledger.tally
+    for j in range(first, last):
+        point = ledger.points[j]
+        if j == run.n:
+            copy(point, ledger.center)
+            continue
+        mirror = run.sampler == MIRRORED and j % 2 == 1
+        if run.sampler != HALTON and not mirror:
+            fill_normal(state.z[j], stream(tally.key, tally.nit, j))
+        place(point, ledger.center, ledger.radius, -1.0 if mirror else 1.0, state.z[j - mirror])
+        if tally.bounded:
+            confine(point, ledger.low, ledger.high)
+
+
+@inner()
+def contraction(run: Record) -> float:
+    """rho^k, where k starts at 1 and grows once in `repeats` iterations (Theorem 3.3)."""
+    return run.rho ** float(1 + run.steps // run.repeats)
+
+
+@kernel()
+def _prepare(state: State, ledger: Ledger) -> None:
+    run = state.run
+    deviation = 2.0**run.widenings * math.sqrt(contraction(run) / run.lam)
+    for i in range(state.scale.size):
+        ledger.radius[i] = deviation * state.scale[i]
+    if run.sampler == HALTON:
+        fill_halton(state.z, state.sequence)
+    open_batch(ledger, state.weights.size)
+
+
+@inner()
+def _move(state: State, ledger: Ledger) -> bool:
+    """Move to the mean; return whether recent steps have kept heading where no bound stops them."""
+    run = state.run
+    keep = run.rho ** (0.25 / run.repeats)
+    step_squared, travel_squared = 0.0, 0.0
+    for i in range(state.mean.size):
+        x = clip(state.mean[i], ledger.low[i], ledger.high[i])
+        step = (x - ledger.center[i]) / ledger.radius[i] if x != ledger.center[i] else 0.0
+        ledger.center[i] = x
+        state.travel[i] = travel = keep * state.travel[i] + step
+        step_squared += step * step
+        if math.isinf(ledger.high[i] if travel > 0.0 else ledger.low[i]):
+            travel_squared += travel * travel
+    run.walk = keep * keep * run.walk + step_squared
+    return travel_squared > STILL_FALLING * run.walk
+
+
+@inner()
+def iterate(state: State, ledger: Ledger, lowest: float, temperature: float) -> None:
+    """Finish an iteration at the temperature that the algorithm chose."""
+    run, tally = state.run, ledger.tally
+    if not tally.varied and run.widenings < MAX_WIDENINGS:
+        run.widenings += 1  # a plateau says nothing: look farther before the schedule begins
+    else:
+        falling = False
+        if math.isfinite(lowest):
+            values = ledger.values[: tally.size]
+            weighted_mean(state.mean, ledger.points, values, temperature, state.weights)
+            falling = _move(state, ledger)
+        run.steps += 1
+        tally.outcome = RUNNING
+        if 2.0**run.widenings * math.sqrt(contraction(run) / run.rho) < ledger.limits.tol:
+            tally.outcome = UNBOUNDED if falling else CONVERGED
+    _prepare(state, ledger)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The settings of both algorithms; `Original` documents them."""
+
+    lam: float
+    rho: float
+    n: int
+    _: KW_ONLY
+    sampler: str = "halton"
+    skip: int | None = None
+    repeats: int = 1
+
+    _propose: ClassVar = staticmethod(propose)
+
+    def __post_init__(self) -> None:
+        checked = {
+            "lam": real("lam", self.lam, above=0),
+            "rho": real("rho", self.rho, above=0, below=1),
+            "n": integer("n", self.n, least=1),
+            "sampler": choice("sampler", self.sampler, SAMPLERS),
+            "skip": None if self.skip is None else integer("skip", self.skip, least=0),
+            "repeats": integer("repeats", self.repeats, least=1),
+        }
+        if self.skip is not None and self.sampler != "halton":
+            raise ValueError(f"skip={self.skip} needs sampler='halton', got {self.sampler!r}")
+        vars(self).update(checked)
+
+    def _batch_sizes(self, dim: int) -> tuple[int, int]:
+        return self.n, self.n
+
+    def _start(self, ledger: Ledger, scale: Floats) -> State:
+        rows, dim = ledger.points.shape
+        sampler = SAMPLERS.index(self.sampler)
+        skip = 1 + int(ledger.tally.key) % 2**30 if self.skip is None else self.skip
+        settings = {"lam": self.lam, "rho": self.rho, "n": self.n, "repeats": self.repeats}
+        state = State(
+            run=record(**settings, sampler=sampler, steps=0, widenings=0, walk=0.0),
+            scale=scale,
+            z=np.zeros((self.n, dim), np.float32),
+            sequence=halton(dim if sampler == HALTON else 0, skip),
+            weights=np.zeros(rows),
+            mean=np.zeros(dim),
+            travel=np.zeros(dim),
+        )
+        _prepare(state, ledger)
+        return state

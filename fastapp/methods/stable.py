@@ -1,0 +1,71 @@
+"""Algorithm 2 of the paper."""
+
+import math
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+
+from .._checks import flag, integer
+from ..kernels.jit import Floats, inner, kernel
+from ..kernels.ledger import Ledger, close_batch
+from .schedule import Schedule, State, iterate
+
+
+@inner()
+def _root_mean_square(values: Floats, best: float) -> float:
+    """m_k of Algorithm 2, over the finite values; scaled so that no square overflows."""
+    largest, total, count = 0.0, 0.0, 0
+    for j in range(values.size):
+        if values[j] - best < math.inf:
+            largest = max(largest, values[j] - best)
+    if largest == 0.0:
+        return 0.0
+    for j in range(values.size):
+        if values[j] - best < math.inf:
+            total += ((values[j] - best) / largest) ** 2
+            count += 1
+    return largest * math.sqrt(total / count)
+
+
+@kernel(no_cfunc_wrapper=False)
+def update(state: State, ledger: Ledger) -> None:
+    lowest, _ = close_batch(ledger)
+    tally = ledger.tally
+    iterate(state, ledger, lowest, _root_mean_square(ledger.values[: tally.size], tally.best))
+
+
+@dataclass(frozen=True)
+class Stable(Schedule):
+    """Algorithm 2 of the paper: the temperature is the root mean square of f - (best so far).
+
+    Takes the parameters of `Original`, and one more.
+
+    Parameters
+    ----------
+    include_center : bool
+        Also evaluate x_k and let it join the mean, as the authors' program does. The printed
+        algorithm does not, and fails on the paper's own examples above a few dimensions.
+    """
+
+    include_center: bool = field(default=False, kw_only=True)
+
+    _update: ClassVar = staticmethod(update)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self).update(include_center=flag("include_center", self.include_center))
+
+    def _batch_sizes(self, dim: int) -> tuple[int, int]:
+        return self.n + self.include_center, self.n + self.include_center
+
+    @classmethod
+    def tuned(cls, dim: int) -> Self:
+        """Settings for the paper's function in `dim` variables, after those behind its figures.
+
+        The first standard deviation is sqrt(dim), as the authors have it.
+        """
+        dim = integer("dim", dim, least=1)
+        n = round(float(np.interp(dim, (2, 50, 100, 500), (5, 20, 24, 56))))
+        shrink = 1.0 - 1.0 / (20.0 + 2.2 * dim)
+        return cls(shrink**2 / dim, shrink**2, n, include_center=True)
