@@ -19,6 +19,7 @@ from ._plan import Limits, Plan
 from ._problem import Problem
 from ._search import Search
 from .kernels.jit import Array
+from .kernels.struct import Struct
 from .methods import METHODS
 
 FORMAT = "fastapp checkpoint"
@@ -37,14 +38,15 @@ class Saved(NamedTuple):
             if array.shape != self.arrays[name].shape:
                 raise ValueError(f"{name} has shape {self.arrays[name].shape}, not {array.shape}")
             np.copyto(array, self.arrays[name], casting="equiv")
-        search.ledger = search.ledger._replace(trace=np.array(self.arrays["trace"], np.float64))
+        trace = np.array(self.arrays["trace"], np.float64).reshape(-1, 3 + search.dim)
+        search.ledger = dataclasses.replace(search.ledger, trace=trace)
         search.ask()  # the batch's points follow from the state
         return search
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    if isinstance(value, tuple):
-        for field, item in value._asdict().items():  # type: ignore[attr-defined]
+    if isinstance(value, Struct):
+        for field, item in value.members().items():
             yield from _flatten(f"{name}.{field}", item)
     else:
         yield name, np.asarray(value)  # of a record, too, this is a view
@@ -70,7 +72,8 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
         "history": plan.history,
         "notes": notes,
     }
-    arrays: dict[str, Any] = dict(_fields(search)) | dict(_flatten("problem", plan.problem))
+    arrays: dict[str, Any] = dict(_fields(search))
+    arrays |= {f"problem.{name}": array for name, array in plan.problem._asdict().items()}
     np.savez(file, header=json.dumps(header), trace=search.ledger.trace[: search.nit], **arrays)
 
 

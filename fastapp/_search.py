@@ -4,6 +4,7 @@
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -12,9 +13,10 @@ from . import _result
 from ._checks import LARGEST_COUNT
 from ._plan import Plan
 from ._problem import free_variables
-from .kernels.jit import Floats, bind, record
+from .kernels.jit import Floats, bind
 from .kernels.ledger import Ledger, enter, expand, gather, new_tally, trace_row, verdict
 from .kernels.status import RUNNING, Status
+from .kernels.struct import record, zeros
 
 _OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
 
@@ -24,7 +26,7 @@ def _new_ledger(plan: Plan, all_fixed: bool) -> Ledger:
     free = free_variables(problem)
     capacity = plan.method._batch_sizes(free.size)[1]
     low, high = problem.low[free], problem.high[free]
-    return Ledger(
+    ledger = Ledger(
         tally=new_tally(plan.key, bool(np.isfinite([low, high]).any())),
         limits=record(
             max_evals=1 if all_fixed else limits.max_evals or LARGEST_COUNT,
@@ -33,17 +35,19 @@ def _new_ledger(plan: Plan, all_fixed: bool) -> Ledger:
             has_target=limits.target is not None,
             tol=limits.tol,
         ),
-        points=np.zeros((capacity, free.size)),
-        values=np.full(capacity, math.nan),
+        points=zeros(capacity, free.size),
+        values=zeros(capacity),
         best_x=problem.x0[free],
-        center=problem.x0[free],
-        radius=np.zeros(free.size),
+        center=zeros(free.size),
+        radius=zeros(free.size),
         low=low,
         high=high,
         free=free,
         template=problem.x0,
         trace=np.zeros((0, 3 + problem.x0.size)),
     )
+    ledger.values[:], ledger.center[:] = math.nan, ledger.best_x
+    return ledger
 
 
 class Search:
@@ -77,7 +81,7 @@ class Search:
         trace, nit = self.ledger.trace, self.nit
         if nit >= len(trace):
             rows = min(max(2 * nit, 64), self.plan.limits.max_iter or LARGEST_COUNT)
-            self.ledger = self.ledger._replace(trace=np.pad(trace, ((0, max(rows - nit, 1)), (0, 0))))
+            self.ledger = replace(self.ledger, trace=np.pad(trace, ((0, max(rows - nit, 1)), (0, 0))))
         return len(self.ledger.trace)
 
     def ask(self) -> Floats:

@@ -6,20 +6,20 @@ in the dimension, and no divisions.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .jit import Floats, Singles, inner, kernel, lane
 from .machine import muladd, select, single_bits, single_from_bits
-from .normal import SMALLEST_TAIL, quantile
+from .normal import tails_to_normals
+from .struct import Struct
 
 i32 = np.int32
 LEVELS = 53  # binary digits of a double
 
 
-class Halton(NamedTuple):
+class Halton(Struct):
     """One odometer a coordinate. Its point is (digits[0] * lead + rest) * unit."""
 
     base: NDArray[np.int32]
@@ -88,7 +88,7 @@ def _next_digit(digit: np.int32, base: np.int32, top_bit: np.int32) -> np.int32:
     clear = i32(low ^ i32(top_bit - 1))
     # The highest clear bit takes the carry: a float without its mantissa is that power of two.
     carry = i32(single_from_bits(i32(single_bits(np.float32(clear)) & 0x7F800000)))
-    carried = select(carry == 0, i32(0), i32(i32(low & i32(carry - 1)) | carry))
+    carried = min(i32(i32(low & i32(carry - 1)) | carry), i32(2 * carry))  # 0 without a carry
     return select(i32(digit + top_bit) < base, i32(digit + top_bit), carried)
 
 
@@ -97,11 +97,11 @@ def step(sequence: Halton) -> None:
     """Move to the next point."""
     base, top_bit, digits = sequence.base, sequence.top_bit, sequence.digits
     fastest = digits[0]
-    wrapped = i32(0)
+    wrapped = 0
     for j in range(base.size):
-        digit = _next_digit(fastest[j], base[j], top_bit[j])
-        fastest[j] = digit
-        wrapped = i32(wrapped + i32(digit == 0))
+        fastest[j] = _next_digit(fastest[j], base[j], top_bit[j])
+    for j in range(base.size):
+        wrapped += fastest[j] == 0
     # Only the prime factors of the index wrap: two or three, mostly among the first coordinates.
     for j in range(base.size):
         if fastest[j] == 0:
@@ -112,7 +112,7 @@ def step(sequence: Halton) -> None:
                 digit = _next_digit(digits[level, j], base[j], top_bit[j])
                 sequence.rest[j] += (digit - digits[level, j]) * weight
                 digits[level, j] = digit
-            wrapped = i32(wrapped - 1)
+            wrapped -= 1
         if not wrapped:
             return
 
@@ -132,7 +132,5 @@ def fill_halton(out: Singles, sequence: Halton) -> None:
         for j in range(row.size):
             u = coordinate(sequence, j)
             row[j] = select(u < 0.5, -u, 1.0 - u)  # the nearer tail, signed
-        for j in range(row.size):
-            z = quantile(max(abs(row[j]), np.float32(SMALLEST_TAIL)))
-            row[j] = z if row[j] > 0 else -z
+        tails_to_normals(row)
         step(sequence)

@@ -65,9 +65,3 @@ def bind(function: Function, *args: Any) -> Function:
     if DISABLED:
         return function
     return function.compile(tuple(map(numba.typeof, args)))  # type: ignore[attr-defined,no-any-return]
-
-
-def record(**fields: Any) -> Record:
-    """A record of named scalars, each typed after its first value."""
-    dtype = np.dtype([(name, np.asarray(value).dtype) for name, value in fields.items()], align=True)
-    return np.array([tuple(fields.values())], dtype=(np.record, dtype))[0]

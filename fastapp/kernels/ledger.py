@@ -6,16 +6,16 @@ even inside a batch, and later go on as if it had not.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Ints, Record, inner, kernel, record
+from .jit import Floats, Ints, Record, inner, kernel
 from .placing import copy
 from .status import MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
+from .struct import Struct, record
 
 
-class Ledger(NamedTuple):
+class Ledger(Struct):
     """Methods see only the free variables; `expand` puts the fixed ones back."""
 
     tally: Record

@@ -46,6 +46,16 @@ def horner(_: Any, x: Any, coefficients: Any) -> Any:
 
 
 @intrinsic
+def scramble(_: Any, h: Any, shift: Any, factor: Any) -> Any:
+    """(h ^ h >> shift) * factor in 32 bits. Numba would widen it to 64, and halve the lanes."""
+
+    def codegen(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        return builder.mul(builder.xor(args[0], builder.lshr(args[0], args[1])), args[2])
+
+    return types.uint32(types.uint32, types.uint32, types.uint32), codegen
+
+
+@intrinsic
 def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no` with both already computed: a blend, never a branch."""
     return yes(types.boolean, yes, yes), lambda _, builder, __, args: builder.select(*args)
@@ -122,5 +132,6 @@ if DISABLED:  # the atomics and `references` serve only the compiled loop, which
     globals().update(
         muladd=lambda a, b, c: a * b + c,
         horner=lambda x, coefficients: np.polyval(np.array(coefficients, type(x)), x),
+        scramble=lambda h, shift, factor: (h ^ h >> shift) * np.uint32(factor),
         select=lambda condition, yes, no: yes if condition else no,
     )

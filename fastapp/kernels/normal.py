@@ -10,11 +10,12 @@ import numpy as np
 
 from .coefficients import LOG_SINGLE, QUANTILE
 from .jit import Singles, inner, lane
-from .machine import horner, muladd, single_bits, single_from_bits
+from .machine import horner, muladd, scramble, single_bits, single_from_bits
 
 f32, u32, u64 = np.float32, np.uint32, np.uint64
 
 SMALLEST_TAIL = 2.0**-33  # 6.3 standard deviations
+ODD, EVEN = QUANTILE[0::2], QUANTILE[1::2]
 SQRT_HALF_BITS = int(f32(math.sqrt(0.5)).view(np.int32))
 
 
@@ -30,7 +31,9 @@ def quantile(tail: np.float32) -> np.float32:
     f = single_from_bits(np.int32(raw - (exponent << 23))) - f32(1.0)
     whole = muladd(f32(np.int32(exponent)), f32(-math.log(2.0)), f32(1.0))
     t = np.sqrt(muladd(-f, horner(f, LOG_SINGLE), whole))
-    return muladd(tail, f32(-2.0), f32(1.0)) * horner(t - f32(3.0), QUANTILE)
+    t -= f32(3.0)
+    ratio = muladd(horner(t * t, ODD), t, horner(t * t, EVEN))  # two chains, half as long
+    return muladd(tail, f32(-2.0), f32(1.0)) * ratio
 
 
 @lane
@@ -55,13 +58,21 @@ def uniform(name: np.uint64) -> float:
 
 
 @inner()
+def tails_to_normals(row: Singles) -> None:
+    """Replace signed tail probabilities by their quantiles.
+
+    A loop of its own: the processor overlaps the iterations of a short loop, not of a long one.
+    """
+    for i in range(row.size):
+        row[i] = math.copysign(quantile(max(abs(row[i]), f32(SMALLEST_TAIL))), row[i])
+
+
+@inner()
 def fill_normal(out: Singles, name: np.uint64) -> None:
     """Fill a vector from the stream `name`, hashing each index with MurmurHash3's finalizer."""
     low, high = u32(name & u64(0xFFFFFFFF)), u32(name >> u64(32))
     for i in range(out.size):
-        h = u32(u32(i) * u32(0x9E3779B9) + low)
-        h = u32(u32(h ^ (h >> u32(16))) * u32(0x85EBCA6B))
-        h = u32(u32(h ^ (h >> u32(13)) ^ high) * u32(0xC2B2AE35))
-        h = u32(h ^ (h >> u32(16)))
-        z = quantile(muladd(f32(np.int32(h >> u32(1))), f32(2.0**-32), f32(SMALLEST_TAIL)))
-        out[i] = -z if h & u32(1) else z
+        h = scramble(u32(u32(i) * u32(0x9E3779B9) + low), 16, 0x85EBCA6B)
+        h = scramble(scramble(u32(h ^ high), 13, 0xC2B2AE35), 16, 1)
+        out[i] = muladd(f32(np.int32(h)), f32(2.0**-32), f32(SMALLEST_TAIL))
+    tails_to_normals(out)

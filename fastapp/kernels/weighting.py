@@ -62,7 +62,15 @@ def double_ranks(out: Ints, values: Floats) -> None:
     at the sizes of a batch.
     """
     for j in range(values.size):
-        value, rank = values[j], values.size - 1
+        value, below = values[j], 0
         for i in range(values.size):
-            rank += int(values[i] < value) - int(values[i] > value)
-        out[j] = rank
+            below += values[i] < value
+        out[j] = below
+    # Tied values have the same count below them. The high halves of `out` tally how many do.
+    for j in range(values.size):
+        out[out[j] & 0xFFFFFFFF] += 1 << 32
+    for j in range(values.size):
+        below = out[j] & 0xFFFFFFFF
+        out[j] += below + (out[below] >> 32) - 1
+    for j in range(values.size):
+        out[j] &= 0xFFFFFFFF

@@ -14,7 +14,7 @@ class Method(Protocol):
     threads at once, and again for the same rows, so it changes nothing that belongs to other rows.
     `_update(state, ledger)` takes a complete batch, from `close_batch` to `open_batch`.
 
-    A state is a named tuple of arrays, records and named tuples, which is all a checkpoint needs.
+    A state is a `Struct`, which is all that a checkpoint needs to know.
     """
 
     _propose: ClassVar[Callable[..., None]]

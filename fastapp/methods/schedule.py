@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from .._checks import choice, integer, real
 from ..kernels.halton import Halton, fill_halton, halton
-from ..kernels.jit import Floats, Record, Singles, inner, kernel, record
+from ..kernels.jit import Floats, Record, Singles, inner, kernel
 from ..kernels.ledger import Ledger, open_batch
 from ..kernels.normal import fill_normal, stream
 from ..kernels.placing import clip, confine, copy, place
 from ..kernels.status import CONVERGED, RUNNING, UNBOUNDED
+from ..kernels.struct import Struct, record, zeros
 from ..kernels.weighting import weighted_mean
 
 SAMPLERS = ("halton", "normal", "mirrored")
@@ -23,7 +24,7 @@ MAX_WIDENINGS = 20
 STILL_FALLING = 4.0
 
 
-class State(NamedTuple):
+class State(Struct):
     run: Record
     scale: Floats
     z: Singles  # (n, d) standard normals
@@ -141,11 +142,11 @@ class Schedule:
         state = State(
             run=record(**settings, sampler=sampler, steps=0, widenings=0, walk=0.0),
             scale=scale,
-            z=np.zeros((self.n, dim), np.float32),
+            z=zeros(self.n, dim, dtype=np.float32),
             sequence=halton(dim if sampler == HALTON else 0, skip),
-            weights=np.zeros(rows),
-            mean=np.zeros(dim),
-            travel=np.zeros(dim),
+            weights=zeros(rows),
+            mean=zeros(dim),
+            travel=zeros(dim),
         )
         _prepare(state, ledger)
         return state

@@ -7,12 +7,13 @@ from typing import ClassVar
 from ..._checks import integer, real
 from ...kernels.jit import Floats, inner, kernel
 from ...kernels.ledger import Ledger, close_batch, open_batch
+from ...kernels.status import RUNNING
 from . import opening, restarts, sampling
 from .descent import descend, limit_radius, weigh
 from .state import DESCENT, Design, State, new_state
 
 MAX_WIDENINGS = 30
-MAX_PAIRS = 256  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
+MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
 MAX_COORDINATES = 2**17
 
 
@@ -26,7 +27,7 @@ def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
 
 @inner()
 def _iterate(state: State, ledger: Ledger, lowest: float, highest: float) -> bool:
-    """One iteration of a descent. Returns whether that was its last."""
+    """One iteration of a descent. Returns whether the next descent should begin."""
     run, spread = state.run, highest - lowest
     run.best = min(run.best, lowest)
     flat = not spread > restarts.ROUNDING * abs(lowest)
@@ -45,7 +46,8 @@ def _iterate(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
     widest = limit_radius(state, ledger)
     if flat or restarts.is_over(state, ledger, lowest, spread, widest):
         restarts.conclude(state, ledger, spread, widest)
-        return True
+        # If the search ends here, its last iterate should not give way to a new start.
+        return ledger.tally.outcome == RUNNING or ledger.limits.has_target
     return False
 
 

@@ -33,7 +33,8 @@ def draw_orthogonal(state: State, ledger: Ledger) -> None:
     pairs, tally = state.run.pairs, ledger.tally
     if dim > state.design.orthogonal_up_to:
         return
-    fill_normal(z[:pairs].reshape(pairs * dim), stream(tally.key, tally.nit, np.int64(0)))
+    whole_vectors = (pairs * dim + 15) // 16 * 16  # a scalar remainder would cost more than these
+    fill_normal(z.reshape(z.size)[:whole_vectors], stream(tally.key, tally.nit, np.int64(0)))
     start = 0
     for j in range(pairs):
         row = z[j]

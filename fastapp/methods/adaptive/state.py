@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Floats, Ints, Record, Singles, record
+from ...kernels.jit import Floats, Ints, Record, Singles
+from ...kernels.struct import Struct, record, zeros
 
 START, PROBE, LINE, DESCENT = range(4)  # what the open batch is for
 FULL_ALWAYS = 20  # up to this dimension a full metric costs too little to ration
@@ -25,7 +26,7 @@ class Design(NamedTuple):
     narrow_share: float = 1.0  # evaluations in narrow restarts for each one in wide runs
 
 
-class Opening(NamedTuple):
+class Opening(Struct):
     run: Record
     reach: Floats  # how far each variable is probed
     rise: Floats  # how much f changed there
@@ -34,7 +35,7 @@ class Opening(NamedTuple):
     ranks: Ints
 
 
-class Work(NamedTuple):
+class Work(Struct):
     """Rewritten in every iteration or at every restart."""
 
     weights: Floats  # by double rank of a point
@@ -50,7 +51,7 @@ class Work(NamedTuple):
     mix: Floats  # one row's weights in the update of the metric
 
 
-class State(NamedTuple):
+class State(Struct):
     design: Record
     run: Record  # the current descent
     series: Record  # all descents so far
@@ -72,11 +73,8 @@ def new_state(
     dim, inf = origin.size, math.inf
     full_dim = dim if 1 < dim <= FULL_LIMIT else 0
 
-    def doubles(*shape: int) -> Floats:
-        return np.zeros(shape)
-
     def singles(*shape: int) -> Singles:
-        return np.zeros(shape, np.float32)
+        return zeros(*shape, dtype=np.float32)
 
     return State(
         design=record(**design._asdict(), reach=reach, pairs=pairs),
@@ -111,12 +109,12 @@ def new_state(
         ),
         origin=origin.copy(),
         scale=scale.copy(),
-        path=doubles(dim),
-        trend=doubles(dim),
-        metric=doubles(full_dim, full_dim),
+        path=zeros(dim),
+        trend=zeros(dim),
+        metric=zeros(full_dim, full_dim),
         z=singles(most_pairs, dim),
-        y=doubles(most_pairs + 1, full_dim),
-        lengths=doubles(most_pairs),
+        y=zeros(most_pairs + 1, full_dim),
+        lengths=zeros(most_pairs),
         opening=Opening(
             run=record(
                 value=inf,
@@ -131,22 +129,22 @@ def new_state(
                 imbalance=inf,
             ),
             reach=reach * scale,
-            rise=doubles(dim),
-            newton=doubles(dim),
-            stretch=doubles(dim),
+            rise=zeros(dim),
+            newton=zeros(dim),
+            stretch=zeros(dim),
             ranks=np.zeros(dim, np.int64),
         ),
         work=Work(
-            weights=doubles(4 * most_pairs),
-            scores=doubles(2 * most_pairs),
+            weights=zeros(4 * most_pairs),
+            scores=zeros(2 * most_pairs),
             ranks=np.zeros(2 * most_pairs, np.int64),
-            bends=doubles(most_pairs),
+            bends=zeros(most_pairs),
             odd=singles(most_pairs),
             even=singles(most_pairs),
             pull=singles(dim),
             spread=singles(dim),
-            move=doubles(dim),
-            gain=doubles(dim),
-            mix=doubles(most_pairs + 1),
+            move=zeros(dim),
+            gain=zeros(dim),
+            mix=zeros(most_pairs + 1),
         ),
     )

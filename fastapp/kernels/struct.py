@@ -1,0 +1,127 @@
+"""Bundles of arrays that compiled code takes by reference.
+
+Numba passes a tuple by value, seven machine words for each array in it, and unboxes every member
+on each call from Python. For a method's state that is ten microseconds a call. A `Struct` is one
+pointer to a table of its members' addresses and shapes.
+"""
+
+import dataclasses
+from typing import Any, dataclass_transform
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
+
+from .jit import Array, Record
+
+_SLOT = 3  # words a member has in the table: its address, and up to two extents
+_CACHE_LINE = 64
+
+
+class StructType(types.Type):
+    def __init__(self, name: str, members: dict[str, Any]) -> None:
+        self.label, self.members = name, members
+        super().__init__(f"{name}({members})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return self.label, ()
+
+
+@dataclass_transform(frozen_default=True)
+class Struct:
+    """Subclasses are frozen dataclasses of C-contiguous arrays, records and other Structs."""
+
+    _address: int
+    _numba_type_: StructType
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False)(cls)
+
+    def __post_init__(self) -> None:
+        members = self.members()
+        table = np.zeros((len(members), _SLOT), np.intp)
+        for slot, member in zip(table, members.values(), strict=True):
+            if isinstance(member, Struct):
+                slot[0] = member._address
+            else:
+                array = np.asarray(member)  # of a record, too, this is a view
+                slot[: 1 + array.ndim] = array.ctypes.data, *array.shape
+        kind = type(self)
+        if "_numba_type_" not in vars(kind):
+            label = f"{kind.__module__}.{kind.__name__}"
+            kind._numba_type_ = StructType(label, {k: numba.typeof(v) for k, v in members.items()})
+        vars(self).update(_table=table, _address=table.ctypes.data)
+
+    def members(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in vars(self) if name[0] != "_"}
+
+
+def record(**fields: Any) -> Record:
+    """A record of named scalars, each typed after its first value."""
+    dtype = np.dtype([(name, np.asarray(value).dtype) for name, value in fields.items()], align=True)
+    cell = zeros(1, dtype=np.dtype((np.record, dtype)))
+    cell[0] = tuple(fields.values())
+    return cell[0]
+
+
+def zeros(*shape: int, dtype: Any = np.float64) -> Array:
+    """Zeros on cache lines of their own: whole vectors load at once, and threads do not collide."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 2 * _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % _CACHE_LINE)
+
+
+@register_model(StructType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: StructType) -> None:
+        super().__init__(manager, kind, cgutils.intp_t.as_pointer())
+
+
+@unbox(StructType)
+def _unbox(kind: StructType, struct: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(struct, "_address")
+    table = c.builder.bitcast(c.pyapi.long_as_voidptr(address), cgutils.intp_t.as_pointer())
+    c.pyapi.decref(address)
+    return NativeValue(table)
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, kind: StructType, name: str) -> Any:
+        return kind.members.get(name)
+
+
+@lower_getattr_generic(StructType)
+def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str) -> Any:
+    member, first = kind.members[name], _SLOT * list(kind.members).index(name)
+
+    def word(k: int) -> Any:
+        value = builder.load(builder.gep(table, [ir.Constant(cgutils.intp_t, first + k)]))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))  # hoists out of loops
+        return value
+
+    if not isinstance(member, types.Array):
+        return builder.inttoptr(word(0), context.get_value_type(member))
+    array = context.make_array(member)(context, builder)
+    shape = [word(1 + axis) for axis in range(member.ndim)]
+    itemsize = ir.Constant(cgutils.intp_t, member.dtype.bitwidth // 8)
+    strides = [builder.mul(shape[1], itemsize), itemsize] if member.ndim == 2 else [itemsize]
+    data = builder.inttoptr(word(0), array.data.type)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None
+    )
+    return array._getvalue()
