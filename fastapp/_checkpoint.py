@@ -40,7 +40,10 @@ def _marks(value: Any, depth: int = 6) -> Iterator[bytes]:
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         parts = value.__code__, value.__defaults__, cells, getattr(value, "__self__", None)
     else:
-        parts = type(value).__qualname__, getattr(value, "__dict__", None) if value is not None else ()
+        parts = (
+            type(value).__qualname__,
+            getattr(value, "__dict__", None) if value is not None else (),
+        )
     for part in parts if depth else ():
         yield from _marks(part, depth - 1)
 
@@ -79,7 +82,9 @@ class Autosave:
         if not different:
             search = saved.search(plan._replace(history=saved.plan.history))
             if saved.notes.get("objective") == self._fingerprint or self._agrees(search):
-                for draft in self._path.parent.glob(f".{glob.escape(self._path.name)}.{'?' * 8}.tmp"):
+                for draft in self._path.parent.glob(
+                    f".{glob.escape(self._path.name)}.{'?' * 8}.tmp"
+                ):
                     draft.unlink(missing_ok=True)  # left by a process that was killed while saving
                 return search
         raise ValueError(

@@ -80,9 +80,9 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
 def load(file: IO[bytes], name: str) -> Saved:
     """Read and verify a whole file. `name` is what errors call it."""
     try:
+        if damaged := zipfile.ZipFile(file).testzip():
+            raise zipfile.BadZipFile(f"bad checksum for {damaged}")
         with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            if damaged := archive.zip.testzip():
-                raise zipfile.BadZipFile(f"bad checksum for {damaged}")
             arrays = dict(archive)
         header = json.loads(arrays["header"].item())
         if header["format"] != FORMAT:

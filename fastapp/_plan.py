@@ -33,7 +33,8 @@ class Plan(NamedTuple):
     history: bool
 
 
-def _key(seed: Seed) -> int:
+def read_seed(seed: Seed) -> int:
+    """The 64-bit key from which all randomness follows."""
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**64, dtype=np.uint64))
     if not isinstance(seed, np.random.SeedSequence):
@@ -61,6 +62,11 @@ def _too_large(what: str, size: int, advice: str) -> ValueError:
         f"{what} would take {size / 2**30:.3g} GiB, over the limit of "
         f"{MEMORY_LIMIT / 2**30:g} GiB of memory; {advice}"
     )
+
+
+def check_batch(rows: int, dim: int, advice: str) -> None:
+    if 8 * rows * dim > MEMORY_LIMIT:
+        raise _too_large(f"a batch of {rows} points in {dim} variables", 8 * rows * dim, advice)
 
 
 def _fit_history(limits: Limits, batch: int, dim: int) -> Limits:
@@ -92,9 +98,7 @@ def make_plan(
     settings, problem.scale[free] = resolve(method, problem.scale[free], stated, sigma is not None)
 
     usual, most = settings._batch_sizes(free.size)
-    if 8 * most * dim > MEMORY_LIMIT:
-        what = f"a batch of {most} points in {dim} variables"
-        raise _too_large(what, 8 * most * dim, f"use a smaller batch than method={settings!r}")
+    check_batch(most, dim, f"use a smaller batch than method={settings!r}")
 
     limits = _read_limits(*stops)
     history = flag("history", history)
@@ -103,4 +107,4 @@ def make_plan(
         limits = _fit_history(limits, usual, dim)
     if unlimited:
         limits = limits._replace(max_evals=200_000 + 20_000 * free.size)
-    return Plan(problem, settings, _key(seed), limits, history)
+    return Plan(problem, settings, read_seed(seed), limits, history)

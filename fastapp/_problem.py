@@ -73,8 +73,7 @@ def read_problem(x0: Any, bounds: Any, sigma: Any) -> Problem:
     if outside.any():
         i = int(np.argmax(outside))
         raise ValueError(
-            f"x0 must lie within the bounds, got x0[{i}] = {start[i]} "
-            f"outside [{low[i]}, {high[i]}]"
+            f"x0 must lie within the bounds, got x0[{i}] = {start[i]} outside [{low[i]}, {high[i]}]"
         )
 
     if sigma is None:

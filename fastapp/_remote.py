@@ -31,7 +31,7 @@ class Parcel:
             from cloudpickle import dumps  # takes lambdas and closures too
         except ImportError:
             dumps = pickle.dumps
-        return dumps(self.objective)  # type: ignore[no-any-return]
+        return dumps(self.objective)
 
 
 @dataclass

@@ -55,7 +55,9 @@ def scipy_method(
                 raise TypeError(f"options {alias} and {name} mean the same; give only one")
             options[name] = value
     if unknown := sorted(set(options) - set(inspect.signature(solve).parameters)):
-        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
+        )
         options = {name: value for name, value in options.items() if name not in unknown}
 
     start = vector("x0", x0)
@@ -64,5 +66,7 @@ def scipy_method(
     result = solve(fun, start, args=args, bounds=bounds, **options)
     if disp:
         print(result.message)
-        print(f"    value: {result.fun}\n    iterations: {result.nit}\n    evaluations: {result.nfev}")
+        print(
+            f"    value: {result.fun}\n    iterations: {result.nit}\n    evaluations: {result.nfev}"
+        )
     return result

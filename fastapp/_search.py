@@ -81,7 +81,9 @@ class Search:
         trace, nit = self.ledger.trace, self.nit
         if nit >= len(trace):
             rows = min(max(2 * nit, 64), self.plan.limits.max_iter or LARGEST_COUNT)
-            self.ledger = replace(self.ledger, trace=np.pad(trace, ((0, max(rows - nit, 1)), (0, 0))))
+            self.ledger = replace(
+                self.ledger, trace=np.pad(trace, ((0, max(rows - nit, 1)), (0, 0)))
+            )
         return len(self.ledger.trace)
 
     def ask(self) -> Floats:

@@ -131,7 +131,7 @@ def _run(
     show: Callable[[], None],
     autosave: Autosave,
 ) -> Status:
-    """Run slice after slice. Returns what stopped them, or RUNNING if the search's own rules did."""
+    """Run in slices. Returns what stopped them, or RUNNING if the search's own rules did."""
     deadline = monotonic() + (search.plan.limits.max_time or math.inf)
     while search.running:
         if monotonic() > deadline:

@@ -17,7 +17,7 @@ from numba import types
 from numba.extending import overload
 
 from .kernels.elementary import cos, sinpi_squared
-from .kernels.jit import REORDER, Floats, kernel
+from .kernels.jit import REORDER, Floats, doubles, kernel
 
 __all__ = ["ackley", "griewank", "rastrigin", "revised_rastrigin", "rosenbrock", "sphere"]
 
@@ -36,7 +36,7 @@ def _problem(formula: Callable[[Floats], float]) -> Callable[[Any], Any]:
     on_batch = kernel(_nrt=True)(on_rows)
 
     def function(x: Any) -> Any:
-        array = np.require(x, np.float64, "CAW")
+        array = doubles(x)
         if array.ndim not in (1, 2) or not array.shape[-1]:
             raise ValueError(f"{name} takes a point or an (n, d) batch, got shape {array.shape}")
         return on_point(array) if array.ndim == 1 else on_batch(array, np.empty(len(array)))

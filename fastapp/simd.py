@@ -27,7 +27,7 @@ from numba import types
 from numba.extending import overload
 
 from .kernels import elementary
-from .kernels.jit import Floats, kernel
+from .kernels.jit import Floats, doubles, kernel
 
 __all__ = ["cos", "cospi", "exp", "expm1", "log", "log1p", "sin", "sinpi", "tanh"]
 
@@ -49,7 +49,7 @@ def _publish(name: str, doc: str) -> Any:
         if array.dtype.kind not in "biuf":
             raise TypeError(f"simd.{name} takes real numbers, got dtype {array.dtype}")
         out = np.empty(array.shape)
-        fill(np.require(array, np.float64, "CAW").reshape(-1), out.reshape(-1))
+        fill(doubles(array).reshape(-1), out.reshape(-1))
         return out[()]
 
     function.__name__ = function.__qualname__ = name

@@ -18,8 +18,10 @@ from .._search import Search
 from ..kernels import loop
 from .interpreted import SLICE
 
-WORTH_SHARING = 22e-6  # seconds a batch; below this, moving it between cores costs what it saves
-FIRST_SLICE = 0.002  # short, because it runs alone to time the objective
+# Seconds below which threads stay out: moving a cheap batch between cores costs what it saves,
+# and for cheap points most of the time goes into the update, which is not shared.
+CHEAP_BATCH, CHEAP_POINT = 20e-6, 0.5e-6
+TRIAL_SLICE = 0.003  # while threads are wanted but not yet worth using
 NAP = 0.0002  # between an idle helper's looks for work
 
 _REAL = (types.Float, types.Integer, types.Boolean)
@@ -52,6 +54,7 @@ def _compile(fun: Any, point: Any, args: tuple[Any, ...]) -> tuple[Any, tuple[An
 
 def link(objective: Objective) -> Linked | None:
     """None for a plain function, and for the rare @njit one that only Python can call or check."""
+    fun: Any
     fun, args, vectorized = objective
     if hasattr(fun, "_on_point") and not hasattr(fun, "__wrapped__"):  # from fastapp.functions
         fun, vectorized = fun._on_point, False
@@ -67,7 +70,9 @@ def link(objective: Objective) -> Linked | None:
     if vectorized:
         value = value.dtype if isinstance(value, types.Array) and value.ndim == 1 else None
     convert = fun.typingctx.can_convert
-    exact = all(convert(a, b) <= Conversion.safe for a, b in zip(given, signature.args, strict=True))
+    exact = all(
+        convert(a, b) <= Conversion.safe for a, b in zip(given, signature.args, strict=True)
+    )
     return Linked(fun, args, signature, vectorized) if exact and isinstance(value, _REAL) else None
 
 
@@ -109,17 +114,22 @@ class CompiledRunner:
         for thread in (self._alarm, *self._helpers):
             thread.join()
 
+    @property
+    def _alone(self) -> bool:
+        return self._board[loop.SHARE_FROM] > self._search.ledger.values.size
+
     def _ring(self) -> None:
-        pause = FIRST_SLICE
-        while not self._closed.wait(pause):
-            self._board[loop.PAUSE], pause = 1, SLICE
+        while not self._closed.wait(TRIAL_SLICE if self._threads > 1 and self._alone else SLICE):
+            self._board[loop.PAUSE] = 1
 
     def _help(self, share: int) -> None:
         search = self._search
         try:
             while True:
-                self._assist(search.plan.method._propose, search.state, search.ledger, *self._tail, share)
-                if self._closed.wait(NAP):
+                self._assist(
+                    search.plan.method._propose, search.state, search.ledger, *self._tail, share
+                )
+                if self._closed.wait(TRIAL_SLICE if self._alone else NAP):
                     return
         except BaseException as error:
             self._failures.append(error)
@@ -138,8 +148,9 @@ class CompiledRunner:
         count, epoch, start = self._evaluations(), board[loop.EPOCH], perf_counter()
         self._slice(until)
         seconds = (perf_counter() - start) * (self._threads if board[loop.EPOCH] > epoch else 1)
-        board[loop.SHARE_FROM] = WORTH_SHARING * (self._evaluations() - count) / seconds
-        if not self._helpers and board[loop.SHARE_FROM] <= self._search.ledger.values.size:
+        each = seconds / max(self._evaluations() - count, 1)
+        board[loop.SHARE_FROM] = CHEAP_BATCH / each if each > CHEAP_POINT else LARGEST_COUNT
+        if not self._helpers and not self._alone:
             for share in range(1, self._threads):
                 helper = threading.Thread(None, self._help, "fastapp helper", (share,), daemon=True)
                 helper.start()
@@ -150,7 +161,9 @@ class CompiledRunner:
         until = min(until, search.reserve())
         self._board[loop.PAUSE] = 0
         try:
-            self._lead(method._propose, method._update, search.state, search.ledger, *self._tail, until)
+            self._lead(
+                method._propose, method._update, search.state, search.ledger, *self._tail, until
+            )
             if self._failures:
                 raise self._failures[0]
         except loop.WrongLength as error:

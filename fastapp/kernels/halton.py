@@ -39,6 +39,11 @@ def _primes(count: int) -> NDArray[np.int64]:
     return np.flatnonzero(is_prime)[2 : count + 2]
 
 
+def random_index(key: int) -> int:
+    """Where a seed starts the sequence."""
+    return 1 + key % 2**30
+
+
 def halton(dim: int, index: int) -> Halton:
     """The sequence in `dim` dimensions, standing at point `index`, counted from 0."""
     base = _primes(dim)
@@ -99,11 +104,10 @@ def step(sequence: Halton) -> None:
     fastest = digits[0]
     wrapped = 0
     for j in range(base.size):
-        fastest[j] = _next_digit(fastest[j], base[j], top_bit[j])
-    for j in range(base.size):
-        wrapped += fastest[j] == 0
+        fastest[j] = digit = _next_digit(fastest[j], base[j], top_bit[j])
+        wrapped += digit == 0
     # Only the prime factors of the index wrap: two or three, mostly among the first coordinates.
-    for j in range(base.size):
+    for j in range(base.size if wrapped else 0):
         if fastest[j] == 0:
             level, weight = 0, sequence.lead[j]
             while digits[level, j] == 0 and weight > 1.0:
@@ -113,8 +117,8 @@ def step(sequence: Halton) -> None:
                 sequence.rest[j] += (digit - digits[level, j]) * weight
                 digits[level, j] = digit
             wrapped -= 1
-        if not wrapped:
-            return
+            if not wrapped:
+                return
 
 
 @lane
@@ -124,7 +128,7 @@ def coordinate(sequence: Halton, j: int) -> float:
     return muladd(digit, sequence.lead[j], sequence.rest[j]) * sequence.unit[j]
 
 
-@inner()
+@kernel()
 def fill_halton(out: Singles, sequence: Halton) -> None:
     """Fill each row with the next point, made normal by the inverse distribution function."""
     for k in range(out.shape[0]):
@@ -132,5 +136,5 @@ def fill_halton(out: Singles, sequence: Halton) -> None:
         for j in range(row.size):
             u = coordinate(sequence, j)
             row[j] = select(u < 0.5, -u, 1.0 - u)  # the nearer tail, signed
-        tails_to_normals(row)
         step(sequence)
+    tails_to_normals(out.reshape(out.size))

@@ -17,7 +17,7 @@ Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Record = Any  # an np.record of scalars, which kernels change in place
 
-DISABLED: bool = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+DISABLED: bool = bool(numba.config.DISABLE_JIT)
 
 # Kernels that cannot allocate need no reference counts, and the compiler enforces it. `fastmath`
 # is explicit because Numba would otherwise inherit the flags of whichever caller came first.
@@ -56,7 +56,7 @@ def inner(**options: Any) -> Callable[[Function], Function]:
 
 
 def lane(function: Function) -> Function:
-    """Compile a branch-free scalar function, always inlined so that the caller's loop vectorizes."""
+    """Compile a branch-free scalar function, inlined so that the caller's loop vectorizes."""
     return inner(forceinline=True)(function)
 
 
@@ -64,4 +64,10 @@ def bind(function: Function, *args: Any) -> Function:
     """The machine code of a kernel for arguments like these, callable without dispatch."""
     if DISABLED:
         return function
-    return function.compile(tuple(map(numba.typeof, args)))  # type: ignore[attr-defined,no-any-return]
+    return function.compile(tuple(map(numba.typeof, args)))  # type: ignore[attr-defined]
+
+
+def doubles(x: Any) -> Floats:
+    """`x` as the one kind of array that kernels are compiled for: C-contiguous and writable."""
+    array = np.asarray(x, np.float64, order="C")
+    return array if array.flags.behaved else array.copy()

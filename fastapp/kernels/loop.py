@@ -23,6 +23,7 @@ LINE = 16  # cells that keep two writers off each other's cache lines
 PAUSE, THREADS, SHARE_FROM, EPOCH = 0, 1, 2, LINE  # SHARE_FROM: the smallest batch worth sharing
 CLAIMED, FINISHED, STRIDE = 2 * LINE, 3 * LINE, 2 * LINE  # the last epoch of each share
 DISMISSED = -1  # the epoch that ends the helpers
+STRIP = 400  # coordinates
 IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
 
 
@@ -30,28 +31,48 @@ class WrongLength(Exception):
     """A vectorized objective returned args[0] values for args[1] points."""
 
 
+@inner()
+def _rows(size: int, share: int, shares: int) -> tuple[int, int]:
+    """The rows of one share. Cuts are even, which keeps a mirrored pair on one thread."""
+    first = (size * share + shares) // (2 * shares) * 2
+    last = (size * (share + 1) + shares) // (2 * shares) * 2
+    return min(first, size), min(last, size)
+
+
 @inner(_nrt=True)
-def _evaluate(
-    fun: Any, args: Any, spare: Floats, ledger: Ledger, first: int, last: int, board: Ints
+def _work(
+    propose: Any,
+    state: Any,
+    ledger: Ledger,
+    fun: Any,
+    args: Any,
+    spare: Floats,
+    board: Ints,
+    rows: tuple[int, int],
 ) -> Floats:
-    """Evaluate the unknown rows in [first, last), a point or a block at a time as `spare` is.
+    """Propose and evaluate the unknown rows, a point or a block at a time as `spare` is shaped.
 
     The objective gets a copy, which it may change. If it keeps the copy, we take a new one.
     """
     values, scratch = ledger.values, spare
     owners = references(scratch)
-    j = first
-    while j < last and not load(board, PAUSE):
+    j, last = rows
+    proposed, paid = j, min(last, affordable(ledger))
+    # Points are proposed a few at a time, so that the objective finds them still in the cache.
+    strip = last if spare.ndim == 2 else 2 + 2 * (STRIP // spare.size)
+    while j < paid and not load(board, PAUSE):
+        if j == proposed:
+            proposed = min(j + strip, last)
+            propose(state, ledger, j, proposed)
         if not math.isnan(values[j]):
-            j += 1
-            continue
-        if spare.ndim == 1:  # decided at compile time
+            pass
+        elif spare.ndim == 1:  # decided at compile time
             expand(scratch, ledger.points[j], ledger)
             value = np.float64(fun(scratch, *args))
             values[j] = math.inf if math.isnan(value) else value
         else:
             count = 0
-            while j + count < last and math.isnan(values[j + count]):
+            while j + count < paid and math.isnan(values[j + count]):
                 expand(scratch[count], ledger.points[j + count], ledger)
                 count += 1
             block = fun(scratch[:count], *args)
@@ -62,15 +83,8 @@ def _evaluate(
                 values[j + k] = math.inf if math.isnan(value) else value
         if references(scratch) > owners:
             scratch = np.empty_like(scratch)
+        j += 1
     return scratch
-
-
-@inner()
-def _rows(size: int, share: int, shares: int) -> tuple[int, int]:
-    """The rows of one share. Cuts are even, which keeps a mirrored pair on one thread."""
-    first = (size * share + shares) // (2 * shares) * 2
-    last = (size * (share + 1) + shares) // (2 * shares) * 2
-    return min(first, size), min(last, size)
 
 
 @kernel(_nrt=True)
@@ -94,10 +108,8 @@ def lead(
             store(board, EPOCH, epoch)
         for share in range(shares):
             if share == 0 or raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
-                first, last = _rows(tally.size, share, shares)
-                propose(state, ledger, first, last)
-                last = min(last, affordable(ledger))
-                scratch = _evaluate(fun, args, scratch, ledger, first, last, board)
+                rows = _rows(tally.size, share, shares)
+                scratch = _work(propose, state, ledger, fun, args, scratch, board, rows)
             else:
                 while load(board, FINISHED + STRIDE * share) < epoch:
                     pass
@@ -122,10 +134,8 @@ def assist(
         epoch = load(board, EPOCH)
         idle += 1
         if epoch > seen and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
-            first, last = _rows(ledger.tally.size, share, board[THREADS])
-            propose(state, ledger, first, last)
-            last = min(last, affordable(ledger))
-            scratch = _evaluate(fun, args, scratch, ledger, first, last, board)
+            rows = _rows(ledger.tally.size, share, board[THREADS])
+            scratch = _work(propose, state, ledger, fun, args, scratch, board, rows)
             store(board, FINISHED + STRIDE * share, epoch)
             idle = 0
         seen = epoch

@@ -70,7 +70,7 @@ def _reinterpret(source: Any, target: Any) -> Callable[[Any], Any]:
             args[0], context.get_value_type(target)
         )
 
-    return intrinsic(typer)  # type: ignore[no-any-return]
+    return intrinsic(typer)
 
 
 bits = _reinterpret(types.float64, types.int64)

@@ -26,7 +26,9 @@ def place(out: Floats, center: Floats, scale: Floats, factor: float, direction: 
 
 
 @inner()
-def place_pair(plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array) -> None:
+def place_pair(
+    plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array
+) -> None:
     """plus, minus = center +- scale * direction."""
     for i in range(plus.size):
         x, offset = center[i], scale[i] * direction[i]

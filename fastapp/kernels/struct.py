@@ -70,7 +70,9 @@ class Struct:
 
 def record(**fields: Any) -> Record:
     """A record of named scalars, each typed after its first value."""
-    dtype = np.dtype([(name, np.asarray(value).dtype) for name, value in fields.items()], align=True)
+    dtype = np.dtype(
+        [(name, np.asarray(value).dtype) for name, value in fields.items()], align=True
+    )
     cell = zeros(1, dtype=np.dtype((np.record, dtype)))
     cell[0] = tuple(fields.values())
     return cell[0]

@@ -12,6 +12,8 @@ from .base import Method
 from .original import Original
 from .stable import Stable
 
+__all__ = ["METHODS", "Adaptive", "Method", "Original", "Stable", "resolve"]
+
 METHODS: dict[str, Any] = {"adaptive": Adaptive, "stable": Stable, "original": Original}
 
 

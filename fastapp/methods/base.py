@@ -1,6 +1,5 @@
 """What the driver needs from a method."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar, Protocol
 
 from ..kernels.jit import Floats
@@ -17,8 +16,8 @@ class Method(Protocol):
     A state is a `Struct`, which is all that a checkpoint needs to know.
     """
 
-    _propose: ClassVar[Callable[..., None]]
-    _update: ClassVar[Callable[..., None]]
+    _propose: ClassVar[Any]
+    _update: ClassVar[Any]
 
     def _batch_sizes(self, dim: int) -> tuple[int, int]:
         """The rows of an ordinary batch, and the most that any batch has."""

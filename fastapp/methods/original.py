@@ -1,7 +1,7 @@
 """Algorithm 1 of the paper."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..kernels.jit import kernel
 from ..kernels.ledger import Ledger, close_batch
@@ -37,4 +37,4 @@ class Original(Schedule):
         The variance shrinks once in this many iterations: s in Theorem 3.3.
     """
 
-    _update: ClassVar = staticmethod(update)
+    _update: ClassVar[Any] = staticmethod(update)

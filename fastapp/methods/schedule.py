@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._checks import choice, integer, real
-from ..kernels.halton import Halton, fill_halton, halton
+from ..kernels.halton import Halton, fill_halton, halton, random_index
 from ..kernels.jit import Floats, Record, Singles, inner, kernel
 from ..kernels.ledger import Ledger, open_batch
 from ..kernels.normal import fill_normal, stream
@@ -116,7 +116,7 @@ class Schedule:
     skip: int | None = None
     repeats: int = 1
 
-    _propose: ClassVar = staticmethod(propose)
+    _propose: ClassVar[Any] = staticmethod(propose)
 
     def __post_init__(self) -> None:
         checked = {
@@ -137,7 +137,7 @@ class Schedule:
     def _start(self, ledger: Ledger, scale: Floats) -> State:
         rows, dim = ledger.points.shape
         sampler = SAMPLERS.index(self.sampler)
-        skip = 1 + int(ledger.tally.key) % 2**30 if self.skip is None else self.skip
+        skip = random_index(int(ledger.tally.key)) if self.skip is None else self.skip
         settings = {"lam": self.lam, "rho": self.rho, "n": self.n, "repeats": self.repeats}
         state = State(
             run=record(**settings, sampler=sampler, steps=0, widenings=0, walk=0.0),

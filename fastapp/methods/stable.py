@@ -2,9 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import ClassVar, Self
-
-import numpy as np
+from typing import Any, ClassVar, Self
 
 from .._checks import flag, integer
 from ..kernels.jit import Floats, inner, kernel
@@ -50,7 +48,7 @@ class Stable(Schedule):
 
     include_center: bool = field(default=False, kw_only=True)
 
-    _update: ClassVar = staticmethod(update)
+    _update: ClassVar[Any] = staticmethod(update)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,9 +61,10 @@ class Stable(Schedule):
     def tuned(cls, dim: int) -> Self:
         """Settings for the paper's function in `dim` variables, after those behind its figures.
 
-        The first standard deviation is sqrt(dim), as the authors have it.
+        The first standard deviation is sqrt(dim), as the authors have it. The contraction is
+        slower than their fastest, which fails for many starts of the Halton sequence.
         """
         dim = integer("dim", dim, least=1)
-        n = round(float(np.interp(dim, (2, 50, 100, 500), (5, 20, 24, 56))))
-        shrink = 1.0 - 1.0 / (20.0 + 2.2 * dim)
+        n = round(3.0 + 2.3 * math.sqrt(dim))
+        shrink = 1.0 - 1.0 / (22.0 + 2.4 * dim)  # of the standard deviation
         return cls(shrink**2 / dim, shrink**2, n, include_center=True)

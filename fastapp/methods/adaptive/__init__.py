@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..._checks import integer, real
 from ...kernels.jit import Floats, inner, kernel
@@ -81,8 +81,8 @@ class Adaptive:
     reach: float = 20.0
 
     _design: ClassVar = Design()
-    _propose: ClassVar = staticmethod(propose)
-    _update: ClassVar = staticmethod(update)
+    _propose: ClassVar[Any] = staticmethod(propose)
+    _update: ClassVar[Any] = staticmethod(update)
 
     def __post_init__(self) -> None:
         pairs = None if self.pairs is None else integer("pairs", self.pairs, least=2, most=10_000)

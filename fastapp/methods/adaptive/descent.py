@@ -7,7 +7,7 @@ import numpy as np
 from ...kernels.elementary import exp
 from ...kernels.jit import inner
 from ...kernels.ledger import Ledger
-from ...kernels.machine import muladd, select
+from ...kernels.machine import bits, from_bits, muladd, select
 from ...kernels.placing import clip
 from ...kernels.weighting import add_rows, dot, double_ranks
 from .metric import learn_diagonal, learn_full
@@ -127,10 +127,10 @@ def descend(state: State, ledger: Ledger) -> None:
 @inner()
 def limit_radius(state: State, ledger: Ledger) -> float:
     """Keep the radius within the box. Returns the widest, in units of the scale."""
-    radius, widest = ledger.radius, 0.0
+    radius, widest = ledger.radius, 0
     if ledger.tally.bounded:
         for i in range(radius.size):
             radius[i] = min(radius[i], WIDEST * ledger.high[i] - WIDEST * ledger.low[i])
-    for i in range(radius.size):
-        widest = max(widest, radius[i] / state.scale[i])
-    return widest
+    for i in range(radius.size):  # positive doubles order as their bits do, and this vectorizes
+        widest = max(widest, bits(radius[i] / state.scale[i]))
+    return from_bits(widest)

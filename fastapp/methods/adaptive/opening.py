@@ -54,11 +54,12 @@ def _read_probes(opening: Opening, ledger: Ledger) -> None:
     run = opening.run
     for j in range(0, ledger.tally.size, 2):
         plus, minus = ledger.values[j] - run.value, ledger.values[j + 1] - run.value
-        # Where both probes are higher this is the second difference, and the step is Newton's;
-        # elsewhere the step is half the reach, downhill.
         rise = abs(plus) + abs(minus)
+        bend = max(plus + minus, 0.25 * rise)  # Newton's step, cut to twice the reach
         opening.rise[run.variable] = rise
-        opening.newton[run.variable] = 0.5 * (minus - plus) / rise if 0 < rise < math.inf else 0.0
+        opening.newton[run.variable] = (
+            0.5 * (minus - plus) / bend if bend > 0 and rise < math.inf else 0.0
+        )
         run.variable += 1
 
 

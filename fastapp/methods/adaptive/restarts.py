@@ -2,7 +2,7 @@
 
 Wide restarts smooth more: they double the pairs and hold the radius. Narrow ones hop between
 neighbouring basins, quickly and greedily. The two kinds share the evaluations equally, as in
-Hansen's BIPOP-CMA-ES.
+Hansen's BIPOP-CMA-ES, but narrow ones get four times as many while one of them holds the record.
 """
 
 import math
@@ -61,6 +61,7 @@ def conclude(state: State, ledger: Ledger, spread: float, widest: float) -> None
     if run.best < series.record - series.record_noise or series.runs == 0:
         series.unanimous = series.runs == 0 and pinned
         series.confirmations, series.wide_since_record = 0, 0
+        series.record_is_narrow = run.narrow
         series.record_noise = noise if noise < math.inf else 0.0
     elif pinned and run.best <= series.record + noise:
         series.confirmations += 1
@@ -81,15 +82,18 @@ def begin(state: State, ledger: Ledger) -> None:
     """Start the next descent."""
     design, run, series, tally = state.design, state.run, state.series, ledger.tally
     dim, center = ledger.center.size, ledger.center
-    run.narrow = series.wide > 0 and series.narrow_evals < design.narrow_share * series.wide_evals
+    share = design.narrow_share * (4.0 if series.record_is_narrow else 1.0)
+    run.narrow = series.wide > 0 and series.narrow_evals < share * series.wide_evals
     run.pairs, run.beta, run.drift, run.holding = design.pairs, design.beta, design.drift, False
     width = 1.0
     if run.narrow:
         run.beta = 2.0 * design.beta
-        width = 0.5 * 0.2 ** uniform(stream(tally.key, tally.nit, np.int64(SPARE_ROW)))
+        width = 0.5 * 0.2 ** uniform(stream(tally.key, tally.nit, SPARE_ROW))
         from_origin = series.runs % 4 == 2  # the best point may lie where no path leads on
-        fill_normal(state.z[0], stream(tally.key, tally.nit, np.int64(SPARE_ROW + 1)))
-        place(center, state.origin if from_origin else ledger.best_x, state.scale, width, state.z[0])
+        fill_normal(state.z[0], stream(tally.key, tally.nit, SPARE_ROW + 1))
+        place(
+            center, state.origin if from_origin else ledger.best_x, state.scale, width, state.z[0]
+        )
         confine(center, ledger.low, ledger.high)
     elif series.runs > 0:
         series.wide += 1

@@ -34,7 +34,7 @@ def draw_orthogonal(state: State, ledger: Ledger) -> None:
     if dim > state.design.orthogonal_up_to:
         return
     whole_vectors = (pairs * dim + 15) // 16 * 16  # a scalar remainder would cost more than these
-    fill_normal(z.reshape(z.size)[:whole_vectors], stream(tally.key, tally.nit, np.int64(0)))
+    fill_normal(z.reshape(z.size)[:whole_vectors], stream(tally.key, tally.nit, 0))
     start = 0
     for j in range(pairs):
         row = z[j]

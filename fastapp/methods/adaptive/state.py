@@ -103,6 +103,7 @@ def new_state(
             narrow_evals=0,
             record=inf,
             record_noise=0.0,
+            record_is_narrow=False,
             confirmations=0,
             wide_since_record=0,
             unanimous=True,

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN = .venv/bin
+BASE ?= HEAD~1
+NEW ?= HEAD
+
+.PHONY: demo test lint bench-check bench-compare bench-report compare-setup
+
+demo: .venv/has-plot
+	$(BIN)/python -m fastapp
+
+test: .venv/has-test
+	$(BIN)/python -m pytest
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Every asv benchmark once, on the working tree.
+bench-check: .venv/has-asv-machine
+	$(BIN)/asv run --python=same --quick --dry-run --show-stderr $(ASV)
+
+# Fails if NEW is more than 25% slower or larger than BASE in any benchmark.
+bench-compare: .venv/has-asv-machine
+	$(BIN)/asv continuous --factor 1.25 --interleave-rounds $(ASV) $(BASE) $(NEW)
+
+bench-report: .venv/has-asv-machine
+	$(BIN)/asv run --skip-existing-successful $(ASV) '$(NEW)^!'
+	$(BIN)/asv publish
+	@echo "To view the report: $(BIN)/asv preview"
+
+compare-setup: .venv/has-compare
+
+.venv/has-asv-machine: .venv/has-bench
+	$(BIN)/asv machine --yes
+	touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv

@@ -1,0 +1,258 @@
+"""Speed as ratios. The sides of each ratio take turns, and each counts its fastest turn."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import tracemalloc
+
+import numpy as np
+from numba import njit
+
+import fastapp
+from fastapp import simd
+from fastapp.functions import rastrigin, revised_rastrigin
+
+from .suites import paper_problem
+
+
+def race(*runs, turns=9):
+    """The shortest time of each run, after one turn to warm up."""
+    times = np.empty((turns + 1, len(runs)))
+    for turn, k in np.ndindex(times.shape):
+        start = time.perf_counter()
+        runs[k]()
+        times[turn, k] = time.perf_counter() - start
+    return times[1:].min(axis=0)
+
+
+def search(fun, dim, evals, **options):
+    """A run that spends exactly `evals` evaluations."""
+    x0 = paper_problem(dim, 0)[0]
+    return lambda: fastapp.solve(fun, x0, max_evals=evals, target=-np.inf, seed=0, **options)
+
+
+def numpy_rastrigin(points):
+    ripples = np.cos(5 * np.pi * points).sum(axis=-1) / 2
+    squares = (points * points).sum(axis=-1)
+    return np.log(squares - ripples + points.shape[-1] / 2 + 0.1) - np.log(0.1)
+
+
+@njit
+def batch_rastrigin(points):
+    return revised_rastrigin(points)
+
+
+def numpy_stable(x, settings, iterations):
+    rng, best = np.random.default_rng(0), np.inf
+    for k in range(1, iterations + 1):
+        deviation = np.sqrt(settings.rho**k / settings.lam)
+        points = x + deviation * rng.standard_normal((settings.n, x.size))
+        values = numpy_rastrigin(points)
+        best = min(best, values.min())
+        weights = np.exp((best - values) / np.sqrt(np.mean((values - best) ** 2)))
+        x = weights @ points / weights.sum()
+
+
+def objective_alone(dim, evals, fun=batch_rastrigin, rows=50):
+    points = np.random.default_rng(0).standard_normal((rows, dim))
+    return lambda: [fun(points) for _ in range(evals // rows)]
+
+
+def kernels():
+    dim, evals, method = 500, 20_000, fastapp.Stable(0.9986**2 / 500, 0.9986**2, 50)
+    ours, theirs, run, loop = race(
+        objective_alone(dim, evals),
+        objective_alone(dim, evals, numpy_rastrigin),
+        search(revised_rastrigin, dim, evals, method=method),
+        lambda: numpy_stable(paper_problem(dim, 0)[0], method, evals // 50),
+    )
+    yield "Rastrigin kernel against NumPy", f"{theirs / ours:.1f} times as fast"
+    yield "Stable with Halton against a NumPy loop", f"{loop / run:.1f} times as fast"
+    yield "Stable against its objective alone", f"{run / ours:.2f} times the time"
+
+
+def peers():
+    """Whole runs, restarts included. The peers get the batch size that the default starts with."""
+    import cma
+    from fcmaes.crfmnescpp import CRFMNES_C
+    from fcmaes.pgpecpp import PGPE_C
+
+    for dim in (10, 100, 500):
+        x0, size = paper_problem(dim, 0)[0], fastapp.Adaptive()._batch_sizes(dim)[0] + 1
+        evals = 400 * size
+
+        def drive(strategy):
+            for _ in range(400):
+                strategy.tell(batch_rastrigin(strategy.ask()))
+
+        def diagonal_cma(x0=x0, size=size):
+            options = {"popsize": size, "CMA_diagonal": True, "verbose": -9}
+            strategy = cma.CMAEvolutionStrategy(x0, 1.0, options)
+            for _ in range(40):
+                points = strategy.ask()
+                strategy.tell(points, batch_rastrigin(np.array(points)).tolist())
+
+        ours, alone, *others = race(
+            search(revised_rastrigin, dim, 20 * evals),
+            objective_alone(dim, evals),
+            lambda x0=x0, n=size: drive(PGPE_C(x0.size, x0=x0, input_sigma=1.0, popsize=n)),
+            lambda x0=x0, n=size: drive(CRFMNES_C(x0.size, x0=x0, input_sigma=1.0, popsize=n)),
+            diagonal_cma,
+        ) / [20, 1, 1, 1, 0.1]
+        names = ("PGPE", "CR-FM-NES", "diagonal CMA-ES")
+        ratios = [f"{t / ours:.1f} times {name}" for name, t in zip(names, others, strict=True)]
+        own = f"{ours / alone:.2f} times the objective's time"
+        yield f"d = {dim}", f"{evals / ours:,.0f} evaluations a second", *ratios, own
+
+
+@njit
+def slow_rastrigin(x, repeats):
+    total = 0.0
+    for k in range(repeats):
+        total += np.cos(k * 1e-3 + 1e-9 * total)
+    return revised_rastrigin(x) + 1e-300 * total
+
+
+def side_by_side(run):
+    """Two copies at once, which share nothing: what this machine's second core is worth."""
+
+    def both():
+        other = threading.Thread(target=run)
+        other.start()
+        run()
+        other.join()
+
+    return both
+
+
+def threads():
+    repeats = int(20e-6 * 1e5 / race(lambda: slow_rastrigin(np.ones(50), 100_000))[0])
+    cases = [(f"d = {d}", revised_rastrigin, d, 10**8 // (d + 100), ()) for d in (2, 10, 100, 500)]
+    cases.append(("20 microseconds, d = 50", slow_rastrigin, 50, 20_000, (repeats,)))
+    for label, fun, dim, evals, args in cases:
+        alone, shared = (search(fun, dim, evals, args=args, workers=w) for w in (1, 2))
+        one, two, both = race(alone, shared, side_by_side(alone), turns=15)
+        limit = f"two separate searches: {2 * one / both:.2f}"
+        yield f"two threads, {label}", f"{one / two:.2f} times as fast", limit
+
+
+def scalar_rastrigin(cos, turn):
+    @njit(fastmath={"reassoc", "contract"})
+    def fun(x):
+        total = 0.0
+        for i in range(x.size):
+            total += x[i] * x[i] + 10.0 - 10.0 * cos(turn * x[i])
+        return total
+
+    return fun
+
+
+@njit
+def _calls(fun, points, rounds):
+    total = 0.0
+    for _ in range(rounds):
+        for j in range(len(points)):
+            total += fun(points[j])
+    return total
+
+
+def own_objective():
+    points = np.random.default_rng(0).uniform(-5.12, 5.12, (50, 500))
+    plain = scalar_rastrigin(np.cos, 2 * np.pi)
+    for name, turn in (("cospi", 2.0), ("cos", 2 * np.pi)):
+        fast = scalar_rastrigin(getattr(simd, name), turn)
+        slow_calls, fast_calls, own, built_in = race(
+            lambda: _calls(plain, points, 100),
+            lambda fast=fast: _calls(fast, points, 100),
+            search(fast, 500, 100_000),
+            search(rastrigin, 500, 100_000, vectorized=True),
+        )
+        yield f"simd.{name} against np.cos", f"{slow_calls / fast_calls:.1f} times as fast"
+        yield f"a solve with simd.{name}", f"{own / built_in:.2f} times the built-in's time"
+
+
+def python_objective(x):
+    offset = x - 0.5
+    return float(offset @ offset)
+
+
+def python_loop():
+    for dim in (2, 10, 100):
+        points = list(np.random.default_rng(0).standard_normal((50_000, dim)))
+        bare, run = race(
+            lambda points=points: [python_objective(x) for x in points],
+            search(python_objective, dim, len(points)),
+        )
+        each = f"{bare / len(points) * 1e6:.1f} microseconds"
+        yield f"Python objective of {each}, d = {dim}", f"{run / bare:.2f} times a bare loop"
+
+
+def processes():
+    def spin(x):  # local, so that it travels by value as a script's function does
+        end = time.process_time() + 0.005
+        while time.process_time() < end:
+            pass
+        return float(x @ x)
+
+    one, two = race(*(search(spin, 50, 2000, workers=w) for w in (1, 2)), turns=1)
+    yield "two processes, 5 ms, start-up included", f"{one / two:.2f} times as fast"
+
+
+def peak_memory(run):
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def scaling():
+    method = fastapp.Adaptive(reach=0)  # the opening is cheaper, and would fill the budget
+    runs = [search(revised_rastrigin, dim, 6500, method=method) for dim in (5000, 50_000)]
+    small, large = race(*runs, turns=5)
+    memory = peak_memory(runs[1]) / peak_memory(runs[0])
+    yield (
+        "d = 50,000 against 5,000",
+        f"{large / small:.1f} times the time",
+        f"{memory:.1f} the memory",
+    )
+    short, long = (peak_memory(search(revised_rastrigin, 50, n)) for n in (10**6, 10**7))
+    yield "1e7 evaluations against 1e6", f"{long / short:.2f} times the memory"
+
+
+def start_up():
+    prelude = "import numba, numpy, scipy.optimize\nf = numba.njit(lambda x: (x * x).sum())\n"
+    bare = prelude + "f(numpy.ones(5))"
+    solve = prelude + "import fastapp\nfastapp.solve(f, numpy.ones(5), seed=0)"
+    with tempfile.TemporaryDirectory() as cache:
+        env = os.environ | {"NUMBA_CACHE_DIR": cache}
+        runs = [
+            lambda code=code: subprocess.run([sys.executable, "-c", code], env=env, check=True)
+            for code in (bare, solve)
+        ]
+        start = time.perf_counter()
+        runs[1]()
+        yield "first solve, cold cache", f"{time.perf_counter() - start:.1f} s"
+        floor, ours = race(*runs, turns=5)
+    yield (
+        "new process and objective, warm cache",
+        f"{ours / floor:.2f} times Numba's and SciPy's own",
+    )
+
+
+MEASURES = {
+    measure.__name__: measure
+    for measure in (
+        kernels,
+        peers,
+        threads,
+        own_objective,
+        python_loop,
+        processes,
+        scaling,
+        start_up,
+    )
+}

@@ -1,0 +1,148 @@
+"""How many evaluations each solver needs: on funnels, BBOB, curve fits and molecules."""
+
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+from numba import njit
+
+import fastapp
+
+from . import problems
+from .solvers import Task
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def cost(runs, budget, target):
+    """(evaluations spent for each success, at most five budgets; successes)."""
+    successes = sum(lowest <= target for _, lowest in runs)
+    spent = sum(count for count, _ in runs)
+    return min(spent / successes if successes else np.inf, 5 * budget), successes
+
+
+def funnels(solver, dim, seeds, boxed, source=problems):
+    """{problem: (cost, successes)}. A free run gets a quarter of the box's width as sigma."""
+    table = {}
+    for name in source.FUNCTIONS:
+        runs = []
+        for seed in seeds:
+            p = source.make(name, dim, seed)
+            where = (None, p.bounds) if boxed else (np.ptp(p.bounds, axis=1) / 4, None)
+            runs.append(solver(Task(p.fun, p.args, p.x0, *where, p.budget, source.TARGET, seed)))
+        table[name] = cost(runs, p.budget, source.TARGET)
+    return table
+
+
+def score(table):
+    """The geometric mean of the costs."""
+    return float(np.exp(np.mean([np.log(spent) for spent, _ in table.values()])))
+
+
+@njit
+def shifted_rastrigin(x, centre):
+    return fastapp.functions.revised_rastrigin(x - centre)
+
+
+def paper_problem(dim, seed):
+    """A start on the sphere of radius sqrt(d), and a minimizer anywhere in [-1, 1]^d."""
+    rng = np.random.default_rng([seed, dim])
+    x0 = rng.standard_normal(dim)
+    return x0 * np.sqrt(dim) / np.linalg.norm(x0), rng.uniform(-1, 1, dim)
+
+
+def untuned(dim, seeds, method):
+    """The paper's function, with nothing set but the target. Returns each run's result."""
+    starts = [(seed, *paper_problem(dim, seed)) for seed in seeds]
+    return [
+        fastapp.solve(shifted_rastrigin, x0, args=(centre,), method=method, target=1e-6, seed=seed)
+        for seed, x0, centre in starts
+    ]
+
+
+def bbob(solver, dim, seeds):
+    """{function: share of 51 targets from 1e2 to 1e-8 reached}, on instances 1 to 3."""
+    import ioh
+
+    targets, box, table = np.logspace(2, -8, 51), np.tile([-5.0, 5.0], (dim, 1)), {}
+    for number in range(1, 25):
+        reached = []
+        for instance in (1, 2, 3):
+            for seed in seeds:
+                fun = ioh.get_problem(number, instance, dim)
+                rng = np.random.default_rng([seed, number, instance])
+                x0, own_seed = rng.uniform(-4, 4, dim), int(rng.integers(2**31))
+                task = Task(fun, (), x0, None, box, 5000 * dim, fun.optimum.y + 1e-8, own_seed)
+                reached.append(np.mean(solver(task)[1] <= fun.optimum.y + targets))
+        table[number] = np.mean(reached)
+    return table
+
+
+def _rational(top):
+    return lambda b, x: np.polyval(b[:top][::-1], x) / (1 + x * np.polyval(b[top:][::-1], x))
+
+
+def _saturation(b, x):
+    return -b[0] * np.expm1(-b[1] * x)
+
+
+def _peak(x, height, place, width):
+    return height * np.exp(-(((x - place) / width) ** 2))
+
+
+NIST_MODELS = {
+    "BoxBOD": _saturation,
+    "Eckerle4": lambda b, x: _peak(x, b[0] / b[1], b[2], np.sqrt(2) * b[1]),
+    "Gauss1": lambda b, x: b[0] * np.exp(-b[1] * x) + _peak(x, *b[2:5]) + _peak(x, *b[5:]),
+    "Kirby2": _rational(3),
+    "MGH09": lambda b, x: b[0] * x * (x + b[1]) / (x * (x + b[2]) + b[3]),
+    "Misra1a": _saturation,
+    "Rat42": lambda b, x: b[0] / (1 + np.exp(b[1] - b[2] * x)),
+    "Thurber": _rational(4),
+}
+
+
+def _sum_of_squares(b, model, x, y):
+    residuals = model(b, x) - y
+    return residuals @ residuals
+
+
+@np.errstate(all="ignore")
+def nist(solver, folder, seeds):
+    """{problem: (cost, successes)} from "Start 1", on NIST StRD .dat files in `folder`."""
+    table = {}
+    for name, model in NIST_MODELS.items():
+        text = (Path(folder) / f"{name}.dat").read_text()
+        y, x = np.loadtxt(text.splitlines()[60:], unpack=True)
+        start = np.array(re.findall(r"b\d+ =\s+(\S+)", text), float)
+        target = float(re.search(r"Sum of Squares:\s+(\S+)", text)[1]) * (1 + 1e-6)
+        task = Task(_sum_of_squares, (model, x, y), start, None, None, 50_000, target, 0)
+        table[name] = cost([solver(task._replace(seed=s)) for s in seeds], task.budget, target)
+    return table
+
+
+def molecules(solver, seeds, only=None):
+    """{molecule: (successes, median energy, published energy)}, from random starts in a box."""
+    cluster = runpy.run_path(str(EXAMPLES / "lennard_jones.py"))
+    protein = runpy.run_path(str(EXAMPLES / "ab_protein.py"))
+    cases = {
+        f"{atoms} atoms": (cluster["energy"], (), cluster["box"](atoms), published)
+        for atoms, published in cluster["PUBLISHED"].items()
+    }
+    cases["AB protein"] = (
+        protein["energy"],
+        (protein["KINDS"],),
+        protein["BOX"],
+        protein["PUBLISHED"],
+    )
+    table = {}
+    for name, (fun, args, box, published) in cases.items():
+        if only and name != only:
+            continue
+        box, target, found = np.array(box), published + 1e-4, []
+        for seed in seeds:
+            x0 = np.random.default_rng(seed).uniform(*box.T)
+            found.append(solver(Task(fun, args, x0, None, box, 500_000, target, seed))[1])
+        table[name] = (sum(energy <= target for energy in found), np.median(found), published)
+    return table

@@ -1,0 +1,54 @@
+"""The command line: a demonstration, and the paper's experiments."""
+
+import argparse
+import time
+from pathlib import Path
+
+from . import functions, solve
+from ._paper.experiments import TARGET, on_sphere
+from ._paper.report import reproduce
+
+
+def _demonstrate(dim: int = 500) -> bool:
+    print(f"Minimizing the revised Rastrigin function in {dim} variables, from |x| = sqrt({dim}).")
+    print("The very first run compiles the kernels, which is not timed.", flush=True)
+    fun, x0, solved = functions.revised_rastrigin, on_sphere(dim, seed=0), True
+    for method, title in (("stable", "the paper's method, tuned"), ("adaptive", "the default")):
+        solve(fun, x0, method=method, max_iter=1)
+        start = time.perf_counter()
+        result = solve(fun, x0, method=method, target=TARGET, seed=0)
+        seconds = time.perf_counter() - start
+        print(
+            f"\n{method}: {title}. {result.message}\n"
+            f"  value                   {result.fun:.2e}\n"
+            f"  squared error           {result.x @ result.x:.2e}\n"
+            f"  evaluations             {result.nfev:,}\n"
+            f"  time                    {seconds:.3f} s\n"
+            f"  evaluations per second  {result.nfev / seconds:,.0f}",
+            flush=True,
+        )
+        solved &= result.success
+    return solved
+
+
+def _main() -> None:
+    parser = argparse.ArgumentParser(
+        "python -m fastapp", description="With no command, minimize a function of 500 variables."
+    )
+    paper = parser.add_subparsers(dest="command").add_parser(
+        "paper", help="redo the paper's experiments; write pictures and a table"
+    )
+    paper.add_argument("--quick", action="store_true", help="d = 2 and 50 only, with fewer seeds")
+    paper.add_argument("--out", type=Path, default="paper-results", help="default: %(default)s")
+    options = parser.parse_args()
+    if options.command == "paper":
+        try:
+            reproduce(options.out, options.quick)
+        except (ImportError, OSError) as error:
+            parser.exit(1, f"{error}\n")
+    elif not _demonstrate():
+        parser.exit(1)
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,1 @@
+"""`python -m fastapp paper`: the experiments of Luo, Xu and Rabitz, done again."""

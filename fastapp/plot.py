@@ -1,0 +1,108 @@
+"""Pictures of results from ``solve(..., history=True)``. Drawing needs the `plot` extra."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ._checks import integer, optional_module
+from ._objective import read_objective
+from ._problem import read_bounds
+
+__all__ = ["convergence", "path"]
+
+Results: TypeAlias = OptimizeResult | Sequence[OptimizeResult] | Mapping[str, OptimizeResult]
+
+
+def _histories(results: Results) -> list[tuple[str | None, Any]]:
+    labelled: list[tuple[Any, Any]]
+    if isinstance(results, OptimizeResult):
+        labelled = [(None, results)]
+    elif isinstance(results, Mapping):
+        labelled = list(results.items())
+    else:
+        labelled = [(None, result) for result in results]
+    if not labelled or not all("history" in result for _, result in labelled):
+        raise ValueError("results must have a history: pass history=True to solve")
+    return [(label, result.history) for label, result in labelled]
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    return optional_module("matplotlib.pyplot", "plot", "fastapp.plot").subplots()[1]
+
+
+def convergence(results: Results, ax: Any = None, *, minimum: float = 0.0) -> Any:
+    """Draw the best value against evaluations, and return the axes.
+
+    Parameters
+    ----------
+    results : a result, a sequence of them, or a dict of them by label
+    ax : matplotlib.axes.Axes, optional
+    minimum : float
+        Subtracted from the values. The axis is logarithmic unless some value lies below it.
+    """
+    histories, ax = _histories(results), _axes(ax)
+    for label, history in histories:
+        ax.plot(history.nfev, history.fun - minimum, label=label, drawstyle="steps-post")
+    gaps = np.concatenate([history.fun for _, history in histories]) - minimum
+    if gaps.min() >= 0 and gaps.max() > 0:
+        ax.set_yscale("log")
+    ax.set(
+        xlabel="evaluations", ylabel=f"best value above {minimum:g}" if minimum else "best value"
+    )
+    ax.locator_params(axis="x", nbins=5)
+    if histories[0][0] is not None:
+        ax.legend()
+    return ax
+
+
+def path(
+    fun: Callable[..., Any],
+    results: Results,
+    ax: Any = None,
+    *,
+    bounds: Any = None,
+    args: Any = (),
+    vectorized: bool = False,
+    resolution: int = 150,
+) -> Any:
+    """Draw the iterates over a 2-D landscape, and return the axes.
+
+    Parameters
+    ----------
+    fun, args, vectorized
+        As for `solve`. `fun` is evaluated at ``resolution ** 2`` points.
+    results, ax
+        As for `convergence`.
+    bounds : two (low, high) pairs, optional
+        The region to show; by default, all the iterates.
+    """
+    histories, objective = _histories(results), read_objective(fun, args, vectorized)
+    resolution = integer("resolution", resolution, least=2, most=10_000)
+    centers = np.concatenate([history.center for _, history in histories])
+    if centers.shape[1] != 2:
+        raise ValueError(f"results must be of 2 variables, got {centers.shape[1]}")
+    if bounds is None:
+        extent = np.ptp(centers, axis=0)
+        margin = np.where(extent > 0, 0.1 * extent, 1.0)
+        low, high = centers.min(axis=0) - margin, centers.max(axis=0) + margin
+    else:
+        low, high = read_bounds(bounds, 2)
+
+    x, y = np.meshgrid(*np.linspace(low, high, resolution).T)
+    values = objective(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+    ax = _axes(ax)
+    ax.contourf(x, y, np.ma.masked_invalid(values), levels=24, cmap="Greys_r", alpha=0.6)
+    for label, history in histories:
+        (line,) = ax.plot(*history.center.T, ".-", linewidth=1, markersize=4, label=label)
+        ax.plot(*history.center[0], "o", color=line.get_color())
+        ax.plot(
+            *history.center[-1], "*", color=line.get_color(), markersize=13, markeredgecolor="w"
+        )
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="$x_1$", ylabel="$x_2$")
+    if histories[0][0] is not None:
+        ax.legend()
+    return ax
