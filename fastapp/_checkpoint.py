@@ -1,51 +1,20 @@
 """`solve(checkpoint=...)`: resuming the right search, and saving it often enough."""
 
-import functools
 import glob
-import hashlib
 import math
-from collections.abc import Iterator
 from time import monotonic
-from types import CodeType
 from typing import Any
 
 import numpy as np
 
 from . import _checkpoint_file
+from ._fingerprint import fingerprint
 from ._objective import Objective
 from ._plan import Plan
 from ._search import Search
 
 INTERVAL = 0.2  # seconds between saves, at least
 PATIENCE = 20  # and this many times the last save's own duration
-
-
-def _marks(value: Any, depth: int = 6) -> Iterator[bytes]:
-    """Bytes that tell one objective from another and are the same in every process."""
-    parts: Any = ()
-    value = getattr(value, "py_func", value)
-    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-        yield hashlib.sha256(np.ascontiguousarray(value).data).digest()
-    elif isinstance(value, int | float | complex | str | bytes):
-        yield repr(value).encode()
-    elif isinstance(value, tuple | list):
-        parts = value
-    elif isinstance(value, dict):
-        parts = value.items()
-    elif isinstance(value, functools.partial):
-        parts = value.func, value.args, value.keywords
-    elif isinstance(value, CodeType):
-        parts = value.co_qualname, value.co_code, value.co_consts, value.co_names
-    elif hasattr(value, "__code__"):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        parts = value.__code__, value.__defaults__, cells, getattr(value, "__self__", None)
-    else:
-        parts = (
-            type(value).__qualname__,
-            getattr(value, "__dict__", None) if value is not None else (),
-        )
-    for part in parts if depth else ():
-        yield from _marks(part, depth - 1)
 
 
 def _difference(saved: Plan, plan: Plan) -> str | None:
@@ -70,7 +39,7 @@ class Autosave:
         self._path = None if path is None else _checkpoint_file.read_path("checkpoint", path)
         self._objective, self._due = objective, math.inf
         if self._path:
-            self._fingerprint = hashlib.sha256(b"|".join(_marks(objective[:2]))).hexdigest()
+            self._fingerprint = fingerprint(objective)
 
     def resume(self, plan: Plan, any_seed: bool) -> Search:
         if not (self._path and self._path.exists()):

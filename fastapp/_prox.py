@@ -16,6 +16,7 @@ from ._solve import solve
 from .kernels.halton import fill_halton, halton, random_index
 from .kernels.jit import Floats
 from .kernels.status import Status
+from .methods import Adaptive
 
 
 def prox(
@@ -66,7 +67,10 @@ def prox(
         return objective(points) + penalty  # in this order, since fun may change its argument
 
     width = lam**-0.5 if sigma is None else sigma
-    result = solve(regularized, anchor, sigma=width, tol=1e-13, seed=key, vectorized=True)
+    method = Adaptive(pairs=32)  # dense enough to notice a narrow well beside a broad one
+    result = solve(
+        regularized, anchor, sigma=width, method=method, tol=1e-13, seed=key, vectorized=True
+    )
     if result.status in (Status.NO_FINITE_VALUE, Status.UNBOUNDED):
         raise ValueError(f"fun has no proximal point at lam={lam}. {result.message}")
     if not result.success:

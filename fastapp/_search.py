@@ -118,7 +118,13 @@ class Search:
         if not self._all_fixed:
             sigma[ledger.free] = ledger.radius
         result = _result.report(
-            self._status(cause, fun), fun=fun, x=x, nfev=nfev, nit=nit, center=center, sigma=sigma
+            self._status(cause, fun, nfev),
+            fun=fun,
+            x=x,
+            nfev=nfev,
+            nit=nit,
+            center=center,
+            sigma=sigma,
         )
         if history and self.plan.history:
             trace = np.pad(ledger.trace[: self.nit], ((0, nit - self.nit), (0, 0)))
@@ -127,11 +133,11 @@ class Search:
             result.history = _result.history(trace)
         return result
 
-    def _status(self, cause: Status, fun: float) -> Status:
+    def _status(self, cause: Status, fun: float, nfev: int) -> Status:
         status = Status(self._verdict(self.ledger))
         if status is Status.RUNNING or cause in (Status.ERROR, Status.INTERRUPTED):
             status = cause
-        if fun == math.inf and status in (Status.CONVERGED, *_OUT_OF_BUDGET):
+        if nfev and fun == math.inf and status in (Status.CONVERGED, *_OUT_OF_BUDGET):
             return Status.NO_FINITE_VALUE
         if self._all_fixed and status in _OUT_OF_BUDGET and self.plan.limits.target is None:
             return Status.CONVERGED

@@ -134,14 +134,14 @@ def _run(
     """Run in slices. Returns what stopped them, or RUNNING if the search's own rules did."""
     deadline = monotonic() + (search.plan.limits.max_time or math.inf)
     while search.running:
-        if monotonic() > deadline:
-            return Status.MAX_TIME
         nit = search.nit
         runner.advance(nit + 1 if callback else LARGEST_COUNT, deadline)
         show()
         autosave.save_if_due(search)
         if callback and (search.nit > nit or not search.running) and callback.stops(search):
             return Status.CALLBACK
+        if monotonic() > deadline:
+            return Status.MAX_TIME
     return Status.RUNNING
 
 

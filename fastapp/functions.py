@@ -17,15 +17,16 @@ from numba import types
 from numba.extending import overload
 
 from .kernels.elementary import cos, sinpi_squared
-from .kernels.jit import REORDER, Floats, doubles, kernel
+from .kernels.jit import Floats, doubles, kernel
+from .kernels.machine import muladd
 
 __all__ = ["ackley", "griewank", "rastrigin", "revised_rastrigin", "rosenbrock", "sphere"]
 
 
 def _problem(formula: Callable[[Floats], float]) -> Callable[[Any], Any]:
     name = formula.__name__
-    # One piece of machine code serves every caller, so all of them get the same bits.
-    on_point = kernel(fastmath=REORDER, no_cfunc_wrapper=False)(formula)
+    # No "contract": what gets fused would depend on the caller, and all should get the same bits.
+    on_point = kernel(fastmath={"reassoc"}, no_cfunc_wrapper=False)(formula)
 
     def on_rows(points: Floats, out: Floats) -> Floats:
         for j in range(out.size):
@@ -60,7 +61,7 @@ def revised_rastrigin(x: Floats) -> float:
     """The paper's function, log(1 + 10 sum(x^2 + sin^2(2.5 pi x))): 5^d minima in [-1, 1]^d."""
     total = 0.0
     for i in range(x.size):
-        total += x[i] * x[i] + sinpi_squared(2.5 * x[i])
+        total += muladd(x[i], x[i], sinpi_squared(2.5 * x[i]))
     return math.log1p(10.0 * total)
 
 
@@ -69,7 +70,7 @@ def rastrigin(x: Floats) -> float:
     """sum(x^2 + 10 - 10 cos(2 pi x)), usually on [-5.12, 5.12]^d."""
     total = 0.0
     for i in range(x.size):
-        total += x[i] * x[i] + 20.0 * sinpi_squared(x[i])
+        total += muladd(20.0, sinpi_squared(x[i]), x[i] * x[i])
     return total
 
 

@@ -39,7 +39,7 @@ class Pool:
         chunks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
 
         start, enclose = monotonic(), 0
-        while chunks and monotonic() <= deadline:
+        while chunks:
             # After a miss, one chunk carries the objective, then two, then four: which worker
             # takes which is not ours to say, but each needs it only once.
             tasks = [Task(self._parcel, k < enclose, points[c]) for k, c in enumerate(chunks)]
@@ -49,8 +49,8 @@ class Pool:
                     missed.append(chunks[k])
                 else:
                     values[chunks[k]] = answer
-            chunks = missed
-            if missed:
+            chunks = missed if monotonic() <= deadline else []
+            if chunks:
                 enclose = self._supply(enclose)
         self._seconds = (monotonic() - start) * width / max(count, 1)
 
@@ -89,15 +89,15 @@ class ExecutorPool(Pool):
         waiting = deque(enumerate(tasks))
         running: dict[Future[Any], int] = {}
         try:
-            while True:
-                while waiting and len(running) < window and monotonic() <= deadline:
+            while waiting or running:
+                while waiting and len(running) < window:
                     k, task = waiting.popleft()
                     running[self._executor.submit(perform, task)] = k
-                if not running:
-                    return
                 done = wait(running, return_when=FIRST_COMPLETED).done
                 for future in sorted(done, key=lambda future: future.exception() is not None):
                     yield running.pop(future), future.result()
+                if monotonic() > deadline:
+                    waiting.clear()
         finally:
             self._abandon(list(running))
 

@@ -27,8 +27,8 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def muladd(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c in the precision of `a`, fused if that is faster."""
-    return a(a, a, a), lambda _, b, __, args: _llvm(b, "llvm.fmuladd", *args)
+    """a * b + c in the precision of `c`, fused if that is faster."""
+    return c(c, c, c), lambda _, b, __, args: _llvm(b, "llvm.fmuladd", *args)
 
 
 @intrinsic

@@ -33,7 +33,7 @@ def add_rows(out: Array, weights: Array, rows: Array) -> None:
 
 @inner()
 def weighted_mean(
-    out: Floats, points: Floats, values: Floats, temperature: float, weights: Floats
+    out: Floats, points: Array, values: Floats, temperature: float, weights: Floats
 ) -> None:
     """The mean of `points` weighted by exp(-value / temperature): equation (5) of the paper.
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._checks import choice, integer, real
 from ..kernels.halton import Halton, fill_halton, halton, random_index
-from ..kernels.jit import Floats, Record, Singles, inner, kernel
+from ..kernels.jit import REORDER, Floats, Record, Singles, inner, kernel
 from ..kernels.ledger import Ledger, open_batch
+from ..kernels.machine import select
 from ..kernels.normal import fill_normal, stream
-from ..kernels.placing import clip, confine, copy, place
+from ..kernels.placing import clip, confine, place
 from ..kernels.status import CONVERGED, RUNNING, UNBOUNDED
 from ..kernels.struct import Struct, record, zeros
 from ..kernels.weighting import weighted_mean
@@ -27,10 +28,11 @@ STILL_FALLING = 4.0
 class State(Struct):
     run: Record
     scale: Floats
-    z: Singles  # (n, d) standard normals
+    squeeze: Floats  # 1, or less for a variable that presses against a bound
+    z: Singles  # standard normals, a row a point; a row of zeros stands for the centre
     sequence: Halton
     weights: Floats
-    mean: Floats
+    mean: Floats  # of z
     travel: Floats  # the recent steps, summed, in units of the radius
 
 
@@ -38,14 +40,15 @@ class State(Struct):
 def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
     run, tally = state.run, ledger.tally
     for j in range(first, last):
-        point = ledger.points[j]
-        if j == run.n:
-            copy(point, ledger.center)
-            continue
-        mirror = run.sampler == MIRRORED and j % 2 == 1
-        if run.sampler != HALTON and not mirror:
-            fill_normal(state.z[j], stream(tally.key, tally.nit, j))
-        place(point, ledger.center, ledger.radius, -1.0 if mirror else 1.0, state.z[j - mirror])
+        point, z = ledger.points[j], state.z[j]
+        if j == run.n or run.sampler == HALTON:
+            pass  # already drawn
+        elif run.sampler == MIRRORED and j % 2:
+            for i in range(z.size):
+                z[i] = -state.z[j - 1, i]
+        else:
+            fill_normal(z, stream(tally.key, tally.nit, j))
+        place(point, ledger.center, ledger.radius, 1.0, z)
         if tally.bounded:
             confine(point, ledger.low, ledger.high)
 
@@ -61,26 +64,29 @@ def _prepare(state: State, ledger: Ledger) -> None:
     run = state.run
     deviation = 2.0**run.widenings * math.sqrt(contraction(run) / run.lam)
     for i in range(state.scale.size):
-        ledger.radius[i] = deviation * state.scale[i]
+        ledger.radius[i] = deviation * state.scale[i] * state.squeeze[i]
     if run.sampler == HALTON:
-        fill_halton(state.z, state.sequence)
+        fill_halton(state.z[: run.n], state.sequence)
     open_batch(ledger, state.weights.size)
 
 
-@inner()
+@inner(fastmath=REORDER)
 def _move(state: State, ledger: Ledger) -> bool:
     """Move to the mean; return whether recent steps have kept heading where no bound stops them."""
     run = state.run
     keep = run.rho ** (0.25 / run.repeats)
+    press, release = keep**16, keep**-2
     step_squared, travel_squared = 0.0, 0.0
     for i in range(state.mean.size):
-        x = clip(state.mean[i], ledger.low[i], ledger.high[i])
-        step = (x - ledger.center[i]) / ledger.radius[i] if x != ledger.center[i] else 0.0
-        ledger.center[i] = x
+        step, low, high = state.mean[i], ledger.low[i], ledger.high[i]
+        wanted = ledger.center[i] + ledger.radius[i] * step
+        ledger.center[i] = x = clip(wanted, low, high)
+        # At a bound f has a slope, which would drown the other variables' curvature unless that
+        # variable's radius shrinks faster than theirs.
+        state.squeeze[i] = min(state.squeeze[i] * select(x == wanted, release, press), 1.0)
         state.travel[i] = travel = keep * state.travel[i] + step
         step_squared += step * step
-        if math.isinf(ledger.high[i] if travel > 0.0 else ledger.low[i]):
-            travel_squared += travel * travel
+        travel_squared += select(math.isinf(select(travel > 0.0, high, low)), travel * travel, 0.0)
     run.walk = keep * keep * run.walk + step_squared
     return travel_squared > STILL_FALLING * run.walk
 
@@ -95,7 +101,7 @@ def iterate(state: State, ledger: Ledger, lowest: float, temperature: float) -> 
         falling = False
         if math.isfinite(lowest):
             values = ledger.values[: tally.size]
-            weighted_mean(state.mean, ledger.points, values, temperature, state.weights)
+            weighted_mean(state.mean, state.z, values, temperature, state.weights)
             falling = _move(state, ledger)
         run.steps += 1
         tally.outcome = RUNNING
@@ -142,7 +148,8 @@ class Schedule:
         state = State(
             run=record(**settings, sampler=sampler, steps=0, widenings=0, walk=0.0),
             scale=scale,
-            z=zeros(self.n, dim, dtype=np.float32),
+            squeeze=np.ones(dim),
+            z=zeros(rows, dim, dtype=np.float32),
             sequence=halton(dim if sampler == HALTON else 0, skip),
             weights=zeros(rows),
             mean=zeros(dim),

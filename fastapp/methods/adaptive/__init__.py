@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from ..._checks import integer, real
 from ...kernels.jit import Floats, inner, kernel
 from ...kernels.ledger import Ledger, close_batch, open_batch
+from ...kernels.placing import copy
 from ...kernels.status import RUNNING
 from . import opening, restarts, sampling
 from .descent import descend, limit_radius, weigh
@@ -46,8 +47,11 @@ def _iterate(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
     widest = limit_radius(state, ledger)
     if flat or restarts.is_over(state, ledger, lowest, spread, widest):
         restarts.conclude(state, ledger, spread, widest)
-        # If the search ends here, its last iterate should not give way to a new start.
-        return ledger.tally.outcome == RUNNING or ledger.limits.has_target
+        if ledger.tally.outcome == RUNNING or ledger.limits.has_target:
+            return True
+        # The search is over. It ends at its answer, not where the last check happened to stop.
+        copy(ledger.center, ledger.best_x)
+        copy(ledger.radius, state.record_radius)
     return False
 
 
@@ -71,7 +75,7 @@ class Adaptive:
     ----------
     pairs : int, optional
         Mirrored pairs in a batch, which has ``2 * pairs + 1`` points; restarts use more.
-        By default ``3 + sqrt(d)``, at most 32. Raise it to keep many workers busy.
+        By default about ``3 + sqrt(d)``, at most 32. Raise it to keep many workers busy.
     reach : float
         The opening first probes this many times `sigma` away from `x0`, as far as the bounds
         allow, and farther while that helps. 0 turns the opening off.
@@ -89,7 +93,7 @@ class Adaptive:
         vars(self).update(pairs=pairs, reach=real("reach", self.reach, least=0))
 
     def _batch_sizes(self, dim: int) -> tuple[int, int]:
-        pairs = self.pairs or min(3 + math.isqrt(dim), 32)
+        pairs = self.pairs or min(3 + math.isqrt(dim), (dim + 5) // 2, 32)
         return 2 * pairs + 1, 2 * max(pairs, min(MAX_PAIRS, MAX_COORDINATES // dim)) + 1
 
     def _start(self, ledger: Ledger, scale: Floats) -> State:

@@ -19,7 +19,7 @@ from .state import DESCENT, FULL_ALWAYS, State
 
 ROUNDING = 4 * 2.0**-52
 RUNAWAY = 1e60  # in scales
-SAME_BASIN = 1e-4  # in scales: a run this narrow that has only matched the record ends there
+SAME_BASIN = 1e-3  # in scales: a run this narrow that has only matched the record ends there
 PATIENCE = 3  # wide restarts without a new record that end a search whose runs disagree
 SPARE_ROW = 1 << 40  # random streams that no batch uses
 
@@ -56,12 +56,13 @@ def conclude(state: State, ledger: Ledger, spread: float, widest: float) -> None
         series.wide_since_record += 1
 
     # A run that ends wide has found no single point, and its spread is no measure of accuracy.
-    pinned = widest < 100 * SAME_BASIN and spread < math.inf
+    pinned = widest < 10 * SAME_BASIN and spread < math.inf
     noise = (spread if pinned else 0.0) + 1e-12 * abs(run.best)
     if run.best < series.record - series.record_noise or series.runs == 0:
         series.unanimous = series.runs == 0 and pinned
         series.confirmations, series.wide_since_record = 0, 0
         series.record_is_narrow = run.narrow
+        copy(state.record_radius, ledger.radius)
         series.record_noise = noise if noise < math.inf else 0.0
     elif pinned and run.best <= series.record + noise:
         series.confirmations += 1
@@ -82,9 +83,10 @@ def begin(state: State, ledger: Ledger) -> None:
     """Start the next descent."""
     design, run, series, tally = state.design, state.run, state.series, ledger.tally
     dim, center = ledger.center.size, ledger.center
+    drift = design.drift * (1.0 + 10.0 / (dim * dim))  # in few dimensions the path says little
     share = design.narrow_share * (4.0 if series.record_is_narrow else 1.0)
     run.narrow = series.wide > 0 and series.narrow_evals < share * series.wide_evals
-    run.pairs, run.beta, run.drift, run.holding = design.pairs, design.beta, design.drift, False
+    run.pairs, run.beta, run.drift, run.holding = design.pairs, design.beta, drift, False
     width = 1.0
     if run.narrow:
         run.beta = 2.0 * design.beta
@@ -99,7 +101,7 @@ def begin(state: State, ledger: Ledger) -> None:
         series.wide += 1
         grown = design.pairs * float(design.growth) ** min(series.wide, 30)
         run.pairs = int(min(grown, state.z.shape[0]))
-        run.drift, run.holding = 0.5 * design.drift, design.hold
+        run.drift, run.holding = 0.5 * drift, design.hold
         copy(center, state.origin if series.wide % 2 else ledger.best_x)
 
     for i in range(dim):

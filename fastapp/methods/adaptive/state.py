@@ -57,6 +57,7 @@ class State(Struct):
     series: Record  # all descents so far
     origin: Floats
     scale: Floats
+    record_radius: Floats  # where the descent that set the record ended
     path: Floats  # the recent directions, averaged; its length steers the radius
     trend: Floats  # a slower average, which steers the metric
     metric: Floats  # (d, d) with unit columns: a direction is z @ metric; no rows above FULL_LIMIT
@@ -110,6 +111,7 @@ def new_state(
         ),
         origin=origin.copy(),
         scale=scale.copy(),
+        record_radius=zeros(dim),
         path=zeros(dim),
         trend=zeros(dim),
         metric=zeros(full_dim, full_dim),

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numba import njit
+from scipy import special, stats
+
+from fastapp.kernels import weighting
+
+
+@njit
+def weighted_mean(points, values, temperature):
+    out = np.empty(points.shape[1])
+    weighting.weighted_mean(out, points, values, temperature, np.empty(values.size))
+    return out
+
+
+@njit
+def double_ranks(values):
+    out = np.full(values.size, -7)
+    weighting.double_ranks(out, values)
+    return out
+
+
+@given(st.integers(1, 70), st.integers(1, 70), st.sampled_from([1e-3, 1.0, 1e3]), st.booleans())
+def test_weighted_mean_matches_softmax(n, dim, temperature, with_inf):
+    rng = np.random.default_rng([n, dim])
+    points, values = rng.normal(size=(n, dim)), 1e4 + rng.normal(size=n)
+    if with_inf:
+        values[1::3] = np.inf
+    expected = special.softmax(-(values - values.min()) / temperature) @ points
+    np.testing.assert_allclose(weighted_mean(points, values, temperature), expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("temperature", [0.0, 5e-324])
+def test_at_zero_temperature_the_best_points_share_the_weight(temperature):
+    mean = weighted_mean(np.eye(4), np.array([3.0, 1.0, np.inf, 1.0]), temperature)
+    np.testing.assert_array_equal(mean, [0, 0.5, 0, 0.5])
+
+
+@given(st.lists(st.sampled_from([0.0, 1.0, np.inf]) | st.floats(-9, 9), min_size=1, max_size=90))
+def test_ranks_match_scipy_with_ties(values):
+    np.testing.assert_array_equal(double_ranks(np.array(values)), 2 * stats.rankdata(values) - 2)

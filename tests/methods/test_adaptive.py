@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import fastapp
+from asv_benchmarks import suites
+from asv_benchmarks.solvers import run_fastapp
+from fastapp import Adaptive, functions
+
+from ..helpers import bowl, drive
+
+
+@pytest.mark.parametrize("dim", [4, 30, 150])
+def test_a_step_is_the_rank_weighted_mean_of_mirrored_pairs(dim):
+    optimizer = fastapp.Optimizer(np.ones(dim), method=Adaptive(reach=0, pairs=4), seed=0)
+    drive(optimizer, bowl, 1)
+    for step in range(20):
+        *samples, center = points = optimizer.ask()
+        offsets = samples - center
+        np.testing.assert_allclose(offsets[::2], -offsets[1::2], atol=1e-14)
+        if step == 0 and dim <= 100:
+            gram = offsets[::2] @ offsets[::2].T
+            np.testing.assert_allclose(gram / gram[0, 0], np.eye(4), atol=1e-5)
+        values = functions.rastrigin(points)
+        optimizer.tell(values)
+        weights = np.exp(-0.5 * stats.norm.ppf((stats.rankdata(values[:-1]) - 0.5) / 8))
+        expected = weights @ samples / weights.sum()
+        np.testing.assert_allclose(optimizer.result().center, expected, atol=2e-5)
+
+
+@pytest.mark.parametrize(("dim", "most"), [(2, 20_000), (50, 100_000), (500, 25_000)])
+def test_the_papers_function_untuned(dim, most):
+    runs = suites.untuned(dim, range(20), "adaptive")
+    assert sum(run.success and run.nfev <= most for run in runs) >= 19
+
+
+@pytest.mark.parametrize(("boxed", "most"), [(False, 1800), (True, 4000)])
+def test_funnels(boxed, most):
+    table = suites.funnels(run_fastapp, 10, range(5), boxed)
+    assert all(successes >= 3 for _, successes in table.values())
+    assert suites.score(table) <= most
+
+
+@pytest.mark.parametrize("dim", [2, 10, 50])
+def test_rosenbrock(dim):
+    x0 = np.resize([-1.2, 1], dim)
+    result = fastapp.solve(functions.rosenbrock, x0, target=1e-14, seed=0)
+    np.testing.assert_allclose(result.x, 1, atol=1e-5)
+
+
+def test_badly_scaled_correlated_parameters():
+    t = np.linspace(80, 800, 14)
+    y = 240 * -np.expm1(-5.5e-4 * t)
+
+    def misfit(b):
+        with np.errstate(over="ignore"):
+            return ((b[0] * -np.expm1(-b[1] * t) - y) ** 2).sum()
+
+    result = fastapp.solve(misfit, [500, 1e-4], seed=0)
+    np.testing.assert_allclose(result.x, [240, 5.5e-4], rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_stops_soon_on_a_bowl(seed):
+    result = fastapp.solve(bowl, [3, -4], seed=seed)
+    assert result.success
+    assert result.nfev < 2000
+    np.testing.assert_allclose([result.x, result.center], 0.25, atol=1e-3)
+    assert result.fun < 1e-18
+
+
+def test_does_not_stop_at_the_first_local_minimum():
+    box, x0 = [(-5, 6)] * 8, np.full(8, 4.0)
+    runs = [fastapp.solve(functions.rastrigin, x0, bounds=box, seed=seed) for seed in range(20)]
+    assert sum(run.success and run.fun < 1e-12 for run in runs) >= 18
+
+
+def test_a_target_beyond_tol_is_still_reached():
+    method = Adaptive(reach=0)
+    assert fastapp.solve(functions.sphere, [1, 2], method=method, target=1e-60, seed=0).success
+
+
+def test_noise_ends_the_search():
+    rng = np.random.default_rng(0)
+    result = fastapp.solve(lambda x: bowl(x) + 1e-3 * rng.normal(), [3, 3], seed=0)
+    assert result.status.name == "CONVERGED"
+    np.testing.assert_allclose(result.x, 0.25, atol=0.1)
+
+
+def test_reach_zero_stays_near():
+    def farthest(method):
+        seen = []
+        fastapp.solve(lambda x: seen.append(x) or bowl(x), [0, 0], sigma=1, method=method, seed=0)
+        return np.abs(seen).max()
+
+    assert farthest(Adaptive(reach=0)) < 8 < 20 <= farthest(Adaptive())

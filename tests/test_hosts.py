@@ -1,0 +1,82 @@
+"""The places a library finds itself in."""
+
+import multiprocessing
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import fastapp
+
+from .helpers import METHODS, ROOT, assert_same_run, run_python
+
+
+def search(seed):
+    fun, method = fastapp.functions.rastrigin, METHODS[seed % 3]
+    return fastapp.solve(fun, np.ones(400), method=method, max_evals=20_000, seed=seed, workers=2)
+
+
+def test_several_python_threads_at_once():
+    with ThreadPoolExecutor(4) as pool:
+        for seed, result in enumerate(list(pool.map(search, range(8)))):
+            assert_same_run(result, search(seed))
+
+
+@pytest.mark.parametrize(
+    "start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
+def test_child_processes(start):
+    expected = search(0)
+    with multiprocessing.get_context(start).Pool(1) as pool:
+        assert_same_run(pool.apply_async(search, (0,)).get(timeout=120), expected)
+
+
+def test_no_folder_can_hold_a_cache(tmp_path):
+    """Files stand where the folders would go, which stops even root."""
+    shutil.copytree(ROOT / "fastapp", tmp_path / "fastapp", ignore=shutil.ignore_patterns("__py*"))
+    for package in tmp_path.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    code = """
+        import fastapp
+        result = fastapp.solve(lambda x: x @ x, [1, 2], method="stable", seed=0)
+        print(fastapp.__file__, result.success)
+    """
+    home = str(tmp_path / "home")
+    output = run_python(code, cwd=tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR="")
+    assert output.split() == [str(tmp_path / "fastapp" / "__init__.py"), "True"]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_without_the_jit(tmp_path):
+    code = """
+        import sys, warnings, fastapp, numba, numpy as np
+        warnings.simplefilter("error")
+        np.seterr(all="raise")
+        fun = numba.njit(lambda x: fastapp.functions.sphere(x - 0.5) + fastapp.simd.cospi(1.0))
+        mirrored = fastapp.Stable(1, 0.8, 8, sampler="mirrored")
+        for k, method in enumerate(("adaptive", "stable", "original", mirrored)):
+            result = fastapp.solve(fun, [1, 2], bounds=[(0, 3)] * 2, method=method, seed=0,
+                                   tol=1e-5, history=True, checkpoint=sys.argv[1] + str(k))
+            assert result.success and abs(result.x - 0.5).max() < 1e-3, result
+        wide = fastapp.solve(fun, np.ones(101), method=fastapp.Adaptive(reach=0), max_iter=3)
+        assert wide.nfev == 55
+    """
+    run_python(code, tmp_path / "run", NUMBA_DISABLE_JIT="1")
+
+
+def test_extras_are_imported_only_on_use():
+    code = """
+        import sys, fastapp._remote
+        assert "numba" not in sys.modules
+        from fastapp import *
+        solve(lambda x: x @ x, [1], max_evals=9)
+        assert not {"matplotlib", "tqdm", "loky", "dask", "distributed"} & set(sys.modules)
+        sys.modules["loky"] = None
+        try:
+            solve(lambda x: x @ x, [1], workers=2)
+        except ImportError as error:
+            print(error)
+    """
+    assert 'pip install ".[parallel]"' in run_python(code)

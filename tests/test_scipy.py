@@ -1,0 +1,76 @@
+import functools
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import fastapp
+
+from .helpers import assert_same_run, bowl
+
+minimize = functools.partial(optimize.minimize, method=fastapp.scipy_method)
+
+
+@pytest.mark.parametrize("bounds", [[(1, None), (-5, 5)], optimize.Bounds([1, -5], [np.inf, 5])])
+def test_args_and_bounds(bounds):
+    result = minimize(
+        lambda x, c: bowl(x - c), [2, 2], args=(0.5,), bounds=bounds, options={"rng": 0}
+    )
+    np.testing.assert_allclose(result.x, [1, 0.75], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ({"maxiter": 9, "seed": 1}, {"max_iter": 9, "seed": 1}),
+        ({"maxfev": 77, "rng": 2}, {"max_evals": 77, "seed": 2}),
+        ({"method": "stable", "sigma": 2, "seed": 0},) * 2,
+    ],
+)
+def test_options(theirs, ours):
+    result = minimize(bowl, [2, 2], tol=1e-3, options=theirs)
+    assert_same_run(result, fastapp.solve(bowl, [2, 2], tol=1e-3, **ours))
+
+
+def test_both_callback_styles():
+    def modern(intermediate_result):
+        if intermediate_result.nit == 4:
+            raise StopIteration
+
+    points = []
+    assert minimize(bowl, [2, 2], callback=modern).nit == 4
+    assert minimize(bowl, [2, 2], callback=points.append).nit == len(points)
+    assert points[0].shape == (2,)
+
+
+def test_disp(capsys):
+    result = minimize(bowl, [2, 2], options={"disp": True})
+    assert result.message in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        {"type": "eq", "fun": sum},
+        [{"type": "eq", "fun": sum}],
+        optimize.LinearConstraint([1, 1], 0),
+    ],
+)
+def test_constraints_are_refused(constraints):
+    with pytest.raises(ValueError, match="cannot honour constraints"):
+        minimize(bowl, [2, 2], constraints=constraints)
+
+
+def test_what_is_not_used_draws_a_warning():
+    with pytest.warns(RuntimeWarning, match="jac"):
+        assert minimize(lambda x: (bowl(x), x), [2, 2], jac=True).fun < 1e-15
+    with pytest.warns(optimize.OptimizeWarning, match="xatol"):
+        minimize(bowl, [2, 2], options={"xatol": 1})
+    with pytest.raises(TypeError, match="rng and seed"):
+        minimize(bowl, [2, 2], options={"rng": 1, "seed": 1})
+
+
+def test_basinhopping_may_step_out_of_the_bounds():
+    inner = {"method": fastapp.scipy_method, "bounds": [(1, 2)] * 2, "options": {"rng": 0}}
+    result = optimize.basinhopping(bowl, [2, 2], niter=5, minimizer_kwargs=inner, rng=0)
+    np.testing.assert_allclose(result.x, 1)

@@ -1,0 +1,172 @@
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numba import njit, objmode
+
+import fastapp
+from fastapp._runners import compiled
+
+from .helpers import METHODS, assert_same_run, bowl, rugged, rugged_rows
+
+OPTIONS = {"x0": [1.0, 2.0, 3.0], "max_evals": 200, "seed": 0, "history": True}
+two_cores = pytest.mark.skipif(os.cpu_count() < 2, reason="needs a second core")
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        LocalCluster(n_workers=2, processes=True, **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module", params=["count", "executor", "map", "dask"])
+def workers(request):
+    spawn = multiprocessing.get_context("spawn")
+    if request.param == "count":
+        yield 2
+    elif request.param == "executor":
+        with ProcessPoolExecutor(2, spawn) as executor:
+            yield executor
+    elif request.param == "map":
+        with spawn.Pool(2) as pool:
+            yield pool.map
+    else:
+        yield request.getfixturevalue("client")
+
+
+@pytest.mark.parametrize(
+    ("method", "vectorized"), [("adaptive", 0), ("stable", 1), ("original", 0)]
+)
+def test_closures_run_elsewhere_with_the_same_result(workers, method, vectorized):
+    parent = os.getpid()
+
+    def fun(x, shift):
+        assert os.getpid() != parent
+        x -= shift
+        return np.where(x[..., 0] > 2, np.nan, (x**2).sum(axis=-1))
+
+    options = OPTIONS | {"args": (0.25,), "method": method, "vectorized": vectorized}
+    result = fastapp.solve(fun, workers=workers, **options)
+    parent = None
+    assert_same_run(result, fastapp.solve(fun, **options))
+
+
+def test_an_exception_comes_home(workers):
+    def fun(x):
+        if x[0] > 5:
+            raise ZeroDivisionError("in a worker")
+        return float(x @ x)
+
+    with pytest.raises(ZeroDivisionError, match="in a worker") as caught:
+        fastapp.solve(fun, workers=workers, **OPTIONS)
+    assert caught.value.result.fun <= 14
+
+
+def test_large_args_travel_once_a_worker(workers, tmp_path):
+    class Data:
+        def __init__(self):
+            self.values = np.ones(10**6)
+
+        def __setstate__(self, state):
+            vars(self).update(state)
+            with (tmp_path / "arrivals").open("a") as file:
+                file.write("x")
+
+    sent = []
+
+    def counting(function, tasks):
+        sent.extend(task.enclose for task in tasks)
+        return workers(function, tasks)
+
+    pool = counting if callable(workers) else workers
+    result = fastapp.solve(
+        lambda x, data: x @ data.values[:3], args=Data(), workers=pool, **OPTIONS
+    )
+    assert result.nfev == 200
+    assert 1 <= len((tmp_path / "arrivals").read_text()) <= 2
+    assert sum(sent) < 20
+
+
+def test_max_time_counts_what_was_in_flight():
+    calls = []
+
+    def fun(x):
+        calls.append(time.sleep(0.02))
+        return bowl(x)
+
+    with ThreadPoolExecutor(2) as pool:
+        method = fastapp.Stable(1, 0.9, 10_000)
+        result = fastapp.solve(fun, [1], method=method, workers=pool, max_time=0.2)
+    assert result.status.name == "MAX_TIME"
+    assert 0 < result.nfev == len(calls) < 10_000
+
+
+def test_a_map_that_loses_items_is_named():
+    with pytest.raises(ValueError, match="workers must map"):
+        fastapp.solve(bowl, [1], workers=lambda function, items: [])
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="sends POSIX signals")
+def test_killing_a_dask_worker_changes_nothing(client, tmp_path):
+    parent = os.getpid()
+
+    def fun(x, data):
+        if os.getpid() != parent and x[0] > 5 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return float(x @ x + data[0])
+
+    options = OPTIONS | {"args": (np.ones(10**5),), "max_evals": 600}
+    assert_same_run(fastapp.solve(fun, workers=client, **options), fastapp.solve(fun, **options))
+    assert (tmp_path / "killed").exists()
+
+
+@pytest.fixture
+def eager_threads(monkeypatch):
+    """Share every batch, and cut slices often."""
+    for name, value in {"CHEAP_BATCH": 0, "CHEAP_POINT": 0, "SLICE": 0.001}.items():
+        monkeypatch.setattr(compiled, name, value)
+
+
+@two_cores
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("method", [*METHODS, fastapp.Stable(1, 0.99, 9, sampler="mirrored")])
+@pytest.mark.parametrize("dim", [3, 300])
+def test_threads_change_nothing(method, dim):
+    options = {"x0": np.ones(dim), "method": method, "seed": 0, "target": -1, "history": True}
+    options |= {"max_evals": 10**7 // (dim + 50)}
+    expected = fastapp.solve(rugged, **options)
+    assert_same_run(expected, fastapp.solve(rugged, workers=2, **options))
+    assert_same_run(expected, fastapp.solve(rugged_rows, vectorized=True, workers=-1, **options))
+
+
+def _on_helper():
+    time.sleep(0.0002)
+    return threading.current_thread().name == "fastapp helper"
+
+
+@njit
+def _fails_on_a_helper(x):
+    with objmode(fail="boolean"):
+        fail = _on_helper()
+    if fail:
+        raise ZeroDivisionError("on a thread")
+    return x[0]
+
+
+@two_cores
+def test_an_exception_on_a_thread_arrives_and_the_threads_end():
+    with pytest.raises(ZeroDivisionError, match="on a thread") as caught:
+        fastapp.solve(_fails_on_a_helper, [1, 2], workers=2, target=-np.inf, max_evals=50_000)
+    assert caught.value.result.nfev > 0
+    assert not [thread for thread in threading.enumerate() if "fastapp" in thread.name]
