@@ -130,7 +130,9 @@ def side_by_side(run):
 
 def threads():
     repeats = int(20e-6 * 1e5 / race(lambda: slow_rastrigin(np.ones(50), 100_000))[0])
-    cases = [(f"d = {d}", revised_rastrigin, d, 10**8 // (d + 100), ()) for d in (2, 10, 100, 500)]
+    cases = [
+        (f"d = {d}", revised_rastrigin, d, 2 * 10**8 // (d + 150), ()) for d in (2, 10, 100, 500)
+    ]
     cases.append(("20 microseconds, d = 50", slow_rastrigin, 50, 20_000, (repeats,)))
     for label, fun, dim, evals, args in cases:
         alone, shared = (search(fun, dim, evals, args=args, workers=w) for w in (1, 2))

@@ -89,7 +89,7 @@ class Search:
     def ask(self) -> Floats:
         """The points of the open batch that are unknown and within the budget, in a new array."""
         ledger = self.ledger
-        size = ledger.tally["size"]
+        size = ledger.tally["rows"]
         self._propose(self.state, ledger, 0, size)
         points = np.empty((size, self.dim))
         count = self._gather(points, self._rows, ledger)
@@ -105,7 +105,7 @@ class Search:
         """The state of the search. `cause` is what stopped it, if no rule of its own did."""
         ledger, tally = self.ledger, self.ledger.tally
         nfev, nit, fun, best_x = int(tally["nfev"]), self.nit, float(tally["best"]), ledger.best_x
-        values = ledger.values[: tally["size"]]
+        values = ledger.values[: tally["rows"]]
         known = np.flatnonzero(~np.isnan(values))
         if known.size:  # a batch cut short counts as a last iteration
             nfev, nit = nfev + known.size, nit + 1

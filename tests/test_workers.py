@@ -12,6 +12,7 @@ from numba import njit, objmode
 
 import fastapp
 from fastapp._runners import compiled
+from fastapp._runners.sharing import Sharing
 
 from .helpers import METHODS, assert_same_run, bowl, rugged, rugged_rows
 
@@ -134,8 +135,17 @@ def test_killing_a_dask_worker_changes_nothing(client, tmp_path):
 @pytest.fixture
 def eager_threads(monkeypatch):
     """Share every batch, and cut slices often."""
-    for name, value in {"CHEAP_BATCH": 0, "CHEAP_POINT": 0, "SLICE": 0.001}.items():
-        monkeypatch.setattr(compiled, name, value)
+    monkeypatch.setattr(Sharing, "smallest_batch", lambda *_: 0)
+    monkeypatch.setattr(compiled, "SLICE", 0.001)
+
+
+def test_threads_stay_out_where_they_do_not_pay():
+    assert Sharing().smallest_batch(1e-7, shared=False) > 10**9
+    sharing = Sharing()
+    assert sharing.smallest_batch(1e-6, shared=False) == 20
+    assert sharing.smallest_batch(0.6e-6, shared=True) == 20
+    assert sharing.smallest_batch(2e-6, shared=True) > 10**9
+    assert sharing.smallest_batch(1e-6, shared=False) == 20
 
 
 @two_cores
@@ -165,6 +175,7 @@ def _fails_on_a_helper(x):
 
 
 @two_cores
+@pytest.mark.usefixtures("eager_threads")
 def test_an_exception_on_a_thread_arrives_and_the_threads_end():
     with pytest.raises(ZeroDivisionError, match="on a thread") as caught:
         fastapp.solve(_fails_on_a_helper, [1, 2], workers=2, target=-np.inf, max_evals=50_000)

@@ -17,11 +17,9 @@ from .._objective import Objective, many_values
 from .._search import Search
 from ..kernels import loop
 from .interpreted import SLICE
+from .sharing import Sharing
 
-# Seconds below which threads stay out: moving a cheap batch between cores costs what it saves,
-# and for cheap points most of the time goes into the update, which is not shared.
-CHEAP_BATCH, CHEAP_POINT = 20e-6, 0.5e-6
-TRIAL_SLICE = 0.003  # while threads are wanted but not yet worth using
+FIRST_SLICE = 0.002  # slices start short, since each one times the objective for the next
 NAP = 0.0002  # between an idle helper's looks for work
 
 _REAL = (types.Float, types.Integer, types.Boolean)
@@ -90,7 +88,8 @@ class CompiledRunner:
         self._board[[loop.THREADS, loop.SHARE_FROM]] = threads, LARGEST_COUNT
         rows = (search.ledger.values.size,) if objective.vectorized else ()
         self._tail = (objective.fun, objective.args, np.empty((*rows, search.dim)), self._board)
-        self._closed = threading.Event()
+        self._sharing = Sharing()
+        self._wanted, self._closed = threading.Event(), threading.Event()
         self._failures: list[BaseException] = []
         self._alarm = threading.Thread(target=self._ring, name="fastapp alarm", daemon=True)
         self._helpers: list[threading.Thread] = []
@@ -110,27 +109,25 @@ class CompiledRunner:
 
     def __exit__(self, *_: object) -> None:
         self._closed.set()
+        self._wanted.set()
         self._board[[loop.PAUSE, loop.EPOCH]] = 1, loop.DISMISSED
         for thread in (self._alarm, *self._helpers):
             thread.join()
 
-    @property
-    def _alone(self) -> bool:
-        return self._board[loop.SHARE_FROM] > self._search.ledger.values.size
-
     def _ring(self) -> None:
-        while not self._closed.wait(TRIAL_SLICE if self._threads > 1 and self._alone else SLICE):
-            self._board[loop.PAUSE] = 1
+        pause = SLICE if self._threads == 1 else FIRST_SLICE
+        while not self._closed.wait(pause):
+            self._board[loop.PAUSE], pause = 1, min(3 * pause, SLICE)
 
     def _help(self, share: int) -> None:
         search = self._search
         try:
-            while True:
+            while not self._closed.is_set():
+                self._wanted.wait()
                 self._assist(
                     search.plan.method._propose, search.state, search.ledger, *self._tail, share
                 )
-                if self._closed.wait(TRIAL_SLICE if self._alone else NAP):
-                    return
+                self._closed.wait(NAP)
         except BaseException as error:
             self._failures.append(error)
             self._board[loop.PAUSE] = 1
@@ -138,19 +135,23 @@ class CompiledRunner:
 
     def _evaluations(self) -> int:
         ledger = self._search.ledger
-        batch = ledger.values[: ledger.tally["size"]]
+        batch = ledger.values[: ledger.tally["rows"]]
         return int(ledger.tally["nfev"] + np.count_nonzero(batch == batch))
 
     def advance(self, until: int, deadline: float) -> None:
         if self._threads == 1:
-            return self._slice(until)
+            self._slice(until)
+            return
         board = self._board
         count, epoch, start = self._evaluations(), board[loop.EPOCH], perf_counter()
         self._slice(until)
-        seconds = (perf_counter() - start) * (self._threads if board[loop.EPOCH] > epoch else 1)
-        each = seconds / max(self._evaluations() - count, 1)
-        board[loop.SHARE_FROM] = CHEAP_BATCH / each if each > CHEAP_POINT else LARGEST_COUNT
-        if not self._helpers and not self._alone:
+        each = (perf_counter() - start) / max(self._evaluations() - count, 1)
+        board[loop.SHARE_FROM] = self._sharing.smallest_batch(each, board[loop.EPOCH] > epoch)
+        if board[loop.SHARE_FROM] == LARGEST_COUNT:
+            self._wanted.clear()
+            return
+        self._wanted.set()
+        if not self._helpers:
             for share in range(1, self._threads):
                 helper = threading.Thread(None, self._help, "fastapp helper", (share,), daemon=True)
                 helper.start()

@@ -20,7 +20,7 @@ class Ledger(Struct):
 
     tally: Record
     limits: Record
-    points: Floats  # (capacity, d); the first tally.size rows are the batch
+    points: Floats  # (capacity, d); the first tally.rows rows are the batch
     values: Floats
     best_x: Floats
     center: Floats  # x_k
@@ -36,7 +36,7 @@ def new_tally(key: int, bounded: bool) -> Record:
     return record(
         key=np.uint64(key),
         bounded=bounded,
-        size=0,
+        rows=0,  # of the open batch
         nfev=0,
         nit=0,
         best=math.inf,
@@ -60,7 +60,7 @@ def open_batch(ledger: Ledger, size: int) -> None:
     tally = ledger.tally
     if 0 < tally.nit <= ledger.trace.shape[0]:
         trace_row(ledger.trace[tally.nit - 1], tally.nfev, tally.best, ledger)
-    tally.size = size
+    tally.rows = size
     ledger.values[:size] = math.nan
 
 
@@ -69,7 +69,7 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
     """Count a complete batch; return its lowest and highest value. `update` begins with this."""
     tally, values = ledger.tally, ledger.values
     row, lowest, highest = 0, values[0], values[0]
-    for j in range(tally.size):
+    for j in range(tally.rows):
         if values[j] < lowest:
             row, lowest = j, values[j]
         highest = max(highest, values[j])
@@ -78,7 +78,7 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
     if lowest < tally.best:
         tally.best = lowest
         copy(ledger.best_x, ledger.points[row])
-    tally.nfev += tally.size
+    tally.nfev += tally.rows
     tally.nit += 1
     return lowest, highest
 
@@ -86,7 +86,7 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
 @inner()
 def affordable(ledger: Ledger) -> int:
     """How many rows of the batch the budget pays for."""
-    return min(ledger.tally.size, ledger.limits.max_evals - ledger.tally.nfev)
+    return min(ledger.tally.rows, ledger.limits.max_evals - ledger.tally.nfev)
 
 
 @inner()
@@ -102,7 +102,7 @@ def verdict(ledger: Ledger) -> int:
     """The Status that ends the search here, or RUNNING."""
     tally, limits = ledger.tally, ledger.limits
     paid = max(affordable(ledger), 0)
-    spent = paid < tally.size and all_known(ledger.values[:paid])
+    spent = paid < tally.rows and all_known(ledger.values[:paid])
     best = tally.best
     if spent:
         for j in range(paid):
@@ -146,4 +146,4 @@ def enter(ledger: Ledger, rows: Ints, values: Floats) -> bool:
     """Store the first values of these rows; return whether the batch is now complete."""
     for j in range(values.size):
         ledger.values[rows[j]] = values[j]
-    return all_known(ledger.values[: ledger.tally.size])
+    return all_known(ledger.values[: ledger.tally.rows])

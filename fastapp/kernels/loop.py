@@ -102,18 +102,18 @@ def lead(
     """Iterate until a verdict, iteration `until` or PAUSE, which can come inside a batch."""
     tally, scratch = ledger.tally, np.empty_like(like)
     while tally.nit < until and verdict(ledger) == RUNNING and not load(board, PAUSE):
-        shares = board[THREADS] if tally.size >= board[SHARE_FROM] else 1
+        shares = board[THREADS] if tally.rows >= board[SHARE_FROM] else 1
         epoch = board[EPOCH] + 1
         if shares > 1:
             store(board, EPOCH, epoch)
         for share in range(shares):
             if share == 0 or raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
-                rows = _rows(tally.size, share, shares)
+                rows = _rows(tally.rows, share, shares)
                 scratch = _work(propose, state, ledger, fun, args, scratch, board, rows)
             else:
                 while load(board, FINISHED + STRIDE * share) < epoch:
                     pass
-        if all_known(ledger.values[: tally.size]):
+        if all_known(ledger.values[: tally.rows]):
             update(state, ledger)
 
 
@@ -134,7 +134,7 @@ def assist(
         epoch = load(board, EPOCH)
         idle += 1
         if epoch > seen and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
-            rows = _rows(ledger.tally.size, share, board[THREADS])
+            rows = _rows(ledger.tally.rows, share, board[THREADS])
             scratch = _work(propose, state, ledger, fun, args, scratch, board, rows)
             store(board, FINISHED + STRIDE * share, epoch)
             idle = 0

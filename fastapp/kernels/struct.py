@@ -70,6 +70,7 @@ class Struct:
 
 def record(**fields: Any) -> Record:
     """A record of named scalars, each typed after its first value."""
+    assert not set(fields) & set(dir(np.record)), "without the JIT, NumPy's attribute would win"
     dtype = np.dtype(
         [(name, np.asarray(value).dtype) for name, value in fields.items()], align=True
     )

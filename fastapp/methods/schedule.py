@@ -100,7 +100,7 @@ def iterate(state: State, ledger: Ledger, lowest: float, temperature: float) -> 
     else:
         falling = False
         if math.isfinite(lowest):
-            values = ledger.values[: tally.size]
+            values = ledger.values[: tally.rows]
             weighted_mean(state.mean, state.z, values, temperature, state.weights)
             falling = _move(state, ledger)
         run.steps += 1

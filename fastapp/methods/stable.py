@@ -30,7 +30,7 @@ def _root_mean_square(values: Floats, best: float) -> float:
 def update(state: State, ledger: Ledger) -> None:
     lowest, _ = close_batch(ledger)
     tally = ledger.tally
-    iterate(state, ledger, lowest, _root_mean_square(ledger.values[: tally.size], tally.best))
+    iterate(state, ledger, lowest, _root_mean_square(ledger.values[: tally.rows], tally.best))
 
 
 @dataclass(frozen=True)

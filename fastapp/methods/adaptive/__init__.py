@@ -33,13 +33,13 @@ def _iterate(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
     run.best = min(run.best, lowest)
     flat = not spread > restarts.ROUNDING * abs(lowest)
     if not flat:
-        run.flat = -1
+        run.widenings = -1
         median = weigh(state, ledger)
         run.stalled = 0 if median < run.best_median else run.stalled + 1
         run.best_median = min(run.best_median, median)
         descend(state, ledger)
-    elif 0 <= run.flat < MAX_WIDENINGS:  # the run began on a plateau: look farther
-        run.flat += 1
+    elif 0 <= run.widenings < MAX_WIDENINGS:  # the run began on a plateau: look farther
+        run.widenings += 1
         for i in range(ledger.radius.size):
             ledger.radius[i] *= 2.0
         limit_radius(state, ledger)
@@ -99,5 +99,5 @@ class Adaptive:
     def _start(self, ledger: Ledger, scale: Floats) -> State:
         usual, most = self._batch_sizes(scale.size)
         ledger.radius[:] = scale
-        ledger.tally.size = 1  # x0 comes first, so the answer is never worse
+        ledger.tally.rows = 1  # x0 comes first, so the answer is never worse
         return new_state(self._design, ledger.center, scale, self.reach, usual // 2, most // 2)

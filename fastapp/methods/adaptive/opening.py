@@ -52,7 +52,7 @@ def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
 @inner()
 def _read_probes(opening: Opening, ledger: Ledger) -> None:
     run = opening.run
-    for j in range(0, ledger.tally.size, 2):
+    for j in range(0, ledger.tally.rows, 2):
         plus, minus = ledger.values[j] - run.value, ledger.values[j + 1] - run.value
         rise = abs(plus) + abs(minus)
         bend = max(plus + minus, 0.25 * rise)  # Newton's step, cut to twice the reach
@@ -116,7 +116,7 @@ def update(state: State, ledger: Ledger) -> int:
         return len(GRID)
 
     if state.run.phase == LINE:
-        for j in range(ledger.tally.size):
+        for j in range(ledger.tally.rows):
             if ledger.values[j] < run.best_value:
                 run.best_t, run.best_value = _step_length(opening, j), ledger.values[j]
         run.stage, run.middle = run.stage + 1, run.best_t

@@ -18,6 +18,7 @@ from .descent import path_rate
 from .state import DESCENT, FULL_ALWAYS, State
 
 ROUNDING = 4 * 2.0**-52
+NOISE = 1e-12  # relative differences this small are taken for rounding inside the objective
 RUNAWAY = 1e60  # in scales
 SAME_BASIN = 1e-3  # in scales: a run this narrow that has only matched the record ends there
 PATIENCE = 3  # wide restarts without a new record that end a search whose runs disagree
@@ -41,6 +42,7 @@ def is_over(state: State, ledger: Ledger, lowest: float, spread: float, widest: 
         or spread < 0.01 * behind
         or (widest < SAME_BASIN and run.best >= series.record and behind <= spread)
         or run.stalled > 100 + 30 / path_rate(run.pairs, ledger.center.size)
+        or (run.stalled > 5 and spread < NOISE * abs(lowest))
         or widest > RUNAWAY
     )
 
@@ -57,7 +59,7 @@ def conclude(state: State, ledger: Ledger, spread: float, widest: float) -> None
 
     # A run that ends wide has found no single point, and its spread is no measure of accuracy.
     pinned = widest < 10 * SAME_BASIN and spread < math.inf
-    noise = (spread if pinned else 0.0) + 1e-12 * abs(run.best)
+    noise = (spread if pinned else 0.0) + NOISE * abs(run.best)
     if run.best < series.record - series.record_noise or series.runs == 0:
         series.unanimous = series.runs == 0 and pinned
         series.confirmations, series.wide_since_record = 0, 0
@@ -117,5 +119,5 @@ def begin(state: State, ledger: Ledger) -> None:
 
     run.phase, run.full, run.first_eval = DESCENT, 1 < dim <= FULL_ALWAYS, tally.nfev
     run.path_variance = run.log_step = run.fall = run.slow = 0.0
-    run.flat = run.stalled = 0
+    run.widenings = run.stalled = 0
     run.best = run.best_median = math.inf

@@ -91,7 +91,7 @@ def new_state(
             holding=False,
             fall=0.0,  # log of the contraction since its last tenfold
             slow=0.0,  # path lifetimes since then
-            flat=0,  # batches without contrast at the start of the run; -1 after one with
+            widenings=0,  # batches without contrast at the start of the run; -1 after one with
             stalled=0,
             best_median=inf,
             best=inf,
