@@ -1,5 +1,7 @@
 """Whole searches. asv treats lower as better, so throughput is tracked as time an evaluation."""
 
+import time
+
 from numba import njit
 
 import fastapp
@@ -24,48 +26,44 @@ FORMS = {
 }
 
 
-def compile_once():
-    """Fill the disk cache, so that no benchmark's time or memory includes the compiler's."""
-    for method in ("adaptive", "stable"):
-        speed.search(revised_rastrigin, 2, 10, method=method)()
+METHODS = {"adaptive": fastapp.Adaptive(reach=0), "stable": "stable"}  # the opening is cheaper
 
 
 class Throughput:
-    params = (DIMS, list(FORMS))
-    param_names = ("dimension", "objective")
+    params = (DIMS, list(FORMS), list(METHODS))
+    param_names = ("dimension", "objective", "method")
+    number, repeat, warmup_time = 1, 10, 0
 
-    def _per_evaluation(self, dim, form, method):
+    def setup(self, dim, form, method):
         fun, vectorized = FORMS[form]
-        evals = (10**7 // (dim + 100)) if "njit" in form else 10**6 // (dim + 500)
-        run = speed.search(fun, dim, evals, method=method, vectorized=vectorized)
-        return speed.race(run, turns=5)[0] / evals
+        self.evals = 5 * 10**6 // (dim + 100) if "njit" in form else 10**6 // (dim + 500)
+        options = {"method": METHODS[method], "vectorized": vectorized}
+        speed.search(fun, dim, 1, **options)()  # compile
+        self.run = speed.search(fun, dim, self.evals, **options)
 
-    def track_adaptive(self, dim, form):
-        return self._per_evaluation(dim, form, fastapp.Adaptive(reach=0))
+    def timer(self):
+        """A clock that makes asv's samples, and its statistics, seconds an evaluation."""
+        return time.perf_counter() / self.evals
 
-    def track_stable(self, dim, form):
-        return self._per_evaluation(dim, form, "stable")
-
-    track_adaptive.unit = track_stable.unit = "seconds"
+    def time_per_evaluation(self, *_):
+        self.run()
 
 
 class Memory:
-    params = ([500, 5000, 50_000],)
-    param_names = ("dimension",)
-
     def setup_cache(self):
-        compile_once()
+        """Fill the disk cache, so that the peak is not the compiler's."""
+        speed.search(revised_rastrigin, 2, 1)()
 
-    def peakmem_solve(self, dim):
-        speed.search(revised_rastrigin, dim, 2000, method=fastapp.Adaptive(reach=0))()
+    def peakmem_by_dimension(self, dim):
+        speed.search(revised_rastrigin, dim, 2000, method=METHODS["adaptive"])()
 
-
-class MemoryOverTime:
-    params = ([10**6, 10**7],)
-    param_names = ("evaluations",)
-
-    def peakmem_solve(self, evals):
+    def peakmem_by_evaluations(self, evals):
         speed.search(revised_rastrigin, 10, evals)()
+
+    peakmem_by_dimension.params = [500, 5000, 50_000]
+    peakmem_by_dimension.param_names = ["dimension"]
+    peakmem_by_evaluations.params = [10**6, 10**7]
+    peakmem_by_evaluations.param_names = ["evaluations"]
 
 
 class EvaluationsToTarget:

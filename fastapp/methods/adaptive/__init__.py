@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..._checks import integer, real
-from ...kernels.jit import Floats, inner, kernel
+from ...kernels.jit import Floats, kernel, spliced
 from ...kernels.ledger import Ledger, close_batch, open_batch
 from ...kernels.placing import copy
 from ...kernels.status import RUNNING
@@ -26,7 +26,7 @@ def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
         opening.propose(state, ledger, first, last)
 
 
-@inner()
+@spliced
 def _iterate(state: State, ledger: Ledger, lowest: float, highest: float) -> bool:
     """One iteration of a descent. Returns whether the next descent should begin."""
     run, spread = state.run, highest - lowest

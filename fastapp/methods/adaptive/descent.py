@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...kernels.elementary import exp
-from ...kernels.jit import inner
+from ...kernels.jit import inner, spliced
 from ...kernels.ledger import Ledger
 from ...kernels.machine import bits, from_bits, muladd, select
 from ...kernels.placing import clip
@@ -107,7 +107,7 @@ def _contraction(state: State, rate: float) -> float:
     return change
 
 
-@inner()
+@spliced
 def descend(state: State, ledger: Ledger) -> None:
     """Update the centre, the metric and the radius from the weights."""
     run, radius = state.run, ledger.radius

@@ -7,7 +7,7 @@ that is no bowl costs about 6 d evaluations.
 
 import math
 
-from ...kernels.jit import Floats, inner
+from ...kernels.jit import Floats, inner, spliced
 from ...kernels.ledger import Ledger
 from ...kernels.placing import clip, confine, copy, place
 from ...kernels.weighting import double_ranks
@@ -34,7 +34,7 @@ def _along_line(out: Floats, opening: Opening, ledger: Ledger, t: float) -> None
     confine(out, ledger.low, ledger.high)
 
 
-@inner()
+@spliced
 def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
     opening = state.opening
     for j in range(first, last):
@@ -81,7 +81,7 @@ def _balance(opening: Opening) -> tuple[float, float]:
     return math.sqrt(total / rise.size), largest
 
 
-@inner()
+@spliced
 def _end_round(opening: Opening, ledger: Ledger) -> None:
     run, length = opening.run, math.inf
     improved = run.best_value < run.value
@@ -103,7 +103,7 @@ def _end_round(opening: Opening, ledger: Ledger) -> None:
     run.rounds += 1
 
 
-@inner()
+@spliced
 def update(state: State, ledger: Ledger) -> int:
     """Read the batch. Returns the size of the next, or 0 when the opening is over."""
     opening, run, dim = state.opening, state.opening.run, ledger.center.size

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...kernels.jit import Singles, inner
+from ...kernels.jit import Singles, inner, spliced
 from ...kernels.ledger import Ledger
 from ...kernels.normal import fill_normal, stream
 from ...kernels.placing import clip, copy, place_pair
@@ -67,7 +67,7 @@ def _confine_pair(ledger: Ledger, row: int) -> None:
         plus[i], minus[i] = clip(plus[i], low, high), clip(minus[i], low, high)
 
 
-@inner()
+@spliced
 def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
     run, tally, points = state.run, ledger.tally, ledger.points
     center, radius = ledger.center, ledger.radius
