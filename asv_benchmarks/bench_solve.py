@@ -60,10 +60,10 @@ class Memory:
     def peakmem_by_evaluations(self, evals):
         speed.search(revised_rastrigin, 10, evals)()
 
-    peakmem_by_dimension.params = [500, 5000, 50_000]
-    peakmem_by_dimension.param_names = ["dimension"]
-    peakmem_by_evaluations.params = [10**6, 10**7]
-    peakmem_by_evaluations.param_names = ["evaluations"]
+    peakmem_by_dimension.params = ([500, 5000, 50_000],)
+    peakmem_by_dimension.param_names = ("dimension",)
+    peakmem_by_evaluations.params = ([10**6, 10**7],)
+    peakmem_by_evaluations.param_names = ("evaluations",)
 
 
 class EvaluationsToTarget:

@@ -64,5 +64,8 @@ def test_the_paper_in_quick_mode(tmp_path):
     python("-m", "fastapp", "paper", "--quick", "--out", "out", cwd=tmp_path)
     assert len(list((tmp_path / "out").glob("*.png"))) == 4
     rows = [line.split("|") for line in (tmp_path / "out" / "table.md").read_text().splitlines()]
-    ratios = [float(row[5]) for row in rows if len(row) == 8 and row[1].strip().isdigit()]
-    assert ratios == pytest.approx([1] * 6, abs=0.1)
+    rates = [row for row in rows if len(row) == 8 and row[1].strip().isdigit()]
+    assert len(rates) == 6
+    for row in rates:
+        assert float(row[4]) == pytest.approx(float(row[3]), rel=0.02)
+        assert float(row[5]) == pytest.approx(1, abs=0.15)

@@ -75,6 +75,19 @@ def test_does_not_stop_at_the_first_local_minimum():
     assert sum(run.success and run.fun < 1e-12 for run in runs) >= 18
 
 
+def test_a_wide_restart_does_not_widen():
+    """Far from a lopsided minimum the path stays long, and would blow the radius up."""
+
+    def lopsided(points):
+        return functions.rastrigin(np.where(points > 0, 1.5 * points, points))
+
+    options = {"sigma": 2, "vectorized": True, "target": -1, "history": True, "seed": 0}
+    history = fastapp.solve(lopsided, np.full(200, 4.0), max_evals=200_000, **options).history
+    sizes = np.diff(history.nfev, prepend=0)
+    assert (sizes == 69).any()  # twice the pairs
+    assert history.sigma[sizes == 69].max() < 2.5
+
+
 def test_a_target_beyond_tol_is_still_reached():
     method = Adaptive(reach=0)
     assert fastapp.solve(functions.sphere, [1, 2], method=method, target=1e-60, seed=0).success

@@ -36,7 +36,8 @@ def _iterate(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
         run.widenings = -1
         median = weigh(state, ledger)
         run.stalled = 0 if median < run.best_median else run.stalled + 1
-        run.best_median = min(run.best_median, median)
+        if not run.holding:  # at a fixed radius the median cannot fall far
+            run.best_median = min(run.best_median, median)
         descend(state, ledger)
     elif 0 <= run.widenings < MAX_WIDENINGS:  # the run began on a plateau: look farther
         run.widenings += 1

@@ -102,8 +102,8 @@ def _contraction(state: State, rate: float) -> float:
     if run.holding or change > 0.0:
         absorbed = min(change, -run.log_step)
         run.log_step += absorbed
-        run.holding = run.holding and run.log_step > -0.5 * math.log(dim)
-        change -= absorbed
+        change = 0.0 if run.holding else change - absorbed
+        run.holding = run.holding and run.log_step > -0.5 * math.log(dim) and run.slow < SLOW / 2
     return change
 
 
