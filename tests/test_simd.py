@@ -104,4 +104,4 @@ def test_the_script_derives_the_coefficients_in_use():
 
 if __name__ == "__main__":
     for name in simd.__all__:
-        print(name, f"{worst_error(name, arguments(name, 20_000)):.2f} ulp")
+        print(name, f"{worst_error(name, arguments(name, 5000)):.2f} ulp")
