@@ -67,7 +67,8 @@ def prox(
         return objective(points) + penalty  # in this order, since fun may change its argument
 
     width = lam**-0.5 if sigma is None else sigma
-    method = Adaptive(pairs=32)  # dense enough to notice a narrow well beside a broad one
+    # In few variables, sample densely enough to notice a narrow well beside a broad one.
+    method = Adaptive(pairs=32 // anchor.size if anchor.size <= 4 else None)
     result = solve(
         regularized, anchor, sigma=width, method=method, tol=1e-13, seed=key, vectorized=True
     )

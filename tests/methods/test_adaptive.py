@@ -88,6 +88,18 @@ def test_a_wide_restart_does_not_widen():
     assert history.sigma[sizes == 69].max() < 2.5
 
 
+@pytest.mark.parametrize(("dim", "pairs"), [(2, 32), (2, 128)])
+def test_large_batches_converge_on_a_kink(dim, pairs):
+    point = np.linspace(3, -1.5, dim)
+
+    def fun(x):
+        return (np.abs(x) + (x - point) ** 2 / 2).sum(axis=1)
+
+    result = fastapp.solve(fun, point, method=Adaptive(pairs=pairs), vectorized=True, seed=0)
+    assert result.success
+    np.testing.assert_allclose(result.x, point - point.clip(-1, 1), atol=1e-5)
+
+
 def test_a_target_beyond_tol_is_still_reached():
     method = Adaptive(reach=0)
     assert fastapp.solve(functions.sphere, [1, 2], method=method, target=1e-60, seed=0).success

@@ -13,6 +13,7 @@ from ...kernels.weighting import add_rows, dot, double_ranks
 from .metric import learn_diagonal, learn_full
 from .state import State
 
+SURPLUS = 4  # more pairs than variables by this many add no new directions to the path
 WIDEST = 0.3  # of the box
 SLOW = 100.0  # path lifetimes without a tenfold contraction that call for the full metric
 
@@ -20,6 +21,7 @@ SLOW = 100.0  # path lifetimes without a tenfold contraction that call for the f
 @inner()
 def path_rate(pairs: int, dim: int) -> float:
     """The path forgets at this rate: it spans about one direction for each variable."""
+    pairs = min(pairs, dim + SURPLUS)
     return (pairs + 2.0) / (dim + pairs + 5.0)
 
 
@@ -78,6 +80,10 @@ def _move(state: State, ledger: Ledger, rate: float) -> None:
 
     slow_rate = (4.0 + run.pairs / dim) / (dim + 4.0 + 2.0 * run.pairs / dim)
     unit = 1.0 / math.sqrt(max(dot(odd, odd), 1e-30))  # makes noise a standard normal
+    if run.pairs > dim + SURPLUS:
+        # So many pairs resolve any slope, however faint. Uncut, steps back and forth across a
+        # kink would keep the path long, and the radius wide, for ever.
+        unit = min(unit, math.sqrt(2.0 * dim / max(dot(work.pull, work.pull), 1e-30)))
     fast, slow = math.sqrt(rate * (2.0 - rate)), math.sqrt(slow_rate * (2.0 - slow_rate))
     for i in range(dim):
         direction = unit * work.pull[i]
