@@ -6,8 +6,6 @@ python -m asv_benchmarks funnels --dims 50 | python -m asv_benchmarks.picture do
 import re
 import sys
 
-from matplotlib.figure import Figure
-
 STYLES = {
     ("fastapp", "free"): ("fastapp, free", "o", "#0b5cad"),
     ("fastapp", "box"): ("fastapp, in the box", "o", "#6db3f2"),
@@ -19,6 +17,8 @@ STYLES = {
 
 
 def draw(lines, path):
+    from matplotlib.figure import Figure  # asv imports this module where there is none
+
     figure = Figure(figsize=(8.5, 4.2), layout="constrained")
     ax = figure.subplots()
     rows = {(cells[0], cells[2]): cells for cells in (s.strip("| \n").split(" | ") for s in lines)}
