@@ -68,7 +68,7 @@ def prox(
 
     width = lam**-0.5 if sigma is None else sigma
     # In few variables, sample densely enough to notice a narrow well beside a broad one.
-    method = Adaptive(pairs=32 // anchor.size if anchor.size <= 4 else None)
+    method = Adaptive(pairs=5 if anchor.size <= 4 else None)
     result = solve(
         regularized, anchor, sigma=width, method=method, tol=1e-13, seed=key, vectorized=True
     )

@@ -41,7 +41,7 @@ def test_version_1_files_open_whole(method, tmp_path):
     np.testing.assert_array_equal(result.history.fun[: len(stored["trace"])], stored["trace"][:, 1])
     Optimizer.load(path).save(tmp_path / "again.npz")
     for name, array in np.load(tmp_path / "again.npz").items():
-        if name != "header":
+        if name not in ("header", "state.y"):  # y is recomputed with the open batch
             np.testing.assert_array_equal(array, stored[name], err_msg=name)
     resumed = fastapp.solve(rugged, method=method, checkpoint=path, **OPTIONS)
     np.testing.assert_allclose(resumed.x, [0.25, 2, 0.25], atol=1e-7)

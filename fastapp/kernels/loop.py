@@ -55,7 +55,6 @@ def _work(
     The objective gets a copy, which it may change. If it keeps the copy, we take a new one.
     """
     values, scratch = ledger.values, spare
-    owners = references(scratch)
     j, last = rows
     proposed, paid = j, min(last, affordable(ledger))
     # Points are proposed a few at a time, so that the objective finds them still in the cache.
@@ -64,6 +63,7 @@ def _work(
         if j == proposed:
             proposed = min(j + strip, last)
             propose(state, ledger, j, proposed)
+        owners = references(scratch)
         if not math.isnan(values[j]):
             pass
         elif spare.ndim == 1:  # decided at compile time

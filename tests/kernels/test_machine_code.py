@@ -17,16 +17,16 @@ import re, numpy as np, numba
 from fastapp import functions, simd
 from fastapp.kernels import halton, normal, placing, weighting
 
-def check(instruction, kernel, *args):
+def check(instruction, kernel, *args, registers="yz"):
     signature = tuple(map(numba.typeof, args))
     kernel.compile(signature)
-    assert re.search(instruction + r".*%[yz]mm", kernel.inspect_asm(signature)), kernel
+    assert re.search(f"({instruction}).*%[{registers}]mm", kernel.inspect_asm(signature)), kernel
 
 x, z, sequence = np.ones(9), np.ones(9, np.float32), halton.halton(9, 1)
 FMA = r"vfn?m(add|sub)\d+p"
 check("vsqrtps", normal.tails_to_normals, z)
 check("vpmulld", normal.fill_normal, z, np.uint64(1))
-check("vcvttps2dq", halton.step, sequence)
+check("vcvttps2dq", halton.step, sequence, registers="xyz")  # four lanes on AVX2
 check("vcvtpd2ps", halton.fill_halton, z[None], sequence)
 check("vrndscalepd|vroundpd", functions.revised_rastrigin._on_point, x)
 check(FMA, weighting.add_rows, x, x, x[None])
