@@ -39,6 +39,14 @@ def _rows(size: int, share: int, shares: int) -> tuple[int, int]:
     return min(first, size), min(last, size)
 
 
+@inner()
+def _call(fun: Any, x: Floats, args: Any) -> tuple[float, bool]:
+    """fun's value, and whether it kept x. Apart, so that no reference of ours is counted."""
+    owners = references(x)
+    value = np.float64(fun(x, *args))
+    return value, references(x) > owners
+
+
 @inner(_nrt=True)
 def _work(
     propose: Any,
@@ -63,12 +71,13 @@ def _work(
         if j == proposed:
             proposed = min(j + strip, last)
             propose(state, ledger, j, proposed)
-        owners = references(scratch)
         if not math.isnan(values[j]):
             pass
         elif spare.ndim == 1:  # decided at compile time
             expand(scratch, ledger.points[j], ledger)
-            value = np.float64(fun(scratch, *args))
+            value, kept = _call(fun, scratch, args)
+            if kept:
+                scratch = np.empty_like(scratch)
             values[j] = math.inf if math.isnan(value) else value
         else:
             count = 0
@@ -76,13 +85,12 @@ def _work(
                 expand(scratch[count], ledger.points[j + count], ledger)
                 count += 1
             block = fun(scratch[:count], *args)
+            scratch = np.empty_like(scratch)  # a batch objective allocates its answer anyway
             if block.size != count:
                 raise WrongLength(block.size, count)
             for k in range(count):
                 value = np.float64(block[k])
                 values[j + k] = math.inf if math.isnan(value) else value
-        if references(scratch) > owners:
-            scratch = np.empty_like(scratch)
         j += 1
     return scratch
 
