@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 
 from fastapp import functions, simd
-from fastapp.kernels import halton, normal, placing, weighting
+from fastapp.kernels.numerics import halton, normal, placing, weighting
 
 ROWS, DIM = 50, 500
 

@@ -15,6 +15,7 @@ __all__ = [
     "Optimizer",
     "Original",
     "Stable",
+    "Status",
     "functions",
     "plot",
     "prox",
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from ._prox import prox
     from ._scipy import scipy_method
     from ._solve import solve
+    from .kernels.status import Status
     from .methods import Adaptive, Original, Stable
 else:
     # Names load on first use, so a worker process that only evaluates need not import Numba.
@@ -37,6 +39,7 @@ else:
         "Adaptive": "methods",
         "Original": "methods",
         "Stable": "methods",
+        "Status": "kernels.status",
         "Optimizer": "_optimizer",
         "prox": "_prox",
         "scipy_method": "_scipy",

@@ -9,11 +9,11 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from . import _checkpoint_file
-from ._objective import many_values
-from ._plan import Seed, make_plan
-from ._search import Search
-from .kernels.jit import Floats
+from ._checkpoint import file as checkpoint_file
+from ._input.objective import many_values
+from ._input.plan import Seed, make_plan
+from ._search.search import Search
+from .kernels.glue.jit import Floats
 from .kernels.status import Status
 from .methods import Adaptive, Original, Stable
 
@@ -85,26 +85,26 @@ class Optimizer:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. A file that is not a readable checkpoint is refused."""
-        file = _checkpoint_file.read_path("path", path)
+        file = checkpoint_file.read_path("path", path)
         if file.exists() and file.stat().st_size:
-            _checkpoint_file.read(file)
-        _checkpoint_file.write(self._search, {"asked": self._asked}, file)
+            checkpoint_file.read(file)
+        checkpoint_file.write(self._search, {"asked": self._asked}, file)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Continue from a file written by `save` or by ``solve(checkpoint=...)``."""
         optimizer = cls.__new__(cls)
-        optimizer._restore(_checkpoint_file.read(_checkpoint_file.read_path("path", path)))
+        optimizer._restore(checkpoint_file.read(checkpoint_file.read_path("path", path)))
         return optimizer
 
-    def _restore(self, saved: _checkpoint_file.Saved) -> None:
+    def _restore(self, saved: checkpoint_file.Saved) -> None:
         self._adopt(saved.search(saved.plan), saved.notes.get("asked", 0))
 
     # A pickle holds a checkpoint, and so stays readable as long as checkpoints do.
     def __getstate__(self) -> bytes:
         file = io.BytesIO()
-        _checkpoint_file.dump(self._search, {"asked": self._asked}, file)
+        checkpoint_file.dump(self._search, {"asked": self._asked}, file)
         return file.getvalue()
 
     def __setstate__(self, state: bytes) -> None:
-        self._restore(_checkpoint_file.load(io.BytesIO(state), "in this pickle"))
+        self._restore(checkpoint_file.load(io.BytesIO(state), "in this pickle"))

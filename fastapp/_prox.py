@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from ._checks import each, integer, real, vector
-from ._objective import read_objective
-from ._plan import Seed, check_batch, read_seed
+from ._input.checks import each, integer, real, vector
+from ._input.objective import read_objective
+from ._input.plan import Seed, check_batch, read_seed
 from ._solve import solve
-from .kernels.halton import fill_halton, halton, random_index
-from .kernels.jit import Floats
+from .kernels.glue.jit import Floats
+from .kernels.numerics.halton import fill_halton, halton, random_index
 from .kernels.status import Status
 from .methods import Adaptive
 

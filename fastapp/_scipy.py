@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from ._checks import vector
-from ._problem import read_bounds
+from ._input.checks import vector
+from ._input.problem import read_bounds
 from ._solve import solve
 
 _ALIASES = {"maxiter": "max_iter", "maxfev": "max_evals", "rng": "seed"}

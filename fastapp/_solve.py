@@ -10,13 +10,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ._checkpoint import Autosave
-from ._checks import LARGEST_COUNT, flag
-from ._objective import read_objective
-from ._plan import Seed, make_plan
-from ._runners import Runner, choose_runner, read_workers
-from ._search import Search
-from ._watching import Callback, progress_bar
+from ._checkpoint.autosave import Autosave
+from ._input.checks import LARGEST_COUNT, flag
+from ._input.objective import read_objective
+from ._input.plan import Seed, make_plan
+from ._runners.choice import Runner, choose_runner, read_workers
+from ._search.search import Search
+from ._search.watching import Callback, progress_bar
 from .kernels.status import Status
 from .methods import Adaptive, Original, Stable
 

@@ -16,9 +16,9 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from .kernels.elementary import cos, sinpi_squared
-from .kernels.jit import Floats, doubles, kernel
-from .kernels.machine import muladd
+from .kernels.glue.jit import Floats, doubles, kernel
+from .kernels.glue.machine import muladd
+from .kernels.numerics.elementary import cos, sinpi_squared
 
 __all__ = ["ackley", "griewank", "rastrigin", "revised_rastrigin", "rosenbrock", "sphere"]
 

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ._checks import integer, optional_module
-from ._objective import read_objective
-from ._problem import read_bounds
+from ._input.checks import integer, optional_module
+from ._input.objective import read_objective
+from ._input.problem import read_bounds
 
 __all__ = ["convergence", "path"]
 

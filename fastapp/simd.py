@@ -26,8 +26,8 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from .kernels import elementary
-from .kernels.jit import Floats, doubles, kernel
+from .kernels.glue.jit import Floats, doubles, kernel
+from .kernels.numerics import elementary
 
 __all__ = ["cos", "cospi", "exp", "expm1", "log", "log1p", "sin", "sinpi", "tanh"]
 

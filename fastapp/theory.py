@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from ._checks import integer, real
+from ._input.checks import integer, real
 
 __all__ = ["error_bound", "error_bound_with_repeats", "moment_bounds", "rho_lambda", "sample_size"]
 

@@ -131,8 +131,8 @@ def test_an_unwritable_path_fails_before_any_evaluation(tmp_path):
 def test_twenty_kills_change_nothing(tmp_path):
     code = """
         import sys, time, fastapp
-        from fastapp import _checkpoint
-        _checkpoint.INTERVAL = _checkpoint.PATIENCE = 0  # so that many kills fall inside a save
+        from fastapp._checkpoint import autosave
+        autosave.INTERVAL = autosave.PATIENCE = 0  # so that many kills fall inside a save
 
         def fun(x):
             time.sleep(0.0005)

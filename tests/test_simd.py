@@ -6,7 +6,7 @@ import pytest
 from numba import njit
 
 from fastapp import simd
-from fastapp.kernels import coefficients
+from fastapp.kernels.numerics import coefficients
 
 from .helpers import ROOT
 

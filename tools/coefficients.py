@@ -1,6 +1,6 @@
 """Derive every polynomial and split constant that the kernels use.
 
-    python tools/coefficients.py > fastapp/kernels/coefficients.py
+    python tools/coefficients.py > fastapp/kernels/numerics/coefficients.py
 
 Each polynomial interpolates its function at Chebyshev nodes in 60-digit arithmetic, which comes
 within a fraction of a bit of the minimax fit. Coefficients are listed highest power first.

@@ -7,7 +7,7 @@ from scipy.optimize import OptimizeResult, differential_evolution
 
 from .._solve import solve
 from ..functions import revised_rastrigin
-from ..kernels.jit import Floats
+from ..kernels.glue.jit import Floats
 from ..methods import Adaptive, Stable
 
 TARGET = 1e-6

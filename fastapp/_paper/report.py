@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .. import plot
-from .._checks import optional_module
+from .._input.checks import optional_module
 from ..functions import revised_rastrigin
 from ..methods import Adaptive
 from .experiments import (

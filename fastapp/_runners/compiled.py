@@ -12,10 +12,10 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.core.typeconv import Conversion
 from numba.extending import is_jitted
 
-from .._checks import LARGEST_COUNT
-from .._objective import Objective, many_values
-from .._search import Search
-from ..kernels import loop
+from .._input.checks import LARGEST_COUNT
+from .._input.objective import Objective, many_values
+from .._search.search import Search
+from ..kernels.engine import loop
 from .interpreted import SLICE
 from .sharing import Sharing
 

@@ -5,8 +5,8 @@ from time import monotonic
 
 import numpy as np
 
-from .._search import Search
-from ..kernels.jit import Floats
+from .._search.search import Search
+from ..kernels.glue.jit import Floats
 
 SLICE = 0.05  # seconds between looks at signals, the clock, the progress bar and the checkpoint
 

@@ -9,9 +9,9 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from time import monotonic
 from typing import Any
 
-from .._checks import optional_module
-from .._objective import Floats, Objective
-from .._remote import Parcel, Task, ignore_interrupts, perform
+from .._input.checks import optional_module
+from .._input.objective import Floats, Objective
+from .remote import Parcel, Task, ignore_interrupts, perform
 
 CHUNK_SECONDS = 0.1  # long enough to hide a task's overhead, short enough to stop on time
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .._checks import LARGEST_COUNT
+from .._input.checks import LARGEST_COUNT
 
 # Seconds below which threads stay out: moving a cheap batch between cores costs what it saves,
 # and for cheap points most of the time goes into the update, which is not shared.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import choice
-from ..kernels.jit import Floats
+from .._input.checks import choice
+from ..kernels.glue.jit import Floats
 from .adaptive import Adaptive
 from .base import Method
 from .original import Original

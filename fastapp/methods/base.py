@@ -2,8 +2,8 @@
 
 from typing import Any, ClassVar, Protocol
 
-from ..kernels.jit import Floats
-from ..kernels.ledger import Ledger
+from ..kernels.engine.ledger import Ledger
+from ..kernels.glue.jit import Floats
 
 
 class Method(Protocol):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..kernels.jit import kernel
-from ..kernels.ledger import Ledger, close_batch
+from ..kernels.engine.ledger import Ledger, close_batch
+from ..kernels.glue.jit import kernel
 from .schedule import Schedule, State, contraction, iterate
 
 

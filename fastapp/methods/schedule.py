@@ -6,16 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._checks import choice, integer, real
-from ..kernels.halton import Halton, fill_halton, halton, random_index
-from ..kernels.jit import REORDER, Floats, Record, Singles, inner, kernel
-from ..kernels.ledger import Ledger, open_batch
-from ..kernels.machine import select
-from ..kernels.normal import fill_normal, stream
-from ..kernels.placing import clip, confine, place
+from .._input.checks import choice, integer, real
+from ..kernels.engine.ledger import Ledger, open_batch
+from ..kernels.glue.jit import REORDER, Floats, Record, Singles, inner, kernel
+from ..kernels.glue.machine import select
+from ..kernels.glue.struct import Struct, record, zeros
+from ..kernels.numerics.halton import Halton, fill_halton, halton, random_index
+from ..kernels.numerics.normal import fill_normal, stream
+from ..kernels.numerics.placing import clip, confine, place
+from ..kernels.numerics.weighting import weighted_mean
 from ..kernels.status import CONVERGED, RUNNING, UNBOUNDED
-from ..kernels.struct import Struct, record, zeros
-from ..kernels.weighting import weighted_mean
 
 SAMPLERS = ("halton", "normal", "mirrored")
 HALTON, NORMAL, MIRRORED = range(3)

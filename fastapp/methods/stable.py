@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
-from .._checks import flag, integer
-from ..kernels.jit import Floats, inner, kernel
-from ..kernels.ledger import Ledger, close_batch
+from .._input.checks import flag, integer
+from ..kernels.engine.ledger import Ledger, close_batch
+from ..kernels.glue.jit import Floats, inner, kernel
 from .schedule import Schedule, State, iterate
 
 

@@ -15,7 +15,7 @@ on_avx2 = pytest.mark.skipif(
 VECTORIZED = r"""
 import re, numpy as np, numba
 from fastapp import functions, simd
-from fastapp.kernels import halton, normal, placing, weighting
+from fastapp.kernels.numerics import halton, normal, placing, weighting
 
 def check(instruction, kernel, *args, registers="yz"):
     signature = tuple(map(numba.typeof, args))
@@ -76,7 +76,7 @@ def test_the_loop_neither_allocates_nor_recompiles():
         """
         import fastapp, numba, numpy as np
         from numba.core.runtime import rtsys
-        from fastapp.kernels import loop
+        from fastapp.kernels.engine import loop
 
         for method in ("adaptive", "stable", "original"):
             compiled = []
@@ -94,7 +94,7 @@ def test_the_loop_neither_allocates_nor_recompiles():
 def test_a_second_process_compiles_nothing_of_ours():
     code = """
         import fastapp, numba
-        from fastapp.kernels import loop
+        from fastapp.kernels.engine import loop
         fastapp.solve(numba.njit(lambda x: x[0] ** 2), [1.0])
         print(len(loop.lead.stats.cache_misses), len(fastapp.Adaptive._update.stats.cache_misses))
     """

@@ -4,7 +4,7 @@ from numba import njit
 from scipy import special, stats
 
 import fastapp
-from fastapp.kernels import halton, normal
+from fastapp.kernels.numerics import halton, normal
 
 from .. import naive
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numba import njit
 from scipy import special, stats
 
-from fastapp.kernels import weighting
+from fastapp.kernels.numerics import weighting
 
 
 @njit

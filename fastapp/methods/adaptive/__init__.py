@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..._checks import integer, real
-from ...kernels.jit import Floats, kernel, spliced
-from ...kernels.ledger import Ledger, close_batch, open_batch
-from ...kernels.placing import copy
+from ..._input.checks import integer, real
+from ...kernels.engine.ledger import Ledger, close_batch, open_batch
+from ...kernels.glue.jit import Floats, kernel, spliced
+from ...kernels.numerics.placing import copy
 from ...kernels.status import RUNNING
 from . import opening, restarts, sampling
 from .descent import descend, limit_radius, weigh

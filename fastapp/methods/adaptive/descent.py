@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ...kernels.elementary import exp
-from ...kernels.jit import inner, spliced
-from ...kernels.ledger import Ledger
-from ...kernels.machine import bits, from_bits, muladd, select
-from ...kernels.placing import clip
-from ...kernels.weighting import add_rows, dot, double_ranks
+from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.jit import inner, spliced
+from ...kernels.glue.machine import bits, from_bits, muladd, select
+from ...kernels.numerics.elementary import exp
+from ...kernels.numerics.placing import clip
+from ...kernels.numerics.weighting import add_rows, dot, double_ranks
 from .metric import learn_diagonal, learn_full
 from .state import State
 

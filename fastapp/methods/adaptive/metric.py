@@ -8,9 +8,9 @@ ever factorized.
 
 import math
 
-from ...kernels.jit import Floats, inner
-from ...kernels.placing import clip
-from ...kernels.weighting import add_rows, dot
+from ...kernels.glue.jit import Floats, inner
+from ...kernels.numerics.placing import clip
+from ...kernels.numerics.weighting import add_rows, dot
 from .state import State
 
 

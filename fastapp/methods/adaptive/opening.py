@@ -7,10 +7,10 @@ that is no bowl costs about 6 d evaluations.
 
 import math
 
-from ...kernels.jit import Floats, inner, spliced
-from ...kernels.ledger import Ledger
-from ...kernels.placing import clip, confine, copy, place
-from ...kernels.weighting import double_ranks
+from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.jit import Floats, inner, spliced
+from ...kernels.numerics.placing import clip, confine, copy, place
+from ...kernels.numerics.weighting import double_ranks
 from .state import LINE, PROBE, Opening, State
 
 MAX_ROUNDS = 16

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from ...kernels.jit import inner
-from ...kernels.ledger import Ledger
-from ...kernels.normal import fill_normal, quantile, stream, uniform
-from ...kernels.placing import confine, copy, place
+from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.jit import inner
+from ...kernels.numerics.normal import fill_normal, quantile, stream, uniform
+from ...kernels.numerics.placing import confine, copy, place
 from ...kernels.status import CONVERGED, RUNNING, UNBOUNDED
 from .descent import path_rate
 from .state import DESCENT, FULL_ALWAYS, State

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from ...kernels.jit import Singles, inner, spliced
-from ...kernels.ledger import Ledger
-from ...kernels.normal import fill_normal, stream
-from ...kernels.placing import clip, copy, place_pair
-from ...kernels.weighting import add_rows, dot
+from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.jit import Singles, inner, spliced
+from ...kernels.numerics.normal import fill_normal, stream
+from ...kernels.numerics.placing import clip, copy, place_pair
+from ...kernels.numerics.weighting import add_rows, dot
 from .state import State
 
 BLOCK = 16  # directions made orthogonal to each other; bounds Gram-Schmidt's cost a coordinate

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Floats, Ints, Record, Singles
-from ...kernels.struct import Struct, record, zeros
+from ...kernels.glue.jit import Floats, Ints, Record, Singles
+from ...kernels.glue.struct import Struct, record, zeros
 
 START, PROBE, LINE, DESCENT = range(4)  # what the open batch is for
 FULL_ALWAYS = 20  # up to this dimension a full metric costs too little to ration

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ._objective import Floats, Objective
+from .._input.objective import Floats, Objective
 
 SMALL = 2**14  # bytes; an objective this light goes with every task
 KEPT = 4  # objectives that a worker remembers, for searches that share a pool

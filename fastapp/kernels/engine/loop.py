@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Floats, Ints, inner, kernel
+from ..glue.jit import Floats, Ints, inner, kernel
+from ..glue.machine import load, raise_to, references, store
+from ..status import RUNNING
 from .ledger import Ledger, affordable, all_known, expand, verdict
-from .machine import load, raise_to, references, store
-from .status import RUNNING
 
 LINE = 16  # cells that keep two writers off each other's cache lines
 PAUSE, THREADS, SHARE_FROM, EPOCH = 0, 1, 2, LINE  # SHARE_FROM: the smallest batch worth sharing

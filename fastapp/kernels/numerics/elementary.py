@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..glue.jit import DISABLED, lane
+from ..glue.machine import bits, fma, from_bits, horner, muladd, select
 from .coefficients import ATANH, COS, EXPM1, HALF_PI, LN2, SIN, SINPI
-from .jit import DISABLED, lane
-from .machine import bits, fma, from_bits, horner, muladd, select
 from .placing import clip
 
 # Adding this rounds a number below 2^51 to an integer, and leaves that in the low bits.

@@ -10,10 +10,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Singles, inner, kernel, lane
-from .machine import muladd, select, single_bits, single_from_bits
+from ..glue.jit import Floats, Singles, inner, kernel, lane
+from ..glue.machine import muladd, select, single_bits, single_from_bits
+from ..glue.struct import Struct
 from .normal import tails_to_normals
-from .struct import Struct
 
 i32 = np.int32
 LEVELS = 53  # binary digits of a double

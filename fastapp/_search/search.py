@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from . import _result
-from ._checks import LARGEST_COUNT
-from ._plan import Plan
-from ._problem import free_variables
-from .kernels.jit import Floats, bind
-from .kernels.ledger import Ledger, enter, expand, gather, new_tally, trace_row, verdict
-from .kernels.status import RUNNING, Status
-from .kernels.struct import record, zeros
+from .._input.checks import LARGEST_COUNT
+from .._input.plan import Plan
+from .._input.problem import free_variables
+from ..kernels.engine.ledger import Ledger, enter, expand, gather, new_tally, trace_row, verdict
+from ..kernels.glue.jit import Floats, bind
+from ..kernels.glue.struct import record, zeros
+from ..kernels.status import RUNNING, Status
+from .result import history as named_history
+from .result import report
 
 _OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
 
@@ -117,7 +118,7 @@ class Search:
         expand(center, ledger.center, ledger)
         if not self._all_fixed:
             sigma[ledger.free] = ledger.radius
-        result = _result.report(
+        result = report(
             self._status(cause, fun, nfev),
             fun=fun,
             x=x,
@@ -130,7 +131,7 @@ class Search:
             trace = np.pad(ledger.trace[: self.nit], ((0, nit - self.nit), (0, 0)))
             if known.size:
                 trace_row(trace[-1], nfev, fun, ledger)
-            result.history = _result.history(trace)
+            result.history = named_history(trace)
         return result
 
     def _status(self, cause: Status, fun: float, nfev: int) -> Status:

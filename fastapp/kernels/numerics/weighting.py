@@ -2,9 +2,9 @@
 
 import math
 
+from ..glue.jit import REORDER, Array, Floats, Ints, inner
+from ..glue.machine import muladd, select
 from .elementary import exp
-from .jit import REORDER, Array, Floats, Ints, inner
-from .machine import muladd, select
 
 
 @inner(fastmath=REORDER)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import flag, function
+from .checks import flag, function
 
 Floats = NDArray[np.float64]
 

@@ -15,12 +15,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ._plan import Limits, Plan
-from ._problem import Problem
-from ._search import Search
-from .kernels.jit import Array
-from .kernels.struct import Struct
-from .methods import METHODS
+from .._input.plan import Limits, Plan
+from .._input.problem import Problem
+from .._search.search import Search
+from ..kernels.glue.jit import Array
+from ..kernels.glue.struct import Struct
+from ..methods import METHODS
 
 FORMAT = "fastapp checkpoint"
 VERSION = 1

@@ -1,7 +1,7 @@
 """Turning directions into points, inside the bounds."""
 
-from .jit import Array, Floats, inner, lane
-from .machine import muladd, select
+from ..glue.jit import Array, Floats, inner, lane
+from ..glue.machine import muladd, select
 
 
 @lane

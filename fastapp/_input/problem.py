@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds
 
-from ._checks import each, vector
-from .kernels.jit import Floats
+from ..kernels.glue.jit import Floats
+from .checks import each, vector
 
 
 class Problem(NamedTuple):

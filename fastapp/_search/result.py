@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .kernels.jit import Floats
-from .kernels.status import Status
+from ..kernels.glue.jit import Floats
+from ..kernels.status import Status
 
 MESSAGES = {
     Status.RUNNING: "The search is still running.",

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from .jit import Floats, Ints, Record, inner, kernel
-from .placing import copy
-from .status import MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
-from .struct import Struct, record
+from ..glue.jit import Floats, Ints, Record, inner, kernel
+from ..glue.struct import Struct, record
+from ..numerics.placing import copy
+from ..status import MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
 
 
 class Ledger(Struct):

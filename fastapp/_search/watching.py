@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import function, optional_module
-from ._search import Search
+from .._input.checks import function, optional_module
+from .search import Search
 
 
 class Callback:

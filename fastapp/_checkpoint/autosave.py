@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _checkpoint_file
-from ._fingerprint import fingerprint
-from ._objective import Objective
-from ._plan import Plan
-from ._search import Search
+from .._input.objective import Objective
+from .._input.plan import Plan
+from .._search.search import Search
+from . import file
+from .fingerprint import fingerprint
 
 INTERVAL = 0.2  # seconds between saves, at least
 PATIENCE = 20  # and this many times the last save's own duration
@@ -36,7 +36,7 @@ class Autosave:
     """With no path, it starts a new search and saves nothing."""
 
     def __init__(self, path: Any, objective: Objective) -> None:
-        self._path = None if path is None else _checkpoint_file.read_path("checkpoint", path)
+        self._path = None if path is None else file.read_path("checkpoint", path)
         self._objective, self._due = objective, math.inf
         if self._path:
             self._fingerprint = fingerprint(objective)
@@ -44,7 +44,7 @@ class Autosave:
     def resume(self, plan: Plan, any_seed: bool) -> Search:
         if not (self._path and self._path.exists()):
             return Search(plan)
-        saved = _checkpoint_file.read(self._path)
+        saved = file.read(self._path)
         if any_seed:
             plan = plan._replace(key=saved.plan.key)
         different = _difference(saved.plan, plan)
@@ -71,7 +71,7 @@ class Autosave:
     def save(self, search: Search) -> None:
         if self._path:
             start = monotonic()
-            _checkpoint_file.write(search, {"objective": self._fingerprint}, self._path)
+            file.write(search, {"objective": self._fingerprint}, self._path)
             self._due = monotonic() + max(INTERVAL, PATIENCE * (monotonic() - start))
 
     def save_if_due(self, search: Search) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ._objective import Objective
+from .._input.objective import Objective
 
 MAX_DEPTH, MAX_MARKS = 6, 100_000  # an object can lead to the whole heap
 

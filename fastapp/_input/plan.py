@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._checks import flag, integer, real
-from ._problem import Problem, free_variables, read_problem
-from .methods import Method, resolve
+from ..methods import Method, resolve
+from .checks import flag, integer, real
+from .problem import Problem, free_variables, read_problem
 
 MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
 DEFAULT_TOL = 1e-10

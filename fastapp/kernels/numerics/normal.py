@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from ..glue.jit import Singles, inner, lane
+from ..glue.machine import horner, muladd, scramble, single_bits, single_from_bits
 from .coefficients import LOG_SINGLE, QUANTILE
-from .jit import Singles, inner, lane
-from .machine import horner, muladd, scramble, single_bits, single_from_bits
 
 f32, u32, u64 = np.float32, np.uint32, np.uint64
 

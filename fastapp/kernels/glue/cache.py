@@ -16,8 +16,9 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-_PACKAGE = Path(__file__).parents[1]
-_SOURCES = _digest(b"".join(path.read_bytes() for path in sorted(_PACKAGE.glob("*/**/*.py"))))
+_PACKAGE = Path(__file__).parents[2]
+_COMPILED = [path for name in ("kernels", "methods") for path in (_PACKAGE / name).rglob("*.py")]
+_SOURCES = _digest(b"".join(path.read_bytes() for path in sorted(_COMPILED)))
 
 
 class _FilePerSignature:

@@ -1,0 +1,1 @@
+"""What the user passes, checked and put in one form."""

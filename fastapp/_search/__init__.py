@@ -1,0 +1,1 @@
+"""One running search as Python sees it, and what it reports."""

@@ -1,0 +1,1 @@
+"""The ledger that all methods share, and the compiled loop that drives them."""

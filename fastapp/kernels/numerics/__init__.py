@@ -1,0 +1,1 @@
+"""Sampling, weighting and elementary functions: arithmetic on plain arrays."""
