@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ._checkpoint import file as checkpoint_file
+from ._checkpoint.storage import has_content, read_path, reserved
 from ._input.objective import many_values
 from ._input.plan import Seed, make_plan
 from ._search.search import Search
@@ -85,16 +86,17 @@ class Optimizer:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. A file that is not a readable checkpoint is refused."""
-        file = checkpoint_file.read_path("path", path)
-        if file.exists() and file.stat().st_size:
-            checkpoint_file.read(file)
-        checkpoint_file.write(self._search, {"asked": self._asked}, file)
+        file = read_path("path", path)
+        with reserved(file):
+            if has_content(file):
+                checkpoint_file.read(file)
+            checkpoint_file.write(self._search, {"asked": self._asked}, file)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Continue from a file written by `save` or by ``solve(checkpoint=...)``."""
         optimizer = cls.__new__(cls)
-        optimizer._restore(checkpoint_file.read(checkpoint_file.read_path("path", path)))
+        optimizer._restore(checkpoint_file.read(read_path("path", path)))
         return optimizer
 
     def _restore(self, saved: checkpoint_file.Saved) -> None:

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ def scipy_method(
     >>> minimize(rosen, [-1.2, 1], method=fastapp.scipy_method, options={"rng": 0}).x.round(5)
     array([1., 1.])
     """
-    if constraints is not None and not (isinstance(constraints, list | tuple) and not constraints):
+    if constraints is not None and (not isinstance(constraints, Sized) or len(constraints)):
         raise ValueError(
             f"fastapp cannot honour constraints, got {constraints!r}; "
             "use bounds, or add a penalty to the objective"
@@ -61,6 +61,10 @@ def scipy_method(
         options = {name: value for name, value in options.items() if name not in unknown}
 
     start = vector("x0", x0)
+    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) in (1, 2):
+        one_pair = bounds if len(bounds) == 1 else [bounds]
+        if np.shape(np.array(one_pair, object)) == (1, 2):  # SciPy repeats it for each variable
+            bounds = [one_pair[0]] * start.size
     if bounds is not None and np.isfinite(start).all():  # basinhopping steps out of the bounds
         start = np.clip(start, *read_bounds(bounds, start.size))
     result = solve(fun, start, args=args, bounds=bounds, **options)

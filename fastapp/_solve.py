@@ -10,7 +10,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ._checkpoint.autosave import Autosave
+from ._checkpoint.autosave import Autosave, OtherProblem
 from ._input.checks import LARGEST_COUNT, flag
 from ._input.objective import read_objective
 from ._input.plan import Seed, make_plan
@@ -69,7 +69,7 @@ def solve(
         ends once restarts only confirm the answer.
     tol : float, optional
         A descent has converged when its radius has shrunk by this factor; by default 1e-10.
-    seed : int, SeedSequence or Generator, optional
+    seed : int, SeedSequence, Generator or RandomState, optional
     vectorized : bool
         `fun` takes an (n, d) array, one point a row, and returns n values.
     workers : int, map-like callable, Executor or dask.distributed.Client
@@ -104,24 +104,33 @@ def solve(
     progress = flag("progress", progress)
     stops = (max_evals, max_iter, max_time, target, tol)
     plan = make_plan(x0, bounds, sigma, method, stops, seed, history)
-    autosave = Autosave(checkpoint, objective)
-    search = autosave.resume(plan, any_seed=seed is None)
-
-    try:
-        with (
-            choose_runner(search, objective, workers) as runner,
-            progress_bar(search, progress) as show,
-        ):
+    autosave = Autosave(checkpoint)
+    with autosave.reserve():
+        search = autosave.resume(plan, any_seed=seed is None)
+        try:
+            with (
+                choose_runner(search, objective, workers) as (runner, evaluate),
+                progress_bar(search, progress) as show,
+            ):
+                autosave.begin(search, evaluate)
+                cause = _run(search, runner, listener, show, autosave)
+        except OtherProblem:
+            raise
+        except BaseException as error:
+            cause = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.ERROR
+            _attach(error, search.result(cause))
+            try:
+                autosave.save(search)
+            except OSError as failure:  # must not hide the first exception
+                error.add_note(f"fastapp: the checkpoint could not be saved ({failure}).")
+            raise
+        result = search.result(cause)
+        try:
             autosave.save(search)
-            cause = _run(search, runner, listener, show, autosave)
-    except BaseException as error:
-        cause = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.ERROR
-        _attach(error, search.result(cause))
-        with contextlib.suppress(OSError):  # must not hide the first exception
-            autosave.save(search)
-        raise
-    autosave.save(search)
-    return search.result(cause)
+        except BaseException as error:
+            _attach(error, result)
+            raise
+    return result
 
 
 def _run(

@@ -26,7 +26,7 @@ __all__ = ["ackley", "griewank", "rastrigin", "revised_rastrigin", "rosenbrock",
 def _problem(formula: Callable[[Floats], float]) -> Callable[[Any], Any]:
     name = formula.__name__
     # No "contract": what gets fused would depend on the caller, and all should get the same bits.
-    on_point = kernel(fastmath={"reassoc"}, no_cfunc_wrapper=False)(formula)
+    on_point = kernel(fastmath={"reassoc"})(formula)
 
     def on_rows(points: Floats, out: Floats) -> Floats:
         for j in range(out.size):

@@ -1,7 +1,12 @@
 import functools
+import inspect
+import sys
+import types
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +16,7 @@ from scipy.optimize import Bounds
 
 import fastapp
 from fastapp import Adaptive, Original, Stable
+from fastapp._input import checks
 
 from .helpers import assert_same_run, bowl
 
@@ -109,8 +115,19 @@ def test_any_input_runs_or_is_refused_by_name(name, value):
     assert name in str(outcome) if isinstance(outcome, Exception) else outcome.nit <= 2
 
 
+class Tensor:
+    """Behaves as PyTorch's does when it requires a gradient."""
+
+    def __init__(self, values):
+        self.tolist = np.array(values).tolist
+
+    def __array__(self, *_, **__):
+        raise RuntimeError("Can't call numpy() on Tensor that requires grad.")
+
+
 @pytest.mark.parametrize(
-    "wrap", [int, np.float32, np.int8, Fraction, np.array, lambda v: np.array([[v]])]
+    "wrap",
+    [int, np.float32, np.int8, Fraction, Decimal, Tensor, np.array, lambda v: np.array([[v]])],
 )
 def test_numbers_of_any_kind_may_come_back(wrap):
     assert fastapp.solve(lambda x: wrap(3), [1], max_evals=5).fun == 3
@@ -170,3 +187,75 @@ def test_progress_shows_evaluations_value_and_radius(capsys):
     shown = capsys.readouterr().err.split("\r")[-1]
     assert "300/300" in shown
     assert f"best={result.fun:.6g}, radius=" in shown
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_masked_value_is_no_number(vectorized):
+    def fun(x):
+        return np.ma.sum((np.ma.sqrt(x) - 1) ** 2 + 1, axis=-1)
+
+    result = fastapp.solve(fun, bounds=[(-5, 5)], vectorized=vectorized, seed=0)
+    np.testing.assert_allclose([*result.x, result.fun], 1, atol=1e-6)
+
+
+MISSING = [np.ma.masked, np.ma.array(-9, mask=True), pd.NA, pd.NaT, Decimal("NaN"), Decimal("sNaN")]
+
+
+@pytest.mark.parametrize("missing", [*MISSING, np.ma.array([-9.0], mask=True)], ids=repr)
+def test_a_missing_value_is_nan(missing):
+    result = fastapp.solve(lambda x: missing, [1], max_evals=5)
+    assert result.status.name == "NO_FINITE_VALUE"
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        *([missing, 3.0] for missing in MISSING),
+        np.ma.array([-9, 3], mask=[True, False]),
+        pd.Series([None, 3], dtype="Int64"),
+        pd.Series([pd.NA, 3], dtype=object),
+        Tensor([np.nan, 3]),
+    ],
+)
+def test_a_missing_value_in_a_batch_is_nan(values):
+    optimizer = fastapp.Optimizer([1], method=Stable(1, 0.9, 2))
+    points = optimizer.ask()
+    optimizer.tell(values)
+    assert (optimizer.result().fun, optimizer.result().x) == (3, points[1])
+
+
+def test_a_masked_start_is_refused():
+    with pytest.raises(ValueError, match=r"x0\[1\] = nan"):
+        fastapp.solve(never, np.ma.array([1, 2], mask=[False, True]))
+
+
+def test_other_spellings_of_the_same_call():
+    solve = functools.partial(fastapp.solve, bowl, seed=0)
+    expected = solve(bounds=[(1, 2), (-3, 4)])
+    assert_same_run(solve(bounds=pd.DataFrame({"low": [1, -3], "high": [2, 4]})), expected)
+    assert_same_run(solve(bounds=[(Decimal(1), 2), (-3, 4)], tol=Decimal("1e-10")), expected)
+    assert_same_run(solve(bounds=[(1, 2), (-3, 4)], max_iter=np.inf, max_evals=np.inf), expected)
+    runs = [solve([1, 2], seed=np.random.RandomState(k), max_evals=500) for k in (1, 1, 2)]
+    assert_same_run(runs[0], runs[1])
+    assert (runs[0].center != runs[2].center).any()
+
+
+def test_annotations_of_a_callback_are_not_evaluated(monkeypatch):
+    if sys.version_info < (3, 14):  # stand in for its lazy annotations
+        signature, formats = inspect.signature, types.SimpleNamespace(STRING=4)
+
+        def lazy(function, annotation_format=None):
+            if annotation_format != formats.STRING:
+                raise NameError("name 'OnlyForTypeCheckers' is not defined")
+            return signature(function)
+
+        fastapp.solve(bowl, [1], max_iter=1)  # Numba reads signatures too
+        monkeypatch.setitem(sys.modules, "annotationlib", types.SimpleNamespace(Format=formats))
+        monkeypatch.setattr(checks, "sys", types.SimpleNamespace(version_info=(3, 14)))
+        monkeypatch.setattr(checks, "inspect", types.SimpleNamespace(signature=lazy))
+        callback = lambda intermediate_result: intermediate_result.nit == 2  # noqa: E731
+    else:
+        scope = {}
+        exec("def f(intermediate_result: Absent): return intermediate_result.nit == 2", scope)
+        callback = scope["f"]
+    assert fastapp.solve(bowl, [1], callback=callback).nit == 2

@@ -74,3 +74,11 @@ def test_basinhopping_may_step_out_of_the_bounds():
     inner = {"method": fastapp.scipy_method, "bounds": [(1, 2)] * 2, "options": {"rng": 0}}
     result = optimize.basinhopping(bowl, [2, 2], niter=5, minimizer_kwargs=inner, rng=0)
     np.testing.assert_allclose(result.x, 1)
+
+
+@pytest.mark.parametrize("bounds", [[(1, 3)], (1, 3), np.array([[1, 3]]), [(1, None)]])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_what_scipys_own_methods_take(bounds, dim):
+    options = {"maxiter": np.inf, "rng": 0}
+    result = minimize(bowl, [2] * dim, bounds=bounds, constraints={}, options=options)
+    np.testing.assert_allclose(result.x, 1)

@@ -1,20 +1,23 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import types
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from numba import njit, objmode
 
 import fastapp
-from fastapp._runners import compiled
+from fastapp._runners import compiled, cores, remote
 from fastapp._runners.sharing import Sharing
 
-from .helpers import METHODS, assert_same_run, bowl, rugged, rugged_rows
+from .helpers import METHODS, assert_same_run, bowl, rugged, rugged_rows, start_python
 
 OPTIONS = {"x0": [1.0, 2.0, 3.0], "max_evals": 200, "seed": 0, "history": True}
 two_cores = pytest.mark.skipif(os.cpu_count() < 2, reason="needs a second core")
@@ -98,7 +101,51 @@ def test_large_args_travel_once_a_worker(workers, tmp_path):
     assert sum(sent) < 20
 
 
-def test_max_time_counts_what_was_in_flight():
+def test_stop_iteration_comes_home(workers):
+    def fun(x):
+        raise StopIteration("out of data")
+
+    for pool in (workers, map):
+        with pytest.raises(StopIteration, match="out of data") as caught:
+            fastapp.solve(fun, [1], workers=pool)
+        assert caught.value.result.status.name == "ERROR"
+
+
+def test_an_objective_that_workers_cannot_unpickle(workers, monkeypatch):
+    module = types.ModuleType("only_on_the_client")
+    exec("def fun(x, data): return x @ x", vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    with pytest.raises(ModuleNotFoundError, match="only_on_the_client"):
+        fastapp.solve(module.fun, [1], args=(np.ones(10**4),), workers=workers, max_time=60)
+
+
+def test_searches_that_share_a_cluster_send_their_args_once_and_take_them_back(client, tmp_path):
+    class Data:
+        def __setstate__(self, state):
+            vars(self).update(state)
+            with (tmp_path / "arrivals").open("a") as file:
+                file.write("x")
+
+    def search(seed):
+        data = Data()
+        data.values = np.ones(10**4)
+        return fastapp.solve(lambda x, _: x @ x, [1], args=data, workers=client, max_iter=6).nit
+
+    with ThreadPoolExecutor(10) as pool:
+        assert list(pool.map(search, range(10))) == [6] * 10
+    assert len((tmp_path / "arrivals").read_text()) <= 20
+    assert set(client.run(lambda: len(remote._kept)).values()) == {0}
+
+
+class Opaque(Executor):
+    """Does not say how many workers it has."""
+
+    def __init__(self, pool):
+        self.submit = pool.submit
+
+
+@pytest.mark.parametrize("wrap", [lambda pool: pool, Opaque, lambda pool: pool.map])
+def test_max_time_stops_inside_a_batch_and_counts_what_was_in_flight(wrap):
     calls = []
 
     def fun(x):
@@ -106,10 +153,60 @@ def test_max_time_counts_what_was_in_flight():
         return bowl(x)
 
     with ThreadPoolExecutor(2) as pool:
-        method = fastapp.Stable(1, 0.9, 10_000)
-        result = fastapp.solve(fun, [1], method=method, workers=pool, max_time=0.2)
+        method = fastapp.Stable(1, 0.9, 1000)
+        result = fastapp.solve(fun, [1], method=method, workers=wrap(pool), max_time=0.3)
     assert result.status.name == "MAX_TIME"
-    assert 0 < result.nfev == len(calls) < 10_000
+    assert 0 < result.nfev == len(calls) < 1000
+
+
+def test_max_time_on_a_cluster_without_workers():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with LocalCluster(n_workers=0, **settings) as cluster, Client(cluster) as client:
+        result = fastapp.solve(bowl, [1], workers=client, max_time=0.2)
+    assert (result.status.name, result.nfev) == ("MAX_TIME", 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can end a worker that has the GIL")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_worker_processes_die_with_their_job(name):
+    code = """
+        import fastapp
+
+        def fun(x):
+            print(flush=True)
+            return sum(range(10**12))  # holds the GIL
+
+        fastapp.solve(fun, [1], workers=2, method="stable")
+    """
+    with start_python(code) as job:
+        job.stdout.readline()
+        children = psutil.Process(job.pid).children(recursive=True)
+        job.send_signal(getattr(signal, name))
+    alive = psutil.wait_procs(children, timeout=5)[1]
+    alive = [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
+    for child in alive:
+        child.kill()
+    assert len(children) >= 2
+    assert not alive
+
+
+@pytest.mark.parametrize(
+    ("group", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
+        ("0::/a/b", {"a/cpu.max": "100000 100000", "a/b/cpu.max": "max 100000"}, 1),
+        ("3:cpu:/host", {"cpu/cpu.cfs_quota_us": "50", "cpu/cpu.cfs_period_us": "100"}, 0.5),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, np.inf),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(group, files, expected, tmp_path, monkeypatch):
+    files = {f"sys/fs/cgroup/{k}": v for k, v in files.items()} | {"proc/self/cgroup": group}
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cores.quota(tmp_path) == expected
+    monkeypatch.setattr(cores, "quota", lambda: expected)
+    assert 1 <= cores.cores() <= np.ceil(expected)
 
 
 def test_a_map_that_loses_items_is_named():

@@ -1,17 +1,21 @@
 """`solve(checkpoint=...)`: resuming the right search, and saving it often enough."""
 
-import glob
 import math
+import warnings
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
 import numpy as np
 
-from .._input.objective import Objective
+from .._input.objective import Evaluate
 from .._input.plan import Plan
+from .._input.reals import Floats
 from .._search.search import Search
 from . import file
-from .fingerprint import fingerprint
+from .recognition import recognizes
+from .storage import has_content, read_path, reserved
 
 INTERVAL = 0.2  # seconds between saves, at least
 PATIENCE = 20  # and this many times the last save's own duration
@@ -32,48 +36,69 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
     return "history (none was recorded)" if plan.history and not saved.history else None
 
 
-class Autosave:
-    """With no path, it starts a new search and saves nothing."""
+class OtherProblem(ValueError):
+    def __init__(self, path: Path | None, difference: str) -> None:
+        super().__init__(path, difference)
 
-    def __init__(self, path: Any, objective: Objective) -> None:
-        self._path = None if path is None else file.read_path("checkpoint", path)
-        self._objective, self._due = objective, math.inf
-        if self._path:
-            self._fingerprint = fingerprint(objective)
+    def __str__(self) -> str:
+        return (
+            f"checkpoint {self.args[0]} is from a different problem: it differs in "
+            f"{self.args[1]}. It was left as it is; use another path."
+        )
+
+
+class Autosave:
+    """Holds the file for one call of `solve`. With no path, it starts anew and saves nothing."""
+
+    def __init__(self, path: Any) -> None:
+        self._path = None if path is None else read_path("checkpoint", path)
+        self._due, self._ours, self._failing = math.inf, False, False
+
+    def reserve(self) -> AbstractContextManager[None]:
+        return reserved(self._path) if self._path else nullcontext()
 
     def resume(self, plan: Plan, any_seed: bool) -> Search:
-        if not (self._path and self._path.exists()):
+        if not (self._path and has_content(self._path)):
             return Search(plan)
         saved = file.read(self._path)
         if any_seed:
             plan = plan._replace(key=saved.plan.key)
-        different = _difference(saved.plan, plan)
-        if not different:
-            search = saved.search(plan._replace(history=saved.plan.history))
-            if saved.notes.get("objective") == self._fingerprint or self._agrees(search):
-                for draft in self._path.parent.glob(
-                    f".{glob.escape(self._path.name)}.{'?' * 8}.tmp"
-                ):
-                    draft.unlink(missing_ok=True)  # left by a process that was killed while saving
-                return search
-        raise ValueError(
-            f"checkpoint {self._path} is from a different problem: it differs in "
-            f"{different or 'the objective or its args'}. It was left as it is; use another path."
-        )
+        if different := _difference(saved.plan, plan):
+            raise OtherProblem(self._path, different)
+        return saved.search(plan._replace(history=saved.plan.history))
 
-    def _agrees(self, search: Search) -> bool:
-        """Whether an objective whose code has changed still has the saved best value."""
-        best = search.result(history=False)
-        if not math.isfinite(best.fun):
-            return True
-        return math.isclose(self._objective(best.x[None])[0], best.fun, rel_tol=1e-9)
+    def begin(self, search: Search, evaluate: Evaluate) -> None:
+        """Check the objective against the saved values, and that the file can be written."""
+
+        def value_at(x: Floats) -> float:
+            values: list[float] = []
+            evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf))
+            if math.isnan(values[0]):
+                raise TimeoutError(f"no worker checked checkpoint {self._path} within max_time")
+            return values[0]
+
+        if self._path:
+            if not recognizes(value_at, search):
+                raise OtherProblem(self._path, "the objective, its args or the data that it reads")
+            self._ours = True
+            self.save(search)
 
     def save(self, search: Search) -> None:
-        if self._path:
+        if self._path and self._ours:
             start = monotonic()
-            file.write(search, {"objective": self._fingerprint}, self._path)
-            self._due = monotonic() + max(INTERVAL, PATIENCE * (monotonic() - start))
+            try:
+                file.write(search, {}, self._path)
+            finally:
+                self._due = monotonic() + max(INTERVAL, PATIENCE * (monotonic() - start))
 
     def save_if_due(self, search: Search) -> None:
         if monotonic() > self._due:
-            self.save(search)
+            try:
+                self.save(search)
+                self._failing = False
+            except OSError as error:
+                if not self._failing:
+                    message = f"checkpoint {self._path} could not be saved ({error}); "
+                    message += "the search goes on, and will try again."
+                    warnings.warn(message, RuntimeWarning, stacklevel=4)
+                self._failing = True

@@ -6,8 +6,6 @@ VERSION, with a migration in `load` and a sample file among the tests' data.
 
 import dataclasses
 import json
-import os
-import uuid
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,16 +17,17 @@ from .._input.plan import Limits, Plan
 from .._input.problem import Problem
 from .._search.search import Search
 from ..kernels.glue.jit import Array
-from ..kernels.glue.struct import Struct
+from ..kernels.glue.struct import Struct, view
 from ..methods import METHODS
+from .storage import replacing
 
 FORMAT = "fastapp checkpoint"
-VERSION = 1
+VERSION = 2
 
 
 class Saved(NamedTuple):
     plan: Plan
-    notes: dict[str, Any]  # the writer's own: solve's objective, Optimizer's open question
+    notes: dict[str, Any]  # the writer's own: Optimizer's open question
     arrays: dict[str, Array]
 
     def search(self, plan: Plan) -> Search:
@@ -37,7 +36,8 @@ class Saved(NamedTuple):
         for name, array in _fields(search):
             if array.shape != self.arrays[name].shape:
                 raise ValueError(f"{name} has shape {self.arrays[name].shape}, not {array.shape}")
-            np.copyto(array, self.arrays[name], casting="equiv")
+            for field in self.arrays[name].dtype.names or [...]:  # version 1 has no witness
+                np.copyto(array[field], self.arrays[name][field], casting="equiv")
         trace = np.array(self.arrays["trace"], np.float64).reshape(-1, 3 + search.dim)
         search.ledger = dataclasses.replace(search.ledger, trace=trace)
         search.ask()  # the batch's points follow from the state
@@ -49,12 +49,12 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array]]:
         for field, item in value.members().items():
             yield from _flatten(f"{name}.{field}", item)
     else:
-        yield name, np.asarray(value)  # of a record, too, this is a view
+        yield name, view(value)
 
 
 def _fields(search: Search) -> Iterator[tuple[str, Array]]:
     """Views of all that changes during a search, but for the history."""
-    for name in ("tally", "values", "best_x", "center", "radius"):
+    for name in ("tally", "values", "best_x", "witness_x", "center", "radius"):
         yield from _flatten(f"ledger.{name}", getattr(search.ledger, name))
     yield from _flatten("state", search.state)
 
@@ -95,6 +95,7 @@ def load(file: IO[bytes], name: str) -> Saved:
                 Limits(**header["limits"]),
                 header["history"],
             )
+            arrays.setdefault("ledger.witness_x", arrays["ledger.best_x"])
             saved = Saved(plan, header["notes"], arrays)
             saved.search(plan)
             return saved
@@ -108,27 +109,11 @@ def load(file: IO[bytes], name: str) -> Saved:
     )
 
 
-def read_path(name: str, path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"{name} must be a file path, got {path!r}")
-    return Path(path).expanduser().resolve()  # the objective may change directory
-
-
 def read(path: Path) -> Saved:
     with path.open("rb") as file:
         return load(file, str(path))
 
 
 def write(search: Search, notes: dict[str, Any], path: Path) -> None:
-    """Replace the file atomically: a crash at any moment leaves the old one or the new."""
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"checkpoint {path} cannot be written: its folder does not exist")
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
-    try:
-        with draft.open("wb") as file:
-            dump(search, notes, file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        dump(search, notes, file)

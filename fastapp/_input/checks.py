@@ -1,19 +1,24 @@
 """Checks of single arguments. Each error names the argument, its value and what is allowed."""
 
+import inspect
 import math
 import numbers
 import reprlib
+import sys
+from decimal import Decimal
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .reals import Floats, as_reals
+
 LARGEST_COUNT = 2**62
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
 
 
 def real(
@@ -28,7 +33,9 @@ def real(
     allowed = f"a number in {f'({above:g}' if least is None else f'[{least:g}'}, {below:g})"
     if not _is_number(value):
         raise TypeError(f"{name} must be {allowed}, got {value!r}")
-    if not ((value > above if least is None else value >= least) and value < below):
+    if value != value or not (
+        (value > above if least is None else value >= least) and value < below
+    ):
         raise ValueError(f"{name} must be {allowed}, got {value!r}")
     return float(value)
 
@@ -38,7 +45,7 @@ def integer(name: str, value: Any, *, least: int, most: int = LARGEST_COUNT) -> 
     allowed = f"an integer from {least} to {most:.4g}"
     if not _is_number(value):
         raise TypeError(f"{name} must be {allowed}, got {value!r}")
-    if not least <= value <= most or value != int(value):
+    if value != value or not least <= value <= most or value != int(value):
         raise ValueError(f"{name} must be {allowed}, got {value!r}")
     return int(value)
 
@@ -60,21 +67,27 @@ def function(name: str, value: object) -> None:
         raise TypeError(f"{name} must be callable, got {reprlib.repr(value)}")
 
 
-def vector(name: str, value: Any) -> NDArray[np.float64]:
+def parameters(function: Any) -> list[inspect.Parameter]:
+    """From Python 3.14 a signature evaluates annotations, which may name what is not imported."""
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):
+        options["annotation_format"] = import_module("annotationlib").Format.STRING
+    return list(inspect.signature(function, **options).parameters.values())
+
+
+def vector(name: str, value: Any) -> Floats:
     """A fresh, non-empty 1-D array of doubles."""
     wrong = f"{name} must be a real number or a flat sequence of them, got {reprlib.repr(value)}"
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(wrong) from None
-    if array.dtype.kind not in "iuf" and not all(map(_is_number, array.flat)):
-        raise TypeError(wrong)
+    array = as_reals(value)
+    if array is None:
+        ragged = isinstance(value, list | tuple) and any(np.iterable(v) for v in value)
+        raise (ValueError if ragged else TypeError)(wrong)
     if array.ndim > 1 or array.size == 0:
         raise ValueError(f"{wrong} of shape {array.shape}")
     return np.array(array, np.float64, ndmin=1)
 
 
-def each(name: str, values: NDArray[np.float64], good: NDArray[np.bool_], allowed: str) -> None:
+def each(name: str, values: Floats, good: NDArray[np.bool_], allowed: str) -> None:
     """Name the first element that is not `good`."""
     if not good.all():
         i = int(np.argmin(good))

@@ -4,18 +4,17 @@ Worker processes import this module, so it stays clear of Numba and SciPy.
 """
 
 import math
-import numbers
 import reprlib
 from collections.abc import Callable
 from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .checks import flag, function
+from .reals import Floats, as_reals
 
-Floats = NDArray[np.float64]
+Evaluate = Callable[[Floats, list[float], float], None]  # as `Objective.evaluate`
 
 
 def _describe(value: Any) -> str:
@@ -23,18 +22,8 @@ def _describe(value: Any) -> str:
     return f"{reprlib.repr(value)} ({type(value).__name__}{shape})"
 
 
-def _as_reals(value: Any) -> Floats | None:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        return None
-    if array.dtype.kind in "fiub" or all(isinstance(v, numbers.Real) for v in array.flat):
-        return array.astype(np.float64)
-    return None
-
-
 def one_value(value: Any) -> float:
-    array = _as_reals(value)
+    array = as_reals(value)
     if array is None or array.size != 1:
         error = TypeError if array is None else ValueError
         raise error(f"fun must return one real number, but returned {_describe(value)}")
@@ -43,7 +32,7 @@ def one_value(value: Any) -> float:
 
 def many_values(values: Any, count: int, source: str = "a vectorized fun must return") -> Floats:
     """`count` values in a new array, with NaN made +inf: in a ledger NaN means "unknown"."""
-    array = _as_reals(values)
+    array = as_reals(values)
     if array is None or array.size != count or array.shape[:1] not in ((count,), ()):
         error = TypeError if array is None else ValueError
         raise error(f"{source} {count} real numbers, one a point, got {_describe(values)}")

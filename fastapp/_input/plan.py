@@ -12,7 +12,7 @@ from .problem import Problem, free_variables, read_problem
 MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
 DEFAULT_TOL = 1e-10
 
-Seed = int | np.random.SeedSequence | np.random.Generator | None
+Seed = int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None
 
 
 class Limits(NamedTuple):
@@ -35,10 +35,12 @@ class Plan(NamedTuple):
 
 def read_seed(seed: Seed) -> int:
     """The 64-bit key from which all randomness follows."""
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**64, dtype=np.uint64))
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**64, dtype=np.uint64))
     if not isinstance(seed, np.random.SeedSequence):
-        allowed = "an integer >= 0, a SeedSequence, a Generator or None"
+        allowed = "an integer >= 0, a SeedSequence, a Generator, a RandomState or None"
         if isinstance(seed, bool) or not isinstance(seed, int | np.integer | None):
             raise TypeError(f"seed must be {allowed}, got {seed!r}")
         if seed is not None and seed < 0:
@@ -47,11 +49,15 @@ def read_seed(seed: Seed) -> int:
     return int(seed.generate_state(1, np.uint64)[0])
 
 
+def _is_open(limit: Any) -> bool:
+    return limit is None or (isinstance(limit, float | np.floating) and limit == math.inf)
+
+
 def _read_limits(max_evals: Any, max_iter: Any, max_time: Any, target: Any, tol: Any) -> Limits:
     return Limits(
-        None if max_evals is None else integer("max_evals", max_evals, least=1),
-        None if max_iter is None else integer("max_iter", max_iter, least=1),
-        None if max_time is None else real("max_time", max_time, above=0),
+        None if _is_open(max_evals) else integer("max_evals", max_evals, least=1),
+        None if _is_open(max_iter) else integer("max_iter", max_iter, least=1),
+        None if _is_open(max_time) else real("max_time", max_time, above=0),
         None if target is None else real("target", target, least=-math.inf),
         DEFAULT_TOL if tol is None else real("tol", tol, least=0),
     )
@@ -102,7 +108,7 @@ def make_plan(
 
     limits = _read_limits(*stops)
     history = flag("history", history)
-    unlimited = limits.max_evals is limits.max_iter is limits.max_time is None
+    unlimited = stops[0] is limits.max_iter is limits.max_time is None
     if history:
         limits = _fit_history(limits, usual, dim)
     if unlimited:

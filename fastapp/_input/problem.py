@@ -28,8 +28,9 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
     if isinstance(bounds, Bounds):
         sides = [np.ravel(bounds.lb), np.ravel(bounds.ub)]
     else:
-        try:
-            pairs = [(low, high) for low, high in bounds]
+        try:  # a DataFrame iterates over its column names
+            rows = bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds
+            pairs = [(low, high) for low, high in rows]
         except (TypeError, ValueError):
             raise ValueError(
                 "bounds must be (low, high) pairs, one a variable, or a scipy.optimize.Bounds, "

@@ -2,15 +2,16 @@
 
 import contextlib
 import numbers
-import os
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any, Protocol
 
-from .._input.objective import Objective
+from .._input.objective import Evaluate, Objective
 from .._search.search import Search
-from .compiled import CompiledRunner, link
+from .compiled import CompiledRunner
+from .cores import cores
 from .interpreted import PythonRunner
+from .linking import link
 from .pools import is_dask_client, open_pool
 
 
@@ -19,32 +20,29 @@ class Runner(Protocol):
         """Run for a short slice of time, and not past iteration `until` or the deadline."""
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def read_workers(workers: Any) -> Any:
     """A positive count, or the pool that was given."""
     allowed = "a count >= 1, -1 for all cores, a map-like callable, an Executor or a Dask client"
     if isinstance(workers, numbers.Integral) and not isinstance(workers, bool):
         if workers < 1 and workers != -1:
             raise ValueError(f"workers must be {allowed}, got {workers}")
-        return _cores() if workers == -1 else int(workers)
+        return cores() if workers == -1 else int(workers)
     if callable(workers) or isinstance(workers, Executor) or is_dask_client(workers):
         return workers
     raise TypeError(f"workers must be {allowed}, got {workers!r}")
 
 
 @contextlib.contextmanager
-def choose_runner(search: Search, objective: Objective, workers: Any) -> Iterator[Runner]:
+def choose_runner(
+    search: Search, objective: Objective, workers: Any
+) -> Iterator[tuple[Runner, Evaluate]]:
+    """Yields the runner, and a way to evaluate other points where it would."""
     linked = link(objective)
     if linked and isinstance(workers, int):
-        with CompiledRunner(search, linked, min(workers, _cores())) as runner:
-            yield runner
+        with CompiledRunner(search, linked, min(workers, cores())) as runner:
+            yield runner, objective.evaluate
     elif workers == 1:
-        yield PythonRunner(search, objective.evaluate, interruptible=True)
+        yield PythonRunner(search, objective.evaluate, interruptible=True), objective.evaluate
     else:
-        with open_pool(workers, objective, _cores()) as pool:
-            yield PythonRunner(search, pool.evaluate, interruptible=False)
+        with open_pool(workers, objective, cores()) as pool:
+            yield PythonRunner(search, pool.evaluate, interruptible=False), pool.evaluate

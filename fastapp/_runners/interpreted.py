@@ -1,12 +1,11 @@
 """The Python loop: ask, evaluate, tell."""
 
-from collections.abc import Callable
 from time import monotonic
 
 import numpy as np
 
+from .._input.objective import Evaluate
 from .._search.search import Search
-from ..kernels.glue.jit import Floats
 
 SLICE = 0.05  # seconds between looks at signals, the clock, the progress bar and the checkpoint
 
@@ -15,7 +14,7 @@ class PythonRunner:
     def __init__(
         self,
         search: Search,
-        evaluate: Callable[[Floats, list[float], float], None],
+        evaluate: Evaluate,
         interruptible: bool,
     ) -> None:
         """A slice ends inside a batch only if `interruptible`; it would leave a pool idle."""

@@ -2,16 +2,19 @@
 
 import contextlib
 import math
+import os
 import sys
-from collections import deque
+import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import Executor, Future
+from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any
 
 from .._input.checks import optional_module
-from .._input.objective import Floats, Objective
-from .remote import Parcel, Task, ignore_interrupts, perform
+from .._input.objective import Objective
+from .._input.reals import Floats
+from .remote import Parcel, Stopped, Task, perform, serve
 
 CHUNK_SECONDS = 0.1  # long enough to hide a task's overhead, short enough to stop on time
 
@@ -25,12 +28,19 @@ class Pool:
     """Cuts batches into chunks, and sends the objective only to workers that say they lack it."""
 
     def __init__(self, objective: Objective, width: int | None, cores: int) -> None:
-        self._parcel = Parcel(objective)
+        self._parcel, self._cores = Parcel(objective), cores
         self._width = width or (cores if objective.vectorized else None)  # None: unknown
         self._seconds = math.inf  # a point, on one worker
 
     def evaluate(self, points: Floats, values: list[float], deadline: float) -> None:
         """As `Objective.evaluate`, but points left unevaluated may be anywhere, as NaN."""
+        try:
+            return self._evaluate(points, values, deadline)
+        except Stopped as carrier:
+            error = carrier.args[0]
+        raise error
+
+    def _evaluate(self, points: Floats, values: list[float], deadline: float) -> None:
         count = len(points)
         values += [math.nan] * count
         width = min(self._width or count, count)
@@ -38,11 +48,10 @@ class Pool:
         pieces = min(count, width * (1 if self._parcel.objective.vectorized else rounds))
         chunks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
 
-        start, enclose = monotonic(), 0
+        start, misses, enclose = monotonic(), 0, 0
+        due = time.time() + (deadline - start)
         while chunks:
-            # After a miss, one chunk carries the objective, then two, then four: which worker
-            # takes which is not ours to say, but each needs it only once.
-            tasks = [Task(self._parcel, k < enclose, points[c]) for k, c in enumerate(chunks)]
+            tasks = [Task(self._parcel, k < enclose, points[c], due) for k, c in enumerate(chunks)]
             missed = []
             for k, answer in self._run(tasks, deadline):
                 if answer is None:
@@ -51,31 +60,49 @@ class Pool:
                     values[chunks[k]] = answer
             chunks = missed if monotonic() <= deadline else []
             if chunks:
-                enclose = self._supply(enclose)
+                misses += 1
+                enclose = self._supply(misses)
         self._seconds = (monotonic() - start) * width / max(count, 1)
 
-    def _supply(self, enclosed: int) -> int:
-        """React to a miss. Returns how many of the next tasks are to carry the objective."""
-        return 2 * enclosed or 1
+    def _supply(self, misses: int) -> int:
+        """React to a miss. Returns how many of the next tasks are to carry the objective.
+
+        One, then two, then four: which worker takes which is not ours to say.
+        """
+        return 1 << misses - 1
 
     def _run(self, tasks: list[Task], deadline: float) -> Iterator[tuple[int, Any]]:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Tell the workers that can be reached to drop the objective; the rest hear it later."""
+        if self._parcel.finish():
+            with contextlib.suppress(Exception):  # the pool may be broken, and the result is safe
+                self._announce([Task(self._parcel)] * 2 * (self._width or self._cores))
+
+    def _announce(self, tasks: list[Task]) -> None:
         raise NotImplementedError
 
 
 class MapPool(Pool):
     def __init__(self, objective: Objective, cores: int, mapper: Any) -> None:
         super().__init__(objective, None, cores)
-        self._map = mapper
+        self._map, self._idle = mapper, True
 
     def _run(self, tasks: list[Task], deadline: float) -> Iterator[tuple[int, Any]]:
-        answered = 0
+        answered, self._idle = 0, False
         for answer in self._map(perform, tasks):
             yield answered, answer
             answered += 1
+        self._idle = True
         if answered != len(tasks):
             raise ValueError(
                 f"workers must map a function over all {len(tasks)} items, but returned {answered}"
             )
+
+    def _announce(self, tasks: list[Task]) -> None:
+        if self._idle:  # after Ctrl-C, a map would wait for the tasks that were left
+            list(self._map(perform, tasks))
 
 
 class ExecutorPool(Pool):
@@ -84,26 +111,39 @@ class ExecutorPool(Pool):
         self._executor = executor
 
     def _run(self, tasks: list[Task], deadline: float) -> Iterator[tuple[int, Any]]:
-        # With a deadline, no more tasks are submitted than can start: queued ones may not cancel.
-        window = self._width if self._width and deadline < math.inf else len(tasks)
-        waiting = deque(enumerate(tasks))
         running: dict[Future[Any], int] = {}
+        done: SimpleQueue[Future[Any]] = SimpleQueue()
         try:
-            while waiting or running:
-                while waiting and len(running) < window:
-                    k, task = waiting.popleft()
-                    running[self._executor.submit(perform, task)] = k
-                done = wait(running, return_when=FIRST_COMPLETED).done
-                for future in sorted(done, key=lambda future: future.exception() is not None):
-                    yield running.pop(future), future.result()
-                if monotonic() > deadline:
-                    waiting.clear()
+            for k, task in enumerate(tasks):
+                if monotonic() <= deadline:  # submitting can block
+                    future = self._executor.submit(perform, task)
+                    running[future] = k
+                    future.add_done_callback(done.put)
+            last_call = deadline + self._grace()
+            while running:
+                try:
+                    future = done.get(timeout=min(max(last_call - monotonic(), 0), 1))
+                except Empty:
+                    if monotonic() > last_call:  # wait only for those that have begun
+                        running = {f: k for f, k in running.items() if not f.cancel()}
+                        last_call = math.inf
+                else:
+                    if future in running:
+                        yield running.pop(future), future.result()
         finally:
             self._abandon(list(running))
+
+    def _grace(self) -> float:
+        """How long after the deadline to go on waiting for tasks that could be cancelled."""
+        return 0.0
 
     def _abandon(self, futures: list[Future[Any]]) -> None:
         for future in futures:
             future.cancel()
+
+    def _announce(self, tasks: list[Task]) -> None:
+        for task in tasks:
+            self._executor.submit(perform, task)
 
 
 class OwnPool(ExecutorPool):
@@ -116,30 +156,46 @@ class DaskPool(ExecutorPool):
         super().__init__(objective, cores, client.get_executor(pure=False), None)
         self._client = client
 
-    def evaluate(self, points: Floats, values: list[float], deadline: float) -> None:
+    def _evaluate(self, points: Floats, values: list[float], deadline: float) -> None:
         self._width = sum(self._client.nthreads().values()) or None  # clusters grow and shrink
-        super().evaluate(points, values, deadline)
+        super()._evaluate(points, values, deadline)
 
-    def _supply(self, enclosed: int) -> int:
+    def _grace(self) -> float:
+        """Dask cancels running tasks too, and so would lose their values."""
+        return CHUNK_SECONDS + (self._seconds if self._seconds < math.inf else 0.0)
+
+    def _tell_all(self, task: Task, workers: list[str] | None = None) -> dict[str, Any]:
+        return self._client.run(perform, task, workers=workers, on_error="ignore")
+
+    def _supply(self, misses: int) -> int:
         """Hand it to the workers directly. Unlike scattered data, this survives losing them all."""
-        self._client.run(perform, Task(self._parcel, True, None), on_error="ignore")
-        return 0
+        answers = self._tell_all(Task(self._parcel))
+        if lacking := [worker for worker, answer in answers.items() if answer is None]:
+            self._tell_all(Task(self._parcel, enclose=True), lacking)
+        return super()._supply(misses) // 2  # in tasks too, if that does not work
+
+    def _announce(self, tasks: list[Task]) -> None:
+        self._tell_all(tasks[0])
 
 
 @contextlib.contextmanager
 def open_pool(workers: Any, objective: Objective, cores: int) -> Iterator[Pool]:
+    pool: Pool
     if isinstance(workers, int):
         loky = optional_module("loky", "parallel", f"workers={workers} with a Python objective")
-        executor = loky.ProcessPoolExecutor(workers, initializer=ignore_interrupts)
+        executor = loky.ProcessPoolExecutor(workers, initializer=serve, initargs=(os.getpid(),))
         try:
             yield OwnPool(objective, cores, executor, workers)
         except BaseException:
             executor.shutdown(kill_workers=True)
             raise
         executor.shutdown()
-    elif is_dask_client(workers):
-        yield DaskPool(objective, cores, workers)
+        return
+    if is_dask_client(workers):
+        pool = DaskPool(objective, cores, workers)
     elif isinstance(workers, Executor):
-        yield ExecutorPool(objective, cores, workers, getattr(workers, "_max_workers", None))
+        pool = ExecutorPool(objective, cores, workers, getattr(workers, "_max_workers", None))
     else:
-        yield MapPool(objective, cores, workers)
+        pool = MapPool(objective, cores, workers)
+    with contextlib.closing(pool):
+        yield pool

@@ -1,21 +1,29 @@
 """What travels to a worker process, and what the worker keeps between tasks."""
 
+import ctypes
+import math
+import os
 import pickle
 import signal
+import socket
+import sys
 import threading
+import time
 import uuid
-from collections import OrderedDict
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .._input.objective import Floats, Objective
+from .._input.objective import Objective
+from .._input.reals import Floats
 
 SMALL = 2**14  # bytes; an objective this light goes with every task
-KEPT = 4  # objectives that a worker remembers, for searches that share a pool
+ABANDONED = 3600.0  # seconds after which an unused objective's search is taken for killed
+HOST = socket.gethostname()
+PR_SET_PDEATHSIG = 1
 
-_kept: OrderedDict[str, Objective] = OrderedDict()
-_lock = threading.Lock()
+_finished: deque[str] = deque(maxlen=64)  # in the client; each task carries the news
 
 
 class Parcel:
@@ -33,22 +41,55 @@ class Parcel:
             dumps = pickle.dumps
         return dumps(self.objective)
 
+    def finish(self) -> bool:
+        """Let workers drop their copies. Returns whether any may have one."""
+        if travelled := "pickled" in vars(self):
+            _finished.append(self.name)
+        return travelled
+
+
+class Stopped(Exception):
+    """Carries an objective's StopIteration, which would end a `map` or a generator on its way."""
+
+
+def _evaluate(objective: Objective, points: Floats, deadline: float) -> list[float]:
+    values: list[float] = []
+    try:
+        if (left := deadline - time.time()) > 0:
+            objective.evaluate(points, values, time.monotonic() + left)
+    except StopIteration as error:
+        raise Stopped(error) from error
+    return values + [math.nan] * (len(points) - len(values))
+
 
 @dataclass
 class Task:
-    """Points to evaluate. Pickling turns it into an `Arrival`."""
+    """Points to evaluate, or none to only bring the news. Pickling turns it into an `Arrival`."""
 
     parcel: Parcel
-    enclose: bool
-    points: Floats | None
+    enclose: bool = False
+    points: Floats | None = None
+    deadline: float = math.inf  # by time.time(); a task that is queued often cannot be cancelled
 
     def run(self) -> list[float] | None:
-        return [] if self.points is None else self.parcel.objective(self.points).tolist()
+        if self.points is None:
+            return []
+        return _evaluate(self.parcel.objective, self.points, self.deadline)
 
     def __reduce__(self) -> tuple[Any, ...]:
         parcel = self.parcel
         enclosed = parcel.pickled if self.enclose or len(parcel.pickled) <= SMALL else None
-        return Arrival, (parcel.name, enclosed, self.points)
+        return Arrival, (parcel.name, enclosed, self.points, self.deadline, HOST, tuple(_finished))
+
+
+@dataclass
+class _Kept:
+    content: Objective | bytes
+    used: float = field(default_factory=time.monotonic)
+
+
+_kept: dict[str, _Kept] = {}  # in a worker
+_lock = threading.Lock()
 
 
 @dataclass
@@ -56,26 +97,44 @@ class Arrival:
     name: str
     pickled: bytes | None
     points: Floats | None
+    deadline: float
+    host: str
+    finished: tuple[str, ...]
 
     def run(self) -> list[float] | None:
         """The values, or None if this worker has not been sent the objective."""
         with _lock:
-            if self.name not in _kept:
-                if self.pickled is None:
-                    return None
-                _kept[self.name] = pickle.loads(self.pickled)
-            _kept.move_to_end(self.name)
-            objective = _kept[self.name]
-            if len(_kept) > KEPT:
-                _kept.popitem(last=False)
-        # A copy, since arrays can arrive read-only.
-        return [] if self.points is None else objective(self.points.copy()).tolist()
+            if self.pickled is not None:
+                _kept.setdefault(self.name, _Kept(self.pickled))
+            kept, now = _kept.get(self.name), time.monotonic()
+            if kept:
+                kept.used = now
+            for name in list(_kept):
+                if name in self.finished or now - _kept[name].used > ABANDONED:
+                    del _kept[name]
+            if kept is None or self.points is None:
+                return None if kept is None else []
+            if isinstance(kept.content, bytes):  # in a task with points, whose errors go home
+                kept.content = pickle.loads(kept.content)
+            objective: Any = kept.content
+        deadline = self.deadline if self.host == HOST else math.inf  # other clocks may be off
+        return _evaluate(objective, self.points.copy(), deadline)  # arrays can arrive read-only
 
 
 def perform(task: Task | Arrival) -> list[float] | None:
     return task.run()
 
 
-def ignore_interrupts() -> None:
-    """Ctrl-C reaches every process of a terminal; the parent alone should answer it."""
+def _follow(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def serve(parent: int) -> None:
+    """Prepare a worker process of our own: it leaves Ctrl-C to its parent, and dies with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform == "linux":  # works even while the objective holds the GIL
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    if os.name == "posix":
+        threading.Thread(target=_follow, args=(parent,), daemon=True).start()

@@ -39,6 +39,7 @@ def _new_ledger(plan: Plan, all_fixed: bool) -> Ledger:
         points=zeros(capacity, free.size),
         values=zeros(capacity),
         best_x=problem.x0[free],
+        witness_x=problem.x0[free],
         center=zeros(free.size),
         radius=zeros(free.size),
         low=low,
@@ -101,6 +102,12 @@ class Search:
         if self._enter(self.ledger, self._rows, values):
             self.reserve()
             self._update(self.state, self.ledger)
+
+    def witness(self) -> tuple[Floats, float]:
+        """A typical point of the search so far, and its value; inf if there is none yet."""
+        x = np.empty(self.dim)
+        expand(x, self.ledger.witness_x, self.ledger)
+        return x, float(self.ledger.tally["witness"])
 
     def result(self, cause: Status = Status.RUNNING, history: bool = True) -> OptimizeResult:
         """The state of the search. `cause` is what stopped it, if no rule of its own did."""

@@ -1,13 +1,12 @@
 """What a user sees of a running search: the callback and the progress bar."""
 
 import contextlib
-import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from .._input.checks import function, optional_module
+from .._input.checks import function, optional_module, parameters
 from .search import Search
 
 
@@ -18,7 +17,7 @@ class Callback:
         function("callback", callback)
         self._callback = callback
         try:
-            names = set(inspect.signature(callback).parameters)
+            names = {parameter.name for parameter in parameters(callback)}
         except (TypeError, ValueError):  # some built-ins have no signature
             names = set()
         self._wants_result = names == {"intermediate_result"}

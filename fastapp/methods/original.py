@@ -8,7 +8,7 @@ from ..kernels.glue.jit import kernel
 from .schedule import Schedule, State, contraction, iterate
 
 
-@kernel(no_cfunc_wrapper=False)
+@kernel()
 def update(state: State, ledger: Ledger) -> None:
     lowest, _ = close_batch(ledger)
     iterate(state, ledger, lowest, contraction(state.run))

@@ -36,7 +36,7 @@ class State(Struct):
     travel: Floats  # the recent steps, summed, in units of the radius
 
 
-@kernel(no_cfunc_wrapper=False)
+@kernel()
 def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
     run, tally = state.run, ledger.tally
     for j in range(first, last):

@@ -26,7 +26,7 @@ def _root_mean_square(values: Floats, best: float) -> float:
     return largest * math.sqrt(total / count)
 
 
-@kernel(no_cfunc_wrapper=False)
+@kernel()
 def update(state: State, ledger: Ledger) -> None:
     lowest, _ = close_batch(ledger)
     tally = ledger.tally

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..glue.jit import Floats, Ints, Record, inner, kernel
+from ..glue.jit import Floats, Ints, Record, inner, kernel, spliced
 from ..glue.struct import Struct, record
 from ..numerics.placing import copy
 from ..status import MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
@@ -23,6 +23,7 @@ class Ledger(Struct):
     points: Floats  # (capacity, d); the first tally.rows rows are the batch
     values: Floats
     best_x: Floats
+    witness_x: Floats  # a typical point, by which a resumed search knows its objective
     center: Floats  # x_k
     radius: Floats  # the standard deviation of the samples in each variable
     low: Floats
@@ -40,6 +41,7 @@ def new_tally(key: int, bounded: bool) -> Record:
         nfev=0,
         nit=0,
         best=math.inf,
+        witness=math.inf,  # the value at witness_x
         varied=False,  # whether two values have ever differed
         outcome=RUNNING,  # the method's own finding
     )
@@ -64,6 +66,19 @@ def open_batch(ledger: Ledger, size: int) -> None:
     ledger.values[:size] = math.nan
 
 
+@spliced
+def _choose_witness(ledger: Ledger) -> None:
+    """Keep the median of the first few rows: its value is neither lucky nor unlucky."""
+    values = ledger.values[: min(ledger.tally.rows, 7)]
+    for j in range(values.size):
+        below = 0
+        for value in values:
+            below += value < values[j]
+        if below == values.size // 2 and math.isfinite(values[j]):
+            ledger.tally.witness = values[j]
+            copy(ledger.witness_x, ledger.points[j])
+
+
 @inner()
 def close_batch(ledger: Ledger) -> tuple[float, float]:
     """Count a complete batch; return its lowest and highest value. `update` begins with this."""
@@ -80,6 +95,8 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
         copy(ledger.best_x, ledger.points[row])
     tally.nfev += tally.rows
     tally.nit += 1
+    if tally.nit & (tally.nit - 1) == 0:  # ever more rarely
+        _choose_witness(ledger)
     return lowest, highest
 
 

@@ -14,8 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from ..glue import unsupported
 from ..glue.jit import Floats, Ints, inner, kernel
-from ..glue.machine import load, raise_to, references, store
+from ..glue.machine import give_way, load, raise_to, references, store
+from ..glue.pointer import call
 from ..status import RUNNING
 from .ledger import Ledger, affordable, all_known, expand, verdict
 
@@ -24,6 +26,8 @@ PAUSE, THREADS, SHARE_FROM, EPOCH = 0, 1, 2, LINE  # SHARE_FROM: the smallest ba
 CLAIMED, FINISHED, STRIDE = 2 * LINE, 3 * LINE, 2 * LINE  # the last epoch of each share
 DISMISSED = -1  # the epoch that ends the helpers
 STRIP = 400  # coordinates
+PATIENT_SPINS = 20_000
+UNCOUNTED = unsupported("an array's reference count is not where it was")
 IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
 
 
@@ -43,7 +47,7 @@ def _rows(size: int, share: int, shares: int) -> tuple[int, int]:
 def _call(fun: Any, x: Floats, args: Any) -> tuple[float, bool]:
     """fun's value, and whether it kept x. Apart, so that no reference of ours is counted."""
     owners = references(x)
-    value = np.float64(fun(x, *args))
+    value = np.float64(call(fun, (x, *args)))
     return value, references(x) > owners
 
 
@@ -70,7 +74,7 @@ def _work(
     while j < paid and not load(board, PAUSE):
         if j == proposed:
             proposed = min(j + strip, last)
-            propose(state, ledger, j, proposed)
+            call(propose, (state, ledger, j, proposed))
         if not math.isnan(values[j]):
             pass
         elif spare.ndim == 1:  # decided at compile time
@@ -84,7 +88,7 @@ def _work(
             while j + count < paid and math.isnan(values[j + count]):
                 expand(scratch[count], ledger.points[j + count], ledger)
                 count += 1
-            block = fun(scratch[:count], *args)
+            block = call(fun, (scratch[:count], *args))
             scratch = np.empty_like(scratch)  # a batch objective allocates its answer anyway
             if block.size != count:
                 raise WrongLength(block.size, count)
@@ -109,6 +113,8 @@ def lead(
 ) -> None:
     """Iterate until a verdict, iteration `until` or PAUSE, which can come inside a batch."""
     tally, scratch = ledger.tally, np.empty_like(like)
+    if not 0 < references(scratch) < 16:
+        raise RuntimeError(UNCOUNTED)
     while tally.nit < until and verdict(ledger) == RUNNING and not load(board, PAUSE):
         shares = board[THREADS] if tally.rows >= board[SHARE_FROM] else 1
         epoch = board[EPOCH] + 1
@@ -119,10 +125,13 @@ def lead(
                 rows = _rows(tally.rows, share, shares)
                 scratch = _work(propose, state, ledger, fun, args, scratch, board, rows)
             else:
+                spins = 0
                 while load(board, FINISHED + STRIDE * share) < epoch:
-                    pass
+                    spins += 1
+                    if spins > PATIENT_SPINS:  # the helper may be waiting for this very core
+                        give_way()
         if all_known(ledger.values[: tally.rows]):
-            update(state, ledger)
+            call(update, (state, ledger))
 
 
 @kernel(_nrt=True)

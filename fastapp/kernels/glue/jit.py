@@ -1,6 +1,5 @@
 """How kernels are compiled."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -8,6 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from . import unsupported
 from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -39,8 +39,12 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         if DISABLED:
             return np.errstate(all="ignore")(function)  # as silent as the compiled code
         compiled = numba.njit(**_OPTIONS | options)(function)
-        with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
+        try:
             compiled._cache = KernelCache(function)
+        except RuntimeError:  # no folder is writable: compile in each process
+            pass
+        except (AttributeError, TypeError) as error:
+            raise ImportError(unsupported(str(error))) from error
         return compiled
 
     return decorate

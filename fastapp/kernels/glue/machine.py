@@ -1,10 +1,12 @@
 """Instructions that Numba does not expose, each with a plain stand-in for NUMBA_DISABLE_JIT."""
 
+import ctypes
+import os
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -126,6 +128,13 @@ def references(_: Any, array: Any) -> Any:
         return builder.load_atomic(count, "monotonic", 8)
 
     return types.intp(array), codegen
+
+
+_system: Any = ctypes.pythonapi if os.name == "posix" else ctypes.CDLL("kernel32")
+_yield = _system["sched_yield" if os.name == "posix" else "SwitchToThread"]
+binding.add_symbol("fastapp_give_way", ctypes.cast(_yield, ctypes.c_void_p).value)
+# Lets another thread have this core. By name, since an address could not be cached.
+give_way = types.ExternalFunction("fastapp_give_way", types.intc())
 
 
 if DISABLED:  # the atomics and `references` serve only the compiled loop, which is then unused

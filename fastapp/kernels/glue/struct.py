@@ -23,13 +23,18 @@ from numba.extending import (
     unbox,
 )
 
+from . import unsupported
 from .jit import Array, Record
 
 _SLOT = 3  # words a member has in the table: its address, and up to two extents
 _CACHE_LINE = 64
 
 
-class StructType(types.Type):
+class AddressType(types.Type):
+    """The type of a Python object that compiled code knows only by its `_address`."""
+
+
+class StructType(AddressType):
     def __init__(self, name: str, members: dict[str, Any]) -> None:
         self.label, self.members = name, members
         super().__init__(f"{name}({members})")
@@ -56,7 +61,7 @@ class Struct:
             if isinstance(member, Struct):
                 slot[0] = member._address
             else:
-                array = np.asarray(member)  # of a record, too, this is a view
+                array = view(member)
                 slot[: 1 + array.ndim] = array.ctypes.data, *array.shape
         kind = type(self)
         if "_numba_type_" not in vars(kind):
@@ -66,6 +71,16 @@ class Struct:
 
     def members(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in vars(self) if name[0] != "_"}
+
+
+def view(member: Array | Record) -> Array:
+    """A member's own memory as an array. A copy's address would dangle."""
+    array = np.asarray(member)
+    if array is not member and not np.shares_memory(array, member.base):
+        raise RuntimeError(unsupported("np.asarray copies a record"))
+    if not array.flags.c_contiguous or array.ndim >= _SLOT:
+        raise ValueError("a Struct's arrays are C-contiguous and have at most two axes")
+    return array
 
 
 def record(**fields: Any) -> Record:
@@ -86,18 +101,24 @@ def zeros(*shape: int, dtype: Any = np.float64) -> Array:
     return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % _CACHE_LINE)
 
 
-@register_model(StructType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: StructType) -> None:
+    def __init__(self, manager: Any, kind: AddressType) -> None:
         super().__init__(manager, kind, cgutils.intp_t.as_pointer())
 
 
-@unbox(StructType)
-def _unbox(kind: StructType, struct: Any, c: Any) -> Any:
+def _unbox(kind: AddressType, struct: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(struct, "_address")
     table = c.builder.bitcast(c.pyapi.long_as_voidptr(address), cgutils.intp_t.as_pointer())
     c.pyapi.decref(address)
     return NativeValue(table)
+
+
+def pass_by_address(kind: type[AddressType]) -> None:
+    register_model(kind)(_Model)
+    unbox(kind)(_unbox)
+
+
+pass_by_address(StructType)
 
 
 @infer_getattr

@@ -18,7 +18,7 @@ MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all d
 MAX_COORDINATES = 2**17
 
 
-@kernel(no_cfunc_wrapper=False)
+@kernel()
 def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
     if state.run.phase == DESCENT:
         sampling.propose(state, ledger, first, last)
@@ -56,7 +56,7 @@ def _iterate(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
     return False
 
 
-@kernel(no_cfunc_wrapper=False)
+@kernel()
 def update(state: State, ledger: Ledger) -> None:
     lowest, highest = close_batch(ledger)
     size = 0 if state.run.phase == DESCENT else opening.update(state, ledger)

@@ -1,0 +1,83 @@
+"""Calling compiled functions by address, so that a caller is compiled once for all of them.
+
+Numba's own first-class functions look a symbol up by name at each call from Python. That is slow,
+and it can find another function: those loaded from the disk cache may share a name.
+"""
+
+import ctypes
+from typing import Any
+
+from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import intrinsic
+
+from .struct import AddressType, pass_by_address
+
+_c_function = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(
+    ("PyCFunction_GetFunction", ctypes.pythonapi)
+)
+
+
+class PointerType(AddressType):
+    def __init__(self, signature: Any) -> None:
+        self.result, self.parameters = signature.return_type, tuple(signature.args)
+        super().__init__(f"pointer to {self.parameters} -> {self.result}")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
+        return "pointer", (self.result, *self.parameters)
+
+
+pass_by_address(PointerType)
+
+
+class Pointer:
+    """The machine code of one compiled signature. Kernels pass it to `call`."""
+
+    def __init__(self, compiled: Any) -> None:
+        self._library = compiled.library
+        self._address = self._library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        self._numba_type_ = PointerType(compiled.signature)
+
+    def imports(self) -> set[str]:
+        """The outside functions that this code, or any that it calls by name, may call."""
+        with global_compiler_lock:
+            module = self._library._get_module_for_linking()
+            return {function.name for function in module.functions if function.is_declaration}
+
+
+def _owns_its_name(compiled: Any) -> bool:
+    """Whether names still lead to this code. Python's entry was looked up when they did."""
+    if compiled.entry_point is None:
+        return True
+    named = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cpython_wrapper_name)
+    return bool(named == _c_function(compiled.entry_point))
+
+
+def pointer(function: Any, parameters: tuple[Any, ...]) -> Pointer | None:
+    """The code that a call from Python would run, or None if its address cannot be had."""
+    with global_compiler_lock:
+        if parameters not in function.overloads:
+            function.compile(parameters)
+        compiled = function.overloads[parameters]
+        if not _owns_its_name(compiled):  # a name leads to whatever was loaded last
+            compiled = function._cache.load_overload(parameters, function.targetctx)
+        return Pointer(compiled) if compiled and _owns_its_name(compiled) else None
+
+
+@intrinsic
+def call(_: Any, function: Any, args: Any) -> Any:
+    """function(*args). An exception passes up as from any other call."""
+
+    def codegen(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        convention, result, parameters = context.call_conv, function.result, function.parameters
+        given = zip(cgutils.unpack_tuple(builder, values[1]), args, parameters, strict=True)
+        passed = [context.cast(builder, *argument) for argument in given]
+        kind = convention.get_function_type(result, parameters).as_pointer()
+        code = builder.bitcast(values[0], kind)
+        status, value = convention.call_function(builder, code, result, parameters, passed)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return value
+
+    return function.result(function, args), codegen
