@@ -16,6 +16,7 @@ from .._search.search import Search
 AGREEMENT = 1e-12
 TRIES, NOISY_TRIES = 12, 64
 HOPELESS = 100.0  # margins
+LUCK = 1000.0
 MARGIN = 3.0  # how far outside the fresh values a saved one may lie, in units of their range
 
 
@@ -29,7 +30,8 @@ def _recurs(
             return True
         if math.isfinite(value):  # a simulation may fail now and then
             fresh.append(value)
-        low, high = min(fresh, default=math.inf), max(fresh, default=-math.inf)
+        bulk = sorted(fresh)[1:-1]  # one outlier should not explain everything
+        low, high = min(bulk, default=math.inf), max(bulk, default=-math.inf)
         gap, slack = max(low - saved, saved - high), margin * (high - low)
         if gap <= slack:
             return True
@@ -43,11 +45,9 @@ def _recurs(
 
 def recognizes(evaluate: Callable[[Floats], float], search: Search) -> bool:
     best, problem = search.result(history=False), search.plan.problem
-    # The witness is a typical sample. The best is the luckiest of all, and under heavy-tailed noise
-    # that lies farther out in proportion to their number.
-    known = ((best.x, best.fun, MARGIN * best.nfev), (*search.witness(), MARGIN))
-    return all(
-        _recurs(evaluate, problem, x, value, margin)
-        for x, value, margin in known
-        if value < math.inf
-    )
+    witness, value = search.witness()
+    if value < math.inf and not _recurs(evaluate, problem, witness, value, MARGIN):
+        return False
+    # The best value is the luckiest of all. Under heavy-tailed noise that lies farther out in
+    # proportion to their number, and by a factor that is itself heavy-tailed.
+    return best.fun == math.inf or _recurs(evaluate, problem, best.x, best.fun, LUCK * best.nfev)
