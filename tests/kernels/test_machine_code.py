@@ -19,6 +19,7 @@ from fastapp.kernels.numerics import halton, normal, placing, weighting
 
 def check(instruction, kernel, *args, registers="yz"):
     signature = tuple(map(numba.typeof, args))
+    kernel = numba.jit(**kernel.targetoptions)(kernel.py_func)  # alone it has no machine code
     kernel.compile(signature)
     assert re.search(f"({instruction}).*%[{registers}]mm", kernel.inspect_asm(signature)), kernel
 

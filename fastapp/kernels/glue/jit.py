@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from . import unsupported
 from .cache import KernelCache
+from .unlinked import Pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
@@ -28,6 +29,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_INNER = {"no_cpython_wrapper": True, "pipeline_class": Pipeline}
 # Lets a sum vectorize, and keeps NaN and infinity meaningful.
 REORDER = {"reassoc", "contract"}
 
@@ -54,7 +56,7 @@ def inner(**options: Any) -> Callable[[Function], Function]:
     """Compile a function that only kernels call. It is cached as part of them."""
 
     def decorate(function: Function) -> Any:
-        return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True} | options)(function)
+        return numba.njit(**_OPTIONS | _INNER | options)(function)
 
     return decorate
 

@@ -140,12 +140,18 @@ def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str)
 
     if not isinstance(member, types.Array):
         return builder.inttoptr(word(0), context.get_value_type(member))
-    array = context.make_array(member)(context, builder)
+    # Field by field into a constant: Numba's own helper emits five times the code to compile.
+    layout, position = context.get_value_type(member), context.data_model_manager[member]
+    field, itemsize = position.get_field_position, member.dtype.bitwidth // 8
     shape = [word(1 + axis) for axis in range(member.ndim)]
-    itemsize = ir.Constant(cgutils.intp_t, member.dtype.bitwidth // 8)
-    strides = [builder.mul(shape[1], itemsize), itemsize] if member.ndim == 2 else [itemsize]
-    data = builder.inttoptr(word(0), array.data.type)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None
-    )
-    return array._getvalue()
+    size = ir.Constant(cgutils.intp_t, itemsize)
+    array = builder.insert_value(ir.Constant(layout, None), size, field("itemsize"))
+    data = builder.inttoptr(word(0), layout.elements[field("data")])
+    array = builder.insert_value(array, data, field("data"))
+    count = shape[0] if member.ndim == 1 else builder.mul(*shape)
+    array = builder.insert_value(array, count, field("nitems"))
+    strides = [size] if member.ndim == 1 else [builder.mul(shape[1], size), size]
+    for axis in range(member.ndim):
+        array = builder.insert_value(array, shape[axis], [field("shape"), axis])
+        array = builder.insert_value(array, strides[axis], [field("strides"), axis])
+    return array
