@@ -7,12 +7,15 @@ that is no bowl costs about 6 d evaluations.
 
 import math
 
+import numpy as np
+
 from ...kernels.engine.ledger import Ledger
-from ...kernels.glue.jit import Floats, inner, spliced
+from ...kernels.glue.jit import Floats, Ints, Record, inner, spliced
+from ...kernels.glue.struct import Struct, record, zeros
 from ...kernels.numerics.placing import clip, confine, copy, place
 from ...kernels.numerics.weighting import double_ranks
-from .state import LINE, PROBE, Opening, State
 
+START, PROBE, LINE = range(3)  # what the open batch is for
 MAX_ROUNDS = 16
 DOUBLINGS = 8  # the ripples' share of a probe halves whenever the reach doubles
 STRIKES = 2
@@ -20,6 +23,33 @@ STAGES = 3  # of the line search, each five times finer than the last
 GRID = (-2.0, -1.0, 1.0, 2.0, 0.0)  # later stages already know the middle
 SPACING = 1.2  # of the first grid, in log t
 BALANCED = 0.3  # rms log misfit of the reaches, below which they are trusted as scales
+
+
+class Opening(Struct):
+    design: Record
+    run: Record
+    reach: Floats  # how far each variable is probed
+    rise: Floats  # how much f changed there
+    newton: Floats  # the step to the fitted bowl's minimum
+    stretch: Floats  # log of the factor by which each reach has moved against the others
+    ranks: Ints
+
+
+def new_opening(design: Record, dim: int) -> Opening:
+    run = record(
+        phase=START,
+        value=math.inf,
+        rounds=0,
+        strikes=0,
+        variable=0,
+        stage=0,
+        middle=1.0,
+        best_t=1.0,
+        best_value=math.inf,
+        length=math.inf,
+        imbalance=math.inf,
+    )
+    return Opening(design, run, *(zeros(dim) for _ in range(4)), zeros(dim, dtype=np.int64))
 
 
 @inner()
@@ -35,15 +65,14 @@ def _along_line(out: Floats, opening: Opening, ledger: Ledger, t: float) -> None
 
 
 @spliced
-def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
-    opening = state.opening
+def propose(opening: Opening, ledger: Ledger, first: int, last: int) -> None:
     for j in range(first, last):
         point = ledger.points[j]
-        if state.run.phase == LINE:
+        if opening.run.phase == LINE:
             _along_line(point, opening, ledger, _step_length(opening, j))
             continue
         copy(point, ledger.center)
-        if state.run.phase == PROBE:
+        if opening.run.phase == PROBE:
             i = opening.run.variable + j // 2
             offset = -opening.reach[i] if j % 2 else opening.reach[i]
             point[i] = clip(point[i] + offset, ledger.low[i], ledger.high[i])
@@ -104,18 +133,18 @@ def _end_round(opening: Opening, ledger: Ledger) -> None:
 
 
 @spliced
-def update(state: State, ledger: Ledger) -> int:
+def update(opening: Opening, ledger: Ledger, scale: Floats) -> int:
     """Read the batch. Returns the size of the next, or 0 when the opening is over."""
-    opening, run, dim = state.opening, state.opening.run, ledger.center.size
-    if state.run.phase == PROBE:
+    run, dim = opening.run, ledger.center.size
+    if opening.run.phase == PROBE:
         _read_probes(opening, ledger)
         if run.variable < dim:
-            return 2 * min(state.design.pairs, dim - run.variable)
-        state.run.phase = LINE
+            return 2 * min(opening.design.pairs, dim - run.variable)
+        opening.run.phase = LINE
         run.stage, run.middle, run.best_t, run.best_value = 0, 1.0, 1.0, math.inf
         return len(GRID)
 
-    if state.run.phase == LINE:
+    if opening.run.phase == LINE:
         for j in range(ledger.tally.rows):
             if ledger.values[j] < run.best_value:
                 run.best_t, run.best_value = _step_length(opening, j), ledger.values[j]
@@ -126,15 +155,15 @@ def update(state: State, ledger: Ledger) -> int:
     else:
         run.value = ledger.values[0]
 
-    if state.design.reach == 0 or not math.isfinite(run.value):
+    if opening.design.reach == 0 or not math.isfinite(run.value):
         return 0
     if run.strikes >= STRIKES or run.rounds >= MAX_ROUNDS:
         if run.imbalance < BALANCED:  # corrects a scale taken from an x0 that is small by chance
             for i in range(dim):
-                state.scale[i] *= math.exp(max(opening.stretch[i], 0.0))
+                scale[i] *= math.exp(max(opening.stretch[i], 0.0))
         return 0
     for i in range(dim):  # both probes stay inside the bounds, and so stay symmetric
         room = min(ledger.center[i] - ledger.low[i], ledger.high[i] - ledger.center[i])
         opening.reach[i] = min(opening.reach[i], room)
-    state.run.phase, run.variable = PROBE, 0
-    return 2 * min(state.design.pairs, dim)
+    opening.run.phase, run.variable = PROBE, 0
+    return 2 * min(opening.design.pairs, dim)

@@ -8,14 +8,14 @@ ever factorized.
 
 import math
 
-from ...kernels.glue.jit import Floats, inner
-from ...kernels.numerics.placing import clip
-from ...kernels.numerics.weighting import add_rows, dot
-from .state import State
+from ....kernels.glue.jit import Floats, inner
+from ....kernels.numerics.placing import clip
+from ....kernels.numerics.weighting import add_rows, dot
+from .state import Descent
 
 
 @inner()
-def learn_diagonal(state: State) -> None:
+def learn_diagonal(state: Descent) -> None:
     """Add to `gain`, the log factor on each radius."""
     trend, work = state.trend, state.work
     dim, pairs, rate = trend.size, state.run.pairs, 0.5 * state.design.diagonal_rate
@@ -27,7 +27,7 @@ def learn_diagonal(state: State) -> None:
 
 
 @inner()
-def learn_full(state: State, radius: Floats) -> None:
+def learn_full(state: Descent, radius: Floats) -> None:
     """metric <- (I + sum of rank-one terms in z) @ metric, its column norms moved to `radius`."""
     metric, trend, work = state.metric, state.trend, state.work
     dim, pairs, rate = trend.size, state.run.pairs, state.design.full_rate
@@ -36,7 +36,7 @@ def learn_full(state: State, radius: Floats) -> None:
     by_trend = 0.25 * rate / ((dim + 1.3) ** 2 + pairs) / max(1.0, 0.25 * mean_square)
 
     # The trend joins the pairs as one more direction, in the spare last row of y.
-    heading, mix, norms = state.y[pairs], work.mix[: pairs + 1], work.move
+    heading, mix, norms = state.work.y[pairs], work.mix[: pairs + 1], work.move
     heading[:] = 0.0
     add_rows(heading, trend, metric)
     norms[:] = 0.0
@@ -45,7 +45,7 @@ def learn_full(state: State, radius: Floats) -> None:
             mix[j] = by_pairs * work.even[j] * state.z[j, k]
         mix[pairs] = by_trend * trend[k]
         row = metric[k]
-        add_rows(row, mix, state.y)
+        add_rows(row, mix, state.work.y)
         for i in range(dim):
             norms[i] += row[i] * row[i]
     for i in range(dim):

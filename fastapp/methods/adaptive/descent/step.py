@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ...kernels.engine.ledger import Ledger
-from ...kernels.glue.jit import inner, spliced
-from ...kernels.glue.machine import bits, from_bits, muladd, select
-from ...kernels.numerics.elementary import exp
-from ...kernels.numerics.placing import clip
-from ...kernels.numerics.weighting import add_rows, dot, double_ranks
+from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.jit import inner, spliced
+from ....kernels.glue.machine import bits, from_bits, muladd, select
+from ....kernels.numerics.elementary import exp
+from ....kernels.numerics.placing import clip
+from ....kernels.numerics.weighting import add_rows, dot, double_ranks
 from .metric import learn_diagonal, learn_full
-from .state import State
+from .state import Descent
 
 SURPLUS = 4  # more pairs than variables by this many add no new directions to the path
 WIDEST = 0.3  # of the box
@@ -26,28 +26,28 @@ def path_rate(pairs: int, dim: int) -> float:
 
 
 @inner()
-def weigh(state: State, ledger: Ledger) -> float:
+def weigh(state: Descent, ledger: Ledger) -> float:
     """Turn ranks into each pair's `odd` and `even` weight. Returns the median value."""
     work, values, pairs = state.work, ledger.values, state.run.pairs
     double_ranks(work.ranks, values[: 2 * pairs])
     total, median = 0.0, math.inf
     for j in range(2 * pairs):
-        total += work.weights[work.ranks[j]]
+        total += state.weights[work.ranks[j]]
         median = min(median, select(work.ranks[j] >= 2 * pairs - 1, values[j], math.inf))
     middle = values[2 * pairs] if math.isfinite(values[2 * pairs]) else 0.0
     for j in range(pairs):
-        plus, minus = work.weights[work.ranks[2 * j]], work.weights[work.ranks[2 * j + 1]]
+        plus, minus = state.weights[work.ranks[2 * j]], state.weights[work.ranks[2 * j + 1]]
         work.odd[j] = (plus - minus) / total
         bend = (values[2 * j] - middle) + (values[2 * j + 1] - middle)
         work.bends[j] = bend / state.lengths[j]
     double_ranks(work.ranks, work.bends[:pairs])
     for j in range(pairs):
-        work.even[j] = -work.scores[work.ranks[j]] * state.path.size / (pairs * state.lengths[j])
+        work.even[j] = -state.scores[work.ranks[j]] * state.path.size / (pairs * state.lengths[j])
     return median
 
 
 @inner()
-def _reduce(state: State) -> None:
+def _reduce(state: Descent) -> None:
     """pull = sum(odd z) and spread = sum(even z^2), in one pass over the directions."""
     work, pull, spread = state.work, state.work.pull, state.work.spread
     pull[:] = 0.0
@@ -60,13 +60,13 @@ def _reduce(state: State) -> None:
 
 
 @inner()
-def _move(state: State, ledger: Ledger, rate: float) -> None:
+def _move(state: Descent, ledger: Ledger, rate: float) -> None:
     """Step toward the weighted mean, and fold its direction into both paths."""
     run, work, center = state.run, state.work, ledger.center
     dim, odd, move = center.size, work.odd[: run.pairs], work.move
     if run.full:
         move[:] = 0.0
-        add_rows(move, odd, state.y)
+        add_rows(move, odd, state.work.y)
     else:
         for i in range(dim):
             move[i] = work.pull[i]
@@ -93,7 +93,7 @@ def _move(state: State, ledger: Ledger, rate: float) -> None:
 
 
 @inner()
-def _contraction(state: State, rate: float) -> float:
+def _contraction(state: Descent, rate: float) -> float:
     """The log factor on the radius, log(rho) / 2: positive if the path is longer than noise."""
     run, dim = state.run, state.path.size
     excess = dot(state.path, state.path) / dim - run.path_variance * (1.0 + run.drift)
@@ -114,7 +114,7 @@ def _contraction(state: State, rate: float) -> float:
 
 
 @spliced
-def descend(state: State, ledger: Ledger) -> None:
+def descend(state: Descent, ledger: Ledger) -> None:
     """Update the centre, the metric and the radius from the weights."""
     run, radius = state.run, ledger.radius
     rate = path_rate(run.pairs, radius.size)
@@ -131,7 +131,7 @@ def descend(state: State, ledger: Ledger) -> None:
 
 
 @inner()
-def limit_radius(state: State, ledger: Ledger) -> float:
+def limit_radius(state: Descent, ledger: Ledger) -> float:
     """Keep the radius within the box. Returns the widest, in units of the scale."""
     radius, widest = ledger.radius, 0
     if ledger.tally.bounded:

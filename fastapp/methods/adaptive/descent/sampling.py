@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from ...kernels.engine.ledger import Ledger
-from ...kernels.glue.jit import Singles, inner, spliced
-from ...kernels.numerics.normal import fill_normal, stream
-from ...kernels.numerics.placing import clip, copy, place_pair
-from ...kernels.numerics.weighting import add_rows, dot
-from .state import State
+from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.jit import Singles, inner, spliced
+from ....kernels.numerics.normal import fill_normal, stream
+from ....kernels.numerics.placing import clip, copy, place_pair
+from ....kernels.numerics.weighting import add_rows, dot
+from .state import Descent
 
 BLOCK = 16  # directions made orthogonal to each other; bounds Gram-Schmidt's cost a coordinate
 NEAR_BOUND = 0.3  # in radii
@@ -27,12 +27,15 @@ def _stretch(z: Singles, squared_length: float) -> None:
 
 
 @inner()
-def draw_orthogonal(state: State, ledger: Ledger) -> None:
-    """Draw the next batch's directions together, where the dimension is low enough to care."""
+def draw_orthogonal(state: Descent, ledger: Ledger) -> int:
+    """Draw the next directions together, where the dimension is low enough to care.
+
+    Returns the size of their batch.
+    """
     z, lengths, dim = state.z, state.lengths, ledger.center.size
     pairs, tally = state.run.pairs, ledger.tally
     if dim > state.design.orthogonal_up_to:
-        return
+        return 2 * pairs + 1
     whole_vectors = (pairs * dim + 15) // 16 * 16  # a scalar remainder would cost more than these
     fill_normal(z.reshape(z.size)[:whole_vectors], stream(tally.key, tally.nit, 0))
     start = 0
@@ -50,6 +53,7 @@ def draw_orthogonal(state: State, ledger: Ledger) -> None:
             shadows[k] = -dot(row, z[start + k]) / lengths[j]
         add_rows(row, shadows, z[start:j])
         _stretch(row, lengths[j])
+    return 2 * pairs + 1
 
 
 @inner()
@@ -68,7 +72,7 @@ def _confine_pair(ledger: Ledger, row: int) -> None:
 
 
 @spliced
-def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
+def propose(state: Descent, ledger: Ledger, first: int, last: int) -> None:
     run, tally, points = state.run, ledger.tally, ledger.points
     center, radius = ledger.center, ledger.radius
     for j in range(first // 2, last // 2):
@@ -78,7 +82,7 @@ def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
             state.lengths[j] = z.size
             _stretch(z, float(z.size))
         if run.full:
-            y = state.y[j]
+            y = state.work.y[j]
             y[:] = 0.0
             add_rows(y, z, state.metric)
             place_pair(points[2 * j], points[2 * j + 1], center, radius, y)

@@ -1,0 +1,96 @@
+"""The APP descent: a radius that contracts through the ripples, and when it has gone far enough."""
+
+import math
+
+import numpy as np
+
+from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.jit import Floats, inner
+from ....kernels.numerics.normal import quantile
+from .sampling import draw_orthogonal, propose
+from .state import FULL_ALWAYS, Descent, new_descent
+from .step import descend, limit_radius, path_rate, weigh
+
+__all__ = ["Descent", "begin", "new_descent", "propose", "update"]
+
+ROUNDING = 4 * 2.0**-52
+NOISE = 1e-12  # relative differences this small are taken for rounding inside the objective
+RUNAWAY = 1e60  # in scales
+SAME_BASIN = 1e-3  # in scales: a run this narrow that has only matched its rival ends there
+MAX_WIDENINGS = 30
+
+
+@inner()
+def _normal_score(double_rank: int, count: int) -> float:
+    below = (0.5 * double_rank + 0.5) / count
+    return math.copysign(quantile(np.float32(min(below, 1.0 - below))), below - 0.5)
+
+
+@inner()
+def begin(
+    state: Descent,
+    ledger: Ledger,
+    scale: Floats,
+    width: float,
+    manner: tuple[int, float, float, bool],
+    rival: float,
+) -> int:
+    """Start at the ledger's centre, `width` scales wide. Returns the size of the first batch."""
+    run, dim = state.run, scale.size
+    run.pairs, beta, drift, run.holding = manner
+    run.drift = drift * (1.0 + 10.0 / (dim * dim))  # in few dimensions the path says little
+    for i in range(dim):
+        state.scale[i], ledger.radius[i] = scale[i], width * scale[i]
+        state.path[i] = state.trend[i] = 0.0
+    for k in range(state.metric.shape[0]):
+        for i in range(dim):
+            state.metric[k, i] = i == k
+    for rank in range(4 * run.pairs - 1):
+        state.weights[rank] = math.exp(-beta * _normal_score(rank, 2 * run.pairs))
+    for rank in range(2 * run.pairs - 1):
+        state.scores[rank] = _normal_score(rank, run.pairs)
+    run.full, run.rival = 1 < dim <= FULL_ALWAYS, rival
+    run.path_variance = run.log_step = run.fall = run.slow = 0.0
+    run.widenings = run.stalled = 0
+    run.best = run.best_median = math.inf
+    return draw_orthogonal(state, ledger)
+
+
+@inner()
+def _is_over(state: Descent, ledger: Ledger, lowest: float) -> bool:
+    """Whether the descent has converged, stalled, run away, or shown it will not beat its rival."""
+    run, limits = state.run, ledger.limits
+    behind, spread, widest = lowest - run.rival, run.spread, run.widest
+    target_in_reach = lowest - limits.target < 1e3 * spread
+    return (
+        (widest < limits.tol and not target_in_reach)
+        or spread < 0.01 * behind
+        or (widest < SAME_BASIN and run.best >= run.rival and behind <= spread)
+        or run.stalled > 100 + 30 / path_rate(run.pairs, ledger.center.size)
+        or (run.stalled > 5 and spread < NOISE * abs(lowest))
+        or widest > RUNAWAY
+    )
+
+
+@inner()
+def update(state: Descent, ledger: Ledger, lowest: float, highest: float) -> int:
+    """One iteration. Returns the size of the next batch, or 0 when the descent is over."""
+    run = state.run
+    run.best, run.spread = min(run.best, lowest), highest - lowest
+    flat = not run.spread > ROUNDING * abs(lowest)
+    widening = flat and 0 <= run.widenings < MAX_WIDENINGS
+    if widening:  # the run began on a plateau: look farther
+        run.widenings += 1
+        for i in range(ledger.radius.size):
+            ledger.radius[i] *= 2.0
+    elif not flat:
+        run.widenings = -1
+        median = weigh(state, ledger)
+        run.stalled = 0 if median < run.best_median else run.stalled + 1
+        if not run.holding:  # at a fixed radius the median cannot fall far
+            run.best_median = min(run.best_median, median)
+        descend(state, ledger)
+    run.widest = limit_radius(state, ledger)
+    if not widening and (flat or _is_over(state, ledger, lowest)):
+        return 0
+    return draw_orthogonal(state, ledger)

@@ -1,0 +1,88 @@
+"""What a descent remembers."""
+
+import math
+
+import numpy as np
+
+from ....kernels.glue.jit import Floats, Ints, Record, Singles
+from ....kernels.glue.struct import Struct, record, zeros
+
+FULL_ALWAYS = 20  # up to this dimension a full metric costs too little to ration
+FULL_LIMIT = 200  # above it, none is kept: time and memory a point are linear in d
+
+
+class Work(Struct):
+    """Rewritten in every iteration."""
+
+    ranks: Ints
+    bends: Floats  # each pair's second difference
+    odd: Singles  # w+ - w- of each pair
+    even: Singles  # how much each pair's direction should grow
+    pull: Singles  # sum(odd * z)
+    spread: Singles  # sum(even * z^2)
+    move: Floats
+    gain: Floats  # log of the factor on each radius
+    mix: Floats  # one row's weights in the update of the metric
+    y: Floats  # the directions after the metric
+
+
+class Descent(Struct):
+    design: Record
+    run: Record
+    scale: Floats  # what "narrow" and "wide" are measured in
+    path: Floats  # the recent directions, averaged; its length steers the radius
+    trend: Floats  # a slower average, which steers the metric
+    metric: Floats  # (d, d) with unit columns: a direction is z @ metric; no rows above FULL_LIMIT
+    z: Singles  # (pairs, d) directions before the metric
+    lengths: Floats  # |z|^2
+    weights: Floats  # by double rank of a point
+    scores: Floats  # by double rank of a pair
+    work: Work
+
+
+def new_descent(design: Record, dim: int, most_pairs: int) -> Descent:
+    full_dim = dim if 1 < dim <= FULL_LIMIT else 0
+
+    def singles(*shape: int) -> Singles:
+        return zeros(*shape, dtype=np.float32)
+
+    return Descent(
+        design=design,
+        run=record(
+            pairs=0,
+            full=False,
+            drift=0.0,
+            path_variance=0.0,  # of one component of a path that is pure noise
+            log_step=0.0,  # the step, against the weighted mean's own
+            holding=False,
+            fall=0.0,  # log of the contraction since its last tenfold
+            slow=0.0,  # path lifetimes since then
+            widenings=0,  # batches without contrast at the start of the run; -1 after one with
+            stalled=0,
+            best_median=math.inf,
+            best=math.inf,
+            rival=math.inf,  # the value to beat
+            spread=0.0,  # of the last batch's values
+            widest=0.0,  # the largest radius, in scales
+        ),
+        scale=zeros(dim),
+        path=zeros(dim),
+        trend=zeros(dim),
+        metric=zeros(full_dim, full_dim),
+        z=singles(most_pairs, dim),
+        lengths=zeros(most_pairs),
+        weights=zeros(4 * most_pairs),
+        scores=zeros(2 * most_pairs),
+        work=Work(
+            ranks=zeros(2 * most_pairs, dtype=np.int64),
+            bends=zeros(most_pairs),
+            odd=singles(most_pairs),
+            even=singles(most_pairs),
+            pull=singles(dim),
+            spread=singles(dim),
+            move=zeros(dim),
+            gain=zeros(dim),
+            mix=zeros(most_pairs + 1),
+            y=zeros(most_pairs + 1, full_dim),
+        ),
+    )
