@@ -1,7 +1,7 @@
 """fastapp and its peers behind one signature, with every evaluation counted.
 
-A solver takes a `Task` and returns (evaluations, lowest value). The peers run with their
-documented defaults, restart until the budget ends, and are stopped at the target.
+A solver takes a `Task` and returns a `Run`. The peers run with their documented defaults. Given a
+target, they restart until it is reached or the budget ends; without one, they stop when they choose.
 """
 
 import contextlib
@@ -23,46 +23,69 @@ class Task(NamedTuple):
     sigma: Any  # None: from the bounds or x0
     bounds: np.ndarray | None
     budget: int
-    target: float
+    target: float | None
     seed: int
 
 
-def run_fastapp(task: Task, method: Any = "adaptive") -> tuple[int, float]:
+class Run(NamedTuple):
+    evaluations: int
+    lowest: float
+    claimed: bool  # whether the solver reported success
+
+
+def run_fastapp(task: Task, method: Any = "adaptive") -> Run:
     settings = {"args": task.args, "sigma": task.sigma, "bounds": task.bounds, "seed": task.seed}
     result = fastapp.solve(
         task.fun, task.x0, method=method, max_evals=task.budget, target=task.target, **settings
     )
-    return result.nfev, result.fun
+    return Run(result.nfev, result.fun, result.success)
 
 
 class _Finished(Exception):
     pass
 
 
-def _peer(attempt: Callable[..., None]) -> Callable[[Task], tuple[int, float]]:
-    """Make a solver of `attempt(fun, task, sigma, restart, rng)`, which runs a peer once."""
+def _peer(attempt: Callable[..., Any]) -> Callable[[Task], Run]:
+    """Make a solver of `attempt(fun, task, sigma, restart, rng)`, which runs a peer once.
 
-    def solver(task: Task) -> tuple[int, float]:
-        count, lowest = 0, math.inf
+    An attempt returns whether the peer claims success.
+    """
+
+    def solver(task: Task) -> Run:
+        count, lowest, claimed = 0, math.inf, False
+        target = -math.inf if task.target is None else task.target
 
         def fun(x: Any) -> float:
             nonlocal count, lowest
-            value = task.fun(np.ascontiguousarray(x), *task.args)
-            count, lowest = count + 1, min(lowest, value)
-            if lowest <= task.target or count >= task.budget:
+            if lowest <= target or count >= task.budget:
                 raise _Finished
+            value = float(task.fun(np.array(x, float), *task.args))
+            count, lowest = count + 1, min(lowest, value)
             return value if value < 1e300 else 1e300
 
         sigma = task.sigma
         if sigma is None:
             sigma = np.abs(task.x0) if task.bounds is None else np.ptp(task.bounds, axis=1) / 4
-        rng = np.random.default_rng(task.seed)
+        sigma, rng = np.broadcast_to(sigma, task.x0.size), np.random.default_rng(task.seed)
         with contextlib.suppress(_Finished):
             for restart in itertools.count():
-                attempt(fun, task, np.broadcast_to(sigma, task.x0.size), restart, rng)
-        return count, lowest
+                claimed = bool(attempt(fun, task, sigma, restart, rng))
+                if task.target is None or lowest <= target or count >= task.budget:
+                    break
+        return Run(count, lowest, claimed)
 
     return solver
+
+
+def _unraising(fun):
+    """For a peer that calls from C++, where an exception cannot pass: it runs on, uncounted."""
+
+    def quiet(x):
+        with contextlib.suppress(_Finished):
+            return fun(x)
+        return -1e300
+
+    return quiet
 
 
 def _population(dim: int, restart: int) -> int:
@@ -102,12 +125,54 @@ def crfmnes(fun, task, sigma, restart, rng):
 
 @_peer
 def differential_evolution(fun, task, sigma, restart, rng):
-    optimize.differential_evolution(fun, task.bounds, x0=task.x0, rng=rng)
+    return optimize.differential_evolution(fun, task.bounds, x0=task.x0, rng=rng).success
 
 
 @_peer
 def dual_annealing(fun, task, sigma, restart, rng):
-    optimize.dual_annealing(fun, task.bounds, x0=None if restart else task.x0, rng=rng)
+    x0 = None if restart else task.x0
+    return optimize.dual_annealing(fun, task.bounds, x0=x0, rng=rng).success
+
+
+def _own_budget(task):
+    """BiteOpt and jSO spend what they are given, and cannot fail."""
+    return task.budget if task.target is not None else min(2000 * task.x0.size, task.budget)
+
+
+@_peer
+def biteopt(fun, task, sigma, restart, rng):
+    from fcmaes import bitecpp
+
+    x0, box = None if restart else task.x0, optimize.Bounds(*task.bounds.T)
+    stall = 0 if task.target is None else 64  # its author's setting for restarts
+    options = {"stop_fitness": -1e299, "stall_criterion": stall, "rg": rng}
+    bitecpp.minimize(_unraising(fun), box, x0, _own_budget(task), **options)
+    return True
+
+
+@_peer
+def jso(fun, task, sigma, restart, rng):
+    import minionpy
+
+    quiet, box, seed = _unraising(fun), list(map(tuple, task.bounds)), int(rng.integers(2**31))
+    minionpy.Minimizer(
+        lambda rows: list(map(quiet, rows)),
+        box,
+        [list(task.x0)],
+        "jSO",
+        _own_budget(task),
+        seed=seed,
+    ).optimize()
+    return True
+
+
+@_peer
+def lbfgsb(fun, task, sigma, restart, rng):
+    """On central differences, with its own tolerances off; restarts are from random points."""
+    x0 = rng.uniform(*task.bounds.T) if restart else task.x0
+    options = {"maxcor": 30, "ftol": 0, "gtol": 0, "maxfun": task.budget, "maxiter": task.budget}
+    settings = {"method": "L-BFGS-B", "jac": "3-point", "bounds": task.bounds, "options": options}
+    return optimize.minimize(fun, x0, **settings).success
 
 
 SOLVERS = {
@@ -116,5 +181,8 @@ SOLVERS = {
     "crfmnes": crfmnes,
     "de": differential_evolution,
     "annealing": dual_annealing,
+    "biteopt": biteopt,
+    "jso": jso,
+    "lbfgsb": lbfgsb,
 }
-NEED_BOUNDS = ("de", "annealing")
+NEED_BOUNDS = ("de", "annealing", "biteopt", "jso", "lbfgsb")

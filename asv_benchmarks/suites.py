@@ -1,24 +1,22 @@
-"""How many evaluations each solver needs: on funnels, BBOB, curve fits and molecules."""
+"""How many evaluations each solver needs: on funnels, smooth functions and curve fits."""
 
 import re
-import runpy
 from pathlib import Path
 
 import numpy as np
 from numba import njit
 
 import fastapp
+from fastapp import simd
 
 from . import problems
 from .solvers import Task
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
-
 
 def cost(runs, budget, target):
     """(evaluations spent for each success, at most five budgets; successes)."""
-    successes = sum(lowest <= target for _, lowest in runs)
-    spent = sum(count for count, _ in runs)
+    successes = sum(run.lowest <= target for run in runs)
+    spent = sum(run.evaluations for run in runs)
     return min(spent / successes if successes else np.inf, 5 * budget), successes
 
 
@@ -61,22 +59,40 @@ def untuned(dim, seeds, method):
     ]
 
 
-def bbob(solver, dim, seeds):
-    """{function: share of 51 targets from 1e2 to 1e-8 reached}, on instances 1 to 3."""
-    import ioh
+@njit
+def chain(x, centre):
+    z = x - centre
+    return z[0] ** 2 + np.sum((z[1:] - z[:-1]) ** 2)
 
-    targets, box, table = np.logspace(2, -8, 51), np.tile([-5.0, 5.0], (dim, 1)), {}
-    for number in range(1, 25):
-        reached = []
-        for instance in (1, 2, 3):
-            for seed in seeds:
-                fun = ioh.get_problem(number, instance, dim)
-                rng = np.random.default_rng([seed, number, instance])
-                x0, own_seed = rng.uniform(-4, 4, dim), int(rng.integers(2**31))
-                task = Task(fun, (), x0, None, box, 5000 * dim, fun.optimum.y + 1e-8, own_seed)
-                reached.append(np.mean(solver(task)[1] <= fun.optimum.y + targets))
-        table[number] = np.mean(reached)
-    return table
+
+@njit
+def ridge(x, centre):
+    return np.sum(np.cumsum(x - centre) ** 2)
+
+
+@njit
+def rippled_ridge(x, centre):
+    total = ridge(x, centre) / 10
+    for z in x - centre:
+        total += z * z + 2 * simd.sinpi(1.5 * z) ** 2
+    return total
+
+
+@njit
+def rosenbrock(x, centre):
+    return fastapp.functions.rosenbrock(x - centre + 1)
+
+
+SMOOTH = {fun.__name__: fun for fun in (rosenbrock, chain, ridge, rippled_ridge)}
+
+
+def smooth(solver, name, dim, seeds):
+    """(cost, successes) to 1e-6 in the box [-5, 5], on a function whose variables are coupled."""
+    runs, box, budget = [], np.tile([-5.0, 5.0], (dim, 1)), 10_000 * dim
+    for seed in seeds:
+        centre, x0 = np.random.default_rng([seed, dim]).uniform(-1, 1, (2, dim)) * [[2], [4]]
+        runs.append(solver(Task(SMOOTH[name], (centre,), x0, None, box, budget, 1e-6, seed)))
+    return cost(runs, budget, 1e-6)
 
 
 def _rational(top):
@@ -119,30 +135,4 @@ def nist(solver, folder, seeds):
         target = float(re.search(r"Sum of Squares:\s+(\S+)", text)[1]) * (1 + 1e-6)
         task = Task(_sum_of_squares, (model, x, y), start, None, None, 50_000, target, 0)
         table[name] = cost([solver(task._replace(seed=s)) for s in seeds], task.budget, target)
-    return table
-
-
-def molecules(solver, seeds, only=None):
-    """{molecule: (successes, median energy, published energy)}, from random starts in a box."""
-    cluster = runpy.run_path(str(EXAMPLES / "lennard_jones.py"))
-    protein = runpy.run_path(str(EXAMPLES / "ab_protein.py"))
-    cases = {
-        f"{atoms} atoms": (cluster["energy"], (), cluster["box"](atoms), published)
-        for atoms, published in cluster["PUBLISHED"].items()
-    }
-    cases["AB protein"] = (
-        protein["energy"],
-        (protein["KINDS"],),
-        protein["BOX"],
-        protein["PUBLISHED"],
-    )
-    table = {}
-    for name, (fun, args, box, published) in cases.items():
-        if only and name != only:
-            continue
-        box, target, found = np.array(box), published + 1e-4, []
-        for seed in seeds:
-            x0 = np.random.default_rng(seed).uniform(*box.T)
-            found.append(solver(Task(fun, args, x0, None, box, 500_000, target, seed))[1])
-        table[name] = (sum(energy <= target for energy in found), np.median(found), published)
     return table

@@ -27,8 +27,9 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
         return f"dimension ({saved.problem.x0.size} variables)"
     if saved.method != plan.method:
         return f"method ({saved.method!r})"
-    names = ("x0", "bounds", "bounds", "sigma")
-    for name, old, new in zip(names, saved.problem, plan.problem, strict=True):
+    # A default sigma may be another in this release.
+    names = ("x0", "bounds", "bounds", "sigma")[: 3 if saved.guessed and plan.guessed else 4]
+    for name, old, new in zip(names, saved.problem, plan.problem, strict=False):
         if not np.array_equal(old, new):
             return name
     if saved.key != plan.key:
@@ -65,7 +66,7 @@ class Autosave:
             plan = plan._replace(key=saved.plan.key)
         if different := _difference(saved.plan, plan):
             raise OtherProblem(self._path, different)
-        return saved.search(plan._replace(history=saved.plan.history))
+        return saved.search(saved.plan._replace(limits=plan.limits))
 
     def begin(self, search: Search, evaluate: Evaluate) -> None:
         """Check the objective against the saved values, and that the file can be written."""

@@ -1,13 +1,12 @@
 """The checkpoint format: a NumPy .npz archive with a JSON header. docs/reference.md describes it.
 
-Every later release must open these files whole. A change to a method's state is therefore a new
-VERSION, with a migration in `load` and a sample file among the tests' data.
+Every later release must open these files whole. A change to what is the user's is a new VERSION,
+with a migration in `load`; a change to a method's state only raises its `_revision`.
 """
 
 import dataclasses
 import json
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -17,8 +16,8 @@ from .._input.plan import Limits, Plan
 from .._input.problem import Problem
 from .._search.search import Search
 from ..kernels.glue.jit import Array
-from ..kernels.glue.struct import Struct, view
 from ..methods import METHODS
+from . import contents, version1
 from .storage import replacing
 
 FORMAT = "fastapp checkpoint"
@@ -29,34 +28,13 @@ class Saved(NamedTuple):
     plan: Plan
     notes: dict[str, Any]  # the writer's own: Optimizer's open question
     arrays: dict[str, Array]
+    revision: int
 
     def search(self, plan: Plan) -> Search:
         """Rebuild the search, under a plan that may have other limits."""
         search = Search(plan)
-        for name, array in _fields(search):
-            if array.shape != self.arrays[name].shape:
-                raise ValueError(f"{name} has shape {self.arrays[name].shape}, not {array.shape}")
-            for field in self.arrays[name].dtype.names or [...]:  # version 1 has no witness
-                np.copyto(array[field], self.arrays[name][field], casting="equiv")
-        trace = np.array(self.arrays["trace"], np.float64).reshape(-1, 3 + search.dim)
-        search.ledger = dataclasses.replace(search.ledger, trace=trace)
-        search.ask()  # the batch's points follow from the state
+        contents.restore(search, self.arrays, self.revision)
         return search
-
-
-def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    if isinstance(value, Struct):
-        for field, item in value.members().items():
-            yield from _flatten(f"{name}.{field}", item)
-    else:
-        yield name, view(value)
-
-
-def _fields(search: Search) -> Iterator[tuple[str, Array]]:
-    """Views of all that changes during a search, but for the history."""
-    for name in ("tally", "values", "best_x", "witness_x", "center", "radius"):
-        yield from _flatten(f"ledger.{name}", getattr(search.ledger, name))
-    yield from _flatten("state", search.state)
 
 
 def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
@@ -67,14 +45,16 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
         "version": VERSION,
         "method": next(name for name, kind in METHODS.items() if isinstance(method, kind)),
         "settings": dataclasses.asdict(method),
+        "revision": method._revision,
+        "guessed": plan.guessed,
         "key": plan.key,
         "limits": plan.limits._asdict(),
         "history": plan.history,
         "notes": notes,
     }
-    arrays: dict[str, Any] = dict(_fields(search))
+    arrays: dict[str, Any] = contents.unpack(search)
     arrays |= {f"problem.{name}": array for name, array in plan.problem._asdict().items()}
-    np.savez(file, header=json.dumps(header), trace=search.ledger.trace[: search.nit], **arrays)
+    np.savez(file, header=json.dumps(header), **arrays)
 
 
 def load(file: IO[bytes], name: str) -> Saved:
@@ -87,6 +67,8 @@ def load(file: IO[bytes], name: str) -> Saved:
         header = json.loads(arrays["header"].item())
         if header["format"] != FORMAT:
             raise ValueError(f"its format is {header['format']!r}")
+        if header["version"] == 1:
+            version1.migrate(header, arrays)
         if header["version"] <= VERSION:
             plan = Plan(
                 Problem(*(arrays[f"problem.{field}"] for field in Problem._fields)),
@@ -94,9 +76,9 @@ def load(file: IO[bytes], name: str) -> Saved:
                 header["key"],
                 Limits(**header["limits"]),
                 header["history"],
+                header["guessed"],
             )
-            arrays.setdefault("ledger.witness_x", arrays["ledger.best_x"])
-            saved = Saved(plan, header["notes"], arrays)
+            saved = Saved(plan, header["notes"], arrays, header["revision"])
             saved.search(plan)
             return saved
     except Exception as error:  # zipfile, zlib, json and NumPy each fail in many ways

@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     key: int
     limits: Limits
     history: bool
+    guessed: bool  # whether the scales are defaults
 
 
 def read_seed(seed: Seed) -> int:
@@ -113,4 +114,4 @@ def make_plan(
         limits = _fit_history(limits, usual, dim)
     if unlimited:
         limits = limits._replace(max_evals=200_000 + 20_000 * free.size)
-    return Plan(problem, settings, read_seed(seed), limits, history)
+    return Plan(problem, settings, read_seed(seed), limits, history, sigma is None)

@@ -12,7 +12,17 @@ from scipy.optimize import OptimizeResult
 from .._input.checks import LARGEST_COUNT
 from .._input.plan import Plan
 from .._input.problem import free_variables
-from ..kernels.engine.ledger import Ledger, enter, expand, gather, new_tally, trace_row, verdict
+from ..kernels.engine.ledger import (
+    DISTINCT,
+    MOST_MINIMA,
+    Ledger,
+    enter,
+    expand,
+    gather,
+    new_tally,
+    trace_row,
+    verdict,
+)
 from ..kernels.glue.jit import Floats, bind
 from ..kernels.glue.struct import record, zeros
 from ..kernels.status import RUNNING, Status
@@ -42,6 +52,9 @@ def _new_ledger(plan: Plan, all_fixed: bool) -> Ledger:
         witness_x=problem.x0[free],
         center=zeros(free.size),
         radius=zeros(free.size),
+        minima=zeros(MOST_MINIMA, free.size),
+        depths=zeros(MOST_MINIMA),
+        located=zeros(MOST_MINIMA, dtype=np.int64),
         low=low,
         high=high,
         free=free,
@@ -59,7 +72,7 @@ class Search:
         self._all_fixed = bool((plan.problem.low == plan.problem.high).all())
         self.ledger = ledger = _new_ledger(plan, self._all_fixed)
         with np.errstate(all="ignore"):
-            self.state = plan.method._start(ledger, plan.problem.scale[ledger.free])
+            self.state = plan.method._start(ledger, plan.problem.scale[ledger.free], plan.guessed)
         self._rows = np.zeros(ledger.values.size, np.int64)
         self._propose = bind(plan.method._propose, self.state, ledger, 0, 0)
         self._update = bind(plan.method._update, self.state, ledger)
@@ -88,11 +101,17 @@ class Search:
             )
         return len(self.ledger.trace)
 
+    def place(self) -> None:
+        """Write the open batch's points in the ledger."""
+        tally = self.ledger.tally
+        if not tally["placed"]:
+            self._propose(self.state, self.ledger, 0, tally["rows"])
+
     def ask(self) -> Floats:
         """The points of the open batch that are unknown and within the budget, in a new array."""
         ledger = self.ledger
         size = ledger.tally["rows"]
-        self._propose(self.state, ledger, 0, size)
+        self.place()
         points = np.empty((size, self.dim))
         count = self._gather(points, self._rows, ledger)
         return points if count == size else points[:count]
@@ -134,12 +153,29 @@ class Search:
             center=center,
             sigma=sigma,
         )
+        if result.status is Status.CONVERGED and not self._all_fixed:
+            result.message = self.plan.method._evidence(self.state, ledger) or result.message
+        result.minima = self._minima(best_x, fun)
         if history and self.plan.history:
             trace = np.pad(ledger.trace[: self.nit], ((0, nit - self.nit), (0, 0)))
             if known.size:
                 trace_row(trace[-1], nfev, fun, ledger)
             result.history = named_history(trace)
         return result
+
+    def _minima(self, best_x: Floats, fun: float) -> OptimizeResult:
+        """The best point, in place of the entry for its own basin, then the other minima."""
+        ledger = self.ledger
+        known = ledger.minima[: ledger.tally["minima"]]
+        others = ledger.located[: len(known)] != 0
+        if len(known):
+            with np.errstate(all="ignore"):
+                apart = (np.abs(known - best_x) / self.plan.problem.scale[ledger.free]).max(axis=1)
+            others[apart.argmin()] &= apart.min() > 10 * DISTINCT
+        count = min(1 + np.count_nonzero(others), MOST_MINIMA) if fun < math.inf else 0
+        x = np.tile(ledger.template, (count, 1))
+        x[:, ledger.free] = np.vstack([best_x, known[others]])[:count]
+        return OptimizeResult(x=x, fun=np.append(fun, ledger.depths[: len(known)][others])[:count])
 
     def _status(self, cause: Status, fun: float, nfev: int) -> Status:
         status = Status(self._verdict(self.ledger))

@@ -18,9 +18,19 @@ class Method(Protocol):
 
     _propose: ClassVar[Any]
     _update: ClassVar[Any]
+    _revision: ClassVar[int]  # raised whenever a saved state would no longer mean the same
 
     def _batch_sizes(self, dim: int) -> tuple[int, int]:
         """The rows of an ordinary batch, and the most that any batch has."""
 
-    def _start(self, ledger: Ledger, scale: Floats) -> Any:
-        """Build the state, and set the first batch's size and radius in the ledger."""
+    def _start(self, ledger: Ledger, scale: Floats, guessed: bool) -> Any:
+        """Build the state, and set the first batch's size and radius in the ledger.
+
+        `guessed` says that the scale is a default, not the user's `sigma`.
+        """
+
+    def _disown_batch(self, state: Any) -> None:
+        """Let a state from another revision go on without knowing what its open batch was for."""
+
+    def _evidence(self, state: Any, ledger: Ledger) -> str | None:
+        """Why the search counts as converged, if there is more to say than that it did."""

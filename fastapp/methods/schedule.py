@@ -123,6 +123,7 @@ class Schedule:
     repeats: int = 1
 
     _propose: ClassVar[Any] = staticmethod(propose)
+    _revision: ClassVar = 1
 
     def __post_init__(self) -> None:
         checked = {
@@ -140,7 +141,7 @@ class Schedule:
     def _batch_sizes(self, dim: int) -> tuple[int, int]:
         return self.n, self.n
 
-    def _start(self, ledger: Ledger, scale: Floats) -> State:
+    def _start(self, ledger: Ledger, scale: Floats, guessed: bool) -> State:
         rows, dim = ledger.points.shape
         sampler = SAMPLERS.index(self.sampler)
         skip = random_index(int(ledger.tally.key)) if self.skip is None else self.skip
@@ -157,3 +158,9 @@ class Schedule:
         )
         _prepare(state, ledger)
         return state
+
+    def _disown_batch(self, state: State) -> None:
+        """Every batch serves the same purpose."""
+
+    def _evidence(self, state: State, ledger: Ledger) -> None:
+        """The radius has shrunk by `tol`, and that is all."""

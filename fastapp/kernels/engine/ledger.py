@@ -14,6 +14,9 @@ from ..glue.struct import Struct, record
 from ..numerics.placing import copy
 from ..status import MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
 
+MOST_MINIMA = 32
+DISTINCT = 2e-3  # minima differ by this many scales in some variable
+
 
 class Ledger(Struct):
     """Methods see only the free variables; `expand` puts the fixed ones back."""
@@ -26,6 +29,9 @@ class Ledger(Struct):
     witness_x: Floats  # a typical point, by which a resumed search knows its objective
     center: Floats  # x_k
     radius: Floats  # the standard deviation of the samples in each variable
+    minima: Floats  # the first tally.minima rows are the lowest distinct minima, in order
+    depths: Floats  # their values
+    located: Ints  # nonzero unless the search that led there was cut short
     low: Floats
     high: Floats
     free: Ints  # where each free variable stands in a full point
@@ -38,10 +44,12 @@ def new_tally(key: int, bounded: bool) -> Record:
         key=np.uint64(key),
         bounded=bounded,
         rows=0,  # of the open batch
+        placed=False,  # whether its points came from a checkpoint, and are not to be proposed
         nfev=0,
         nit=0,
         best=math.inf,
         witness=math.inf,  # the value at witness_x
+        minima=0,
         varied=False,  # whether two values have ever differed
         outcome=RUNNING,  # the method's own finding
     )
@@ -62,7 +70,7 @@ def open_batch(ledger: Ledger, size: int) -> None:
     tally = ledger.tally
     if 0 < tally.nit <= ledger.trace.shape[0]:
         trace_row(ledger.trace[tally.nit - 1], tally.nfev, tally.best, ledger)
-    tally.rows = size
+    tally.rows, tally.placed = size, False
     ledger.values[:size] = math.nan
 
 
@@ -98,6 +106,12 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
     if tally.nit & (tally.nit - 1) == 0:  # ever more rarely
         _choose_witness(ledger)
     return lowest, highest
+
+
+@inner()
+def to_go(ledger: Ledger, value: float) -> float:
+    """How far this value is above the target. Without one, its size must serve."""
+    return value - ledger.limits.target if ledger.limits.target > -math.inf else abs(value)
 
 
 @inner()

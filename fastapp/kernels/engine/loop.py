@@ -68,7 +68,7 @@ def _work(
     """
     values, scratch = ledger.values, spare
     j, last = rows
-    proposed, paid = j, min(last, affordable(ledger))
+    proposed, paid = last if ledger.tally.placed else j, min(last, affordable(ledger))
     # Points are proposed a few at a time, so that the objective finds them still in the cache.
     strip = last if spare.ndim == 2 else 2 + 2 * (STRIP // spare.size)
     while j < paid and not load(board, PAUSE):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from . import unsupported
 from .cache import KernelCache
-from .unlinked import Pipeline
+from .unlinked import Pipeline, once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
@@ -56,7 +56,7 @@ def inner(**options: Any) -> Callable[[Function], Function]:
     """Compile a function that only kernels call. It is cached as part of them."""
 
     def decorate(function: Function) -> Any:
-        return numba.njit(**_OPTIONS | _INNER | options)(function)
+        return function if DISABLED else once(numba.njit(**_OPTIONS | _INNER | options)(function))
 
     return decorate
 

@@ -41,3 +41,10 @@ def confine(point: Floats, low: Floats, high: Floats) -> None:
     """Clip a point to the bounds."""
     for i in range(point.size):
         point[i] = clip(point[i], low[i], high[i])
+
+
+@inner()
+def vertex(a: float, at_a: float, b: float, at_b: float, c: float, at_c: float) -> float:
+    """Where the parabola through three points turns."""
+    left, right = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b)
+    return 0.5 * (a + b) + 0.5 * (c - a) * left / (left - right)

@@ -17,6 +17,12 @@ def dot(a: Array, b: Array) -> float:
 
 
 @inner()
+def add_scaled(out: Floats, factor: float, row: Floats) -> None:
+    for i in range(out.size):
+        out[i] = muladd(factor, row[i], out[i])
+
+
+@inner()
 def add_rows(out: Array, weights: Array, rows: Array) -> None:
     """out += weights @ rows[:weights.size]. Four rows a pass save loads and stores of `out`."""
     whole = weights.size - weights.size % 4

@@ -9,7 +9,10 @@ from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import Floats
 from ...kernels.glue.struct import record
 from .design import Design
-from .scheduler import State, new_state, propose, update
+from .evidence import describe
+from .probes import LEAST_CAPACITY
+from .scheduler import propose, update
+from .state import RAW, STRAY, State, new_state
 
 MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
 MAX_COORDINATES = 2**17
@@ -35,18 +38,37 @@ class Adaptive:
     _design: ClassVar = Design()
     _propose: ClassVar[Any] = staticmethod(propose)
     _update: ClassVar[Any] = staticmethod(update)
+    _revision: ClassVar = 1
 
     def __post_init__(self) -> None:
         pairs = None if self.pairs is None else integer("pairs", self.pairs, least=2, most=10_000)
         vars(self).update(pairs=pairs, reach=real("reach", self.reach, least=0))
 
-    def _batch_sizes(self, dim: int) -> tuple[int, int]:
+    def _pairs(self, dim: int) -> tuple[int, int]:
+        """In the first descent, and the most in any."""
         pairs = self.pairs or min(3 + math.isqrt(dim), (dim + 5) // 2, 32)
-        return 2 * pairs + 1, 2 * max(pairs, min(MAX_PAIRS, MAX_COORDINATES // dim)) + 1
+        return pairs, max(pairs, min(MAX_PAIRS, MAX_COORDINATES // dim))
 
-    def _start(self, ledger: Ledger, scale: Floats) -> State:
-        usual, most = self._batch_sizes(scale.size)
-        ledger.radius[:] = scale
-        ledger.tally.rows = 1  # x0 comes first, so the answer is never worse
-        design = record(**self._design._asdict(), reach=self.reach, pairs=usual // 2)
-        return new_state(design, ledger.center, scale, most // 2)
+    def _batch_sizes(self, dim: int) -> tuple[int, int]:
+        pairs, most = self._pairs(dim)
+        return 2 * pairs + 1, max(2 * most + 1, LEAST_CAPACITY)
+
+    def _start(self, ledger: Ledger, scale: Floats, guessed: bool) -> State:
+        pairs, most = self._pairs(scale.size)
+        least = 2 * pairs + 1 if self.pairs else 0  # rows in any batch after the first
+        given = {"reach": self.reach, "pairs": pairs, "least": least, "guessed": guessed}
+        design = record(**self._design._asdict(), **given)
+        state = new_state(design, scale.size, ledger.values.size, most)
+        plan = state.schedule
+        plan.origin[:] = plan.region[:] = ledger.center
+        plan.scale[:] = ledger.radius[:] = scale
+        # x0 comes first, so the answer is never worse.
+        state.probes.at[0], state.probes.run.rows, ledger.tally.rows = ledger.center[0], 1, 1
+        return state
+
+    def _disown_batch(self, state: State) -> None:
+        run = state.schedule.run
+        run.stage, run.best_is, run.paused, state.probes.run.rows = STRAY, RAW, False, 0
+
+    def _evidence(self, state: State, ledger: Ledger) -> str:
+        return describe(state.books, int(ledger.tally.nfev))

@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from ...kernels.engine.ledger import Ledger
-from ...kernels.glue.jit import Floats, Ints, Record, inner, spliced
+from ...kernels.glue.jit import Floats, Ints, Record, inner
 from ...kernels.glue.struct import Struct, record, zeros
-from ...kernels.numerics.placing import clip, confine, copy, place
+from ...kernels.numerics.placing import clip, copy
 from ...kernels.numerics.weighting import double_ranks
+from .probes import Probes, ask_axis, ask_line, on_line
 
-START, PROBE, LINE = range(3)  # what the open batch is for
+PROBE, LINE = range(2)  # what the open batch is for
 MAX_ROUNDS = 16
 DOUBLINGS = 8  # the ripples' share of a probe halves whenever the reach doubles
 STRIKES = 2
@@ -33,11 +34,12 @@ class Opening(Struct):
     newton: Floats  # the step to the fitted bowl's minimum
     stretch: Floats  # log of the factor by which each reach has moved against the others
     ranks: Ints
+    deaf: Ints  # nonzero if the first probes of a variable barely changed f
 
 
 def new_opening(design: Record, dim: int) -> Opening:
     run = record(
-        phase=START,
+        phase=PROBE,
         value=math.inf,
         rounds=0,
         strikes=0,
@@ -49,43 +51,48 @@ def new_opening(design: Record, dim: int) -> Opening:
         length=math.inf,
         imbalance=math.inf,
     )
-    return Opening(design, run, *(zeros(dim) for _ in range(4)), zeros(dim, dtype=np.int64))
+    return Opening(
+        design,
+        run,
+        *(zeros(dim) for _ in range(4)),
+        *(zeros(dim, dtype=np.int64) for _ in range(2)),
+    )
 
 
 @inner()
-def _step_length(opening: Opening, j: int) -> float:
+def _ask(opening: Opening, probes: Probes, ledger: Ledger) -> None:
     run = opening.run
-    return run.middle * math.exp(GRID[j] * SPACING * 0.2 ** float(run.stage))
+    if run.phase == LINE:
+        for j in range(len(GRID) - (run.stage > 0)):
+            ask_line(probes, run.middle * math.exp(GRID[j] * SPACING * 0.2 ** float(run.stage)))
+        return
+    for i in range(run.variable, min(run.variable + opening.design.pairs, ledger.center.size)):
+        x, low, high = ledger.center[i], ledger.low[i], ledger.high[i]
+        # Both probes stay inside the bounds, and so stay symmetric.
+        opening.reach[i] = reach = min(opening.reach[i], x - low, high - x)
+        ask_axis(probes, i, clip(x + reach, low, high))
+        ask_axis(probes, i, clip(x - reach, low, high))
 
 
 @inner()
-def _along_line(out: Floats, opening: Opening, ledger: Ledger, t: float) -> None:
-    place(out, ledger.center, opening.reach, t, opening.newton)
-    confine(out, ledger.low, ledger.high)
-
-
-@spliced
-def propose(opening: Opening, ledger: Ledger, first: int, last: int) -> None:
-    for j in range(first, last):
-        point = ledger.points[j]
-        if opening.run.phase == LINE:
-            _along_line(point, opening, ledger, _step_length(opening, j))
-            continue
-        copy(point, ledger.center)
-        if opening.run.phase == PROBE:
-            i = opening.run.variable + j // 2
-            offset = -opening.reach[i] if j % 2 else opening.reach[i]
-            point[i] = clip(point[i] + offset, ledger.low[i], ledger.high[i])
+def begin(opening: Opening, probes: Probes, ledger: Ledger, scale: Floats, value: float) -> None:
+    """Start at the ledger's centre, of this finite value."""
+    opening.run.value = value
+    for i in range(scale.size):
+        opening.reach[i] = opening.design.reach * scale[i]
+    _ask(opening, probes, ledger)
 
 
 @inner()
-def _read_probes(opening: Opening, ledger: Ledger) -> None:
+def _read_probes(opening: Opening, ledger: Ledger, rows: int) -> None:
     run = opening.run
-    for j in range(0, ledger.tally.rows, 2):
+    for j in range(0, rows, 2):
         plus, minus = ledger.values[j] - run.value, ledger.values[j + 1] - run.value
         rise = abs(plus) + abs(minus)
         bend = max(plus + minus, 0.25 * rise)  # Newton's step, cut to twice the reach
         opening.rise[run.variable] = rise
+        if run.rounds == 0:
+            opening.deaf[run.variable] = rise <= 1e-3 * abs(run.value)
         opening.newton[run.variable] = (
             0.5 * (minus - plus) / bend if bend > 0 and rise < math.inf else 0.0
         )
@@ -110,12 +117,12 @@ def _balance(opening: Opening) -> tuple[float, float]:
     return math.sqrt(total / rise.size), largest
 
 
-@spliced
-def _end_round(opening: Opening, ledger: Ledger) -> None:
+@inner()
+def _end_round(opening: Opening, probes: Probes, ledger: Ledger) -> None:
     run, length = opening.run, math.inf
     improved = run.best_value < run.value
     if improved:
-        _along_line(ledger.center, opening, ledger, run.best_t)
+        on_line(ledger.center, probes, ledger, run.best_t)
         run.value, total = run.best_value, 0.0
         for i in range(opening.newton.size):
             total += opening.newton[i] ** 2
@@ -132,38 +139,32 @@ def _end_round(opening: Opening, ledger: Ledger) -> None:
     run.rounds += 1
 
 
-@spliced
-def update(opening: Opening, ledger: Ledger, scale: Floats) -> int:
-    """Read the batch. Returns the size of the next, or 0 when the opening is over."""
-    run, dim = opening.run, ledger.center.size
-    if opening.run.phase == PROBE:
-        _read_probes(opening, ledger)
-        if run.variable < dim:
-            return 2 * min(opening.design.pairs, dim - run.variable)
-        opening.run.phase = LINE
-        run.stage, run.middle, run.best_t, run.best_value = 0, 1.0, 1.0, math.inf
-        return len(GRID)
-
-    if opening.run.phase == LINE:
-        for j in range(ledger.tally.rows):
-            if ledger.values[j] < run.best_value:
-                run.best_t, run.best_value = _step_length(opening, j), ledger.values[j]
-        run.stage, run.middle = run.stage + 1, run.best_t
-        if run.stage < STAGES:
-            return len(GRID) - 1
-        _end_round(opening, ledger)
+@inner()
+def update(opening: Opening, probes: Probes, ledger: Ledger, rows: int, scale: Floats) -> None:
+    """Read the batch, and ask for another unless the opening is over."""
+    run = opening.run
+    if run.phase == PROBE:
+        _read_probes(opening, ledger, rows)
+        if run.variable == scale.size:
+            run.phase, run.stage, run.middle, run.best_t, run.best_value = (
+                LINE,
+                0,
+                1.0,
+                1.0,
+                math.inf,
+            )
+            copy(probes.unit, opening.reach)
+            copy(probes.direction, opening.newton)
     else:
-        run.value = ledger.values[0]
-
-    if opening.design.reach == 0 or not math.isfinite(run.value):
-        return 0
-    if run.strikes >= STRIKES or run.rounds >= MAX_ROUNDS:
-        if run.imbalance < BALANCED:  # corrects a scale taken from an x0 that is small by chance
-            for i in range(dim):
-                scale[i] *= math.exp(max(opening.stretch[i], 0.0))
-        return 0
-    for i in range(dim):  # both probes stay inside the bounds, and so stay symmetric
-        room = min(ledger.center[i] - ledger.low[i], ledger.high[i] - ledger.center[i])
-        opening.reach[i] = min(opening.reach[i], room)
-    opening.run.phase, run.variable = PROBE, 0
-    return 2 * min(opening.design.pairs, dim)
+        for j in range(rows):
+            if ledger.values[j] < run.best_value:
+                run.best_t, run.best_value = probes.at[j], ledger.values[j]
+        run.stage, run.middle = run.stage + 1, run.best_t
+        if run.stage == STAGES:
+            _end_round(opening, probes, ledger)
+            run.phase, run.variable = PROBE, 0
+    if run.strikes < STRIKES and run.rounds < MAX_ROUNDS:
+        _ask(opening, probes, ledger)
+    elif run.imbalance < BALANCED:  # corrects a scale taken from an x0 that is small by chance
+        for i in range(scale.size):
+            scale[i] *= math.exp(max(opening.stretch[i], 0.0))

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from ....kernels.engine.ledger import Ledger
+from ....kernels.engine.ledger import Ledger, to_go
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.normal import quantile
+from ..endings import BEHIND, GOING, RAN_AWAY, ROUGH, SETTLED
 from .sampling import draw_orthogonal, propose
 from .state import FULL_ALWAYS, Descent, new_descent
 from .step import descend, limit_radius, path_rate, weigh
 
-__all__ = ["Descent", "begin", "new_descent", "propose", "update"]
+__all__ = ["Descent", "begin", "draw_orthogonal", "new_descent", "propose", "update"]
 
 ROUNDING = 4 * 2.0**-52
 NOISE = 1e-12  # relative differences this small are taken for rounding inside the objective
@@ -31,16 +32,16 @@ def begin(
     state: Descent,
     ledger: Ledger,
     scale: Floats,
-    width: float,
     manner: tuple[int, float, float, bool],
     rival: float,
-) -> int:
-    """Start at the ledger's centre, `width` scales wide. Returns the size of the first batch."""
+    enough: float,
+) -> None:
+    """Start at the ledger's centre, with its radius."""
     run, dim = state.run, scale.size
     run.pairs, beta, drift, run.holding = manner
     run.drift = drift * (1.0 + 10.0 / (dim * dim))  # in few dimensions the path says little
     for i in range(dim):
-        state.scale[i], ledger.radius[i] = scale[i], width * scale[i]
+        state.scale[i] = scale[i]
         state.path[i] = state.trend[i] = 0.0
     for k in range(state.metric.shape[0]):
         for i in range(dim):
@@ -49,11 +50,17 @@ def begin(
         state.weights[rank] = math.exp(-beta * _normal_score(rank, 2 * run.pairs))
     for rank in range(2 * run.pairs - 1):
         state.scores[rank] = _normal_score(rank, run.pairs)
-    run.full, run.rival = 1 < dim <= FULL_ALWAYS, rival
+    run.full, run.rival, run.enough = 1 < dim <= FULL_ALWAYS, rival, enough
     run.path_variance = run.log_step = run.fall = run.slow = 0.0
     run.widenings = run.stalled = 0
     run.best = run.best_median = math.inf
-    return draw_orthogonal(state, ledger)
+
+
+@inner()
+def _is_tame(state: Descent) -> bool:
+    """Whether the values have drawn together with the points. At a cusp or a wall they lag."""
+    run = state.run
+    return run.spread * run.first_widest <= 10.0 * run.widest * run.first_spread
 
 
 @inner()
@@ -61,11 +68,13 @@ def _is_over(state: Descent, ledger: Ledger, lowest: float) -> bool:
     """Whether the descent has converged, stalled, run away, or shown it will not beat its rival."""
     run, limits = state.run, ledger.limits
     behind, spread, widest = lowest - run.rival, run.spread, run.widest
+    steep = not _is_tame(state) and widest > 1e-6 * limits.tol
     target_in_reach = lowest - limits.target < 1e3 * spread
     return (
-        (widest < limits.tol and not target_in_reach)
+        (widest < limits.tol and not (target_in_reach or steep))
         or spread < 0.01 * behind
-        or (widest < SAME_BASIN and run.best >= run.rival and behind <= spread)
+        or (widest < 10 * SAME_BASIN and spread < run.enough * to_go(ledger, lowest))
+        or (widest < SAME_BASIN and run.best >= run.rival and behind <= spread and _is_tame(state))
         or run.stalled > 100 + 30 / path_rate(run.pairs, ledger.center.size)
         or (run.stalled > 5 and spread < NOISE * abs(lowest))
         or widest > RUNAWAY
@@ -74,7 +83,7 @@ def _is_over(state: Descent, ledger: Ledger, lowest: float) -> bool:
 
 @inner()
 def update(state: Descent, ledger: Ledger, lowest: float, highest: float) -> int:
-    """One iteration. Returns the size of the next batch, or 0 when the descent is over."""
+    """One iteration. Returns GOING, or why the descent is over."""
     run = state.run
     run.best, run.spread = min(run.best, lowest), highest - lowest
     flat = not run.spread > ROUNDING * abs(lowest)
@@ -84,13 +93,24 @@ def update(state: Descent, ledger: Ledger, lowest: float, highest: float) -> int
         for i in range(ledger.radius.size):
             ledger.radius[i] *= 2.0
     elif not flat:
-        run.widenings = -1
+        if run.widenings >= 0:
+            run.widenings, run.first_spread = -1, run.spread
+            run.first_widest = limit_radius(state, ledger)
         median = weigh(state, ledger)
         run.stalled = 0 if median < run.best_median else run.stalled + 1
         if not run.holding:  # at a fixed radius the median cannot fall far
             run.best_median = min(run.best_median, median)
         descend(state, ledger)
     run.widest = limit_radius(state, ledger)
-    if not widening and (flat or _is_over(state, ledger, lowest)):
-        return 0
-    return draw_orthogonal(state, ledger)
+    if widening or not (flat or _is_over(state, ledger, lowest)):
+        return GOING
+    # A run that ends wide has found no single point, and its spread is no measure of accuracy.
+    pinned = run.widest < 10 * SAME_BASIN and run.spread < math.inf
+    run.accuracy = (run.spread if pinned and _is_tame(state) else 0.0) + NOISE * min(
+        abs(run.best), 1e300
+    )
+    if run.widest > RUNAWAY and run.stalled < 10:
+        return RAN_AWAY
+    if run.spread < 0.01 * (lowest - run.rival) and run.widest > SAME_BASIN:
+        return BEHIND
+    return SETTLED if pinned else ROUGH

@@ -63,6 +63,10 @@ def new_descent(design: Record, dim: int, most_pairs: int) -> Descent:
             best=math.inf,
             rival=math.inf,  # the value to beat
             spread=0.0,  # of the last batch's values
+            enough=0.0,  # the spread, against how far f has to go, at which digits can wait
+            first_spread=math.inf,
+            first_widest=1.0,
+            accuracy=0.0,  # of `best`, once the descent is over
             widest=0.0,  # the largest radius, in scales
         ),
         scale=zeros(dim),

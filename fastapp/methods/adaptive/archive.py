@@ -1,0 +1,49 @@
+"""The distinct minima found so far, which the ledger keeps in order of value."""
+
+from ...kernels.engine.ledger import DISTINCT, Ledger
+from ...kernels.glue.jit import Floats, inner
+from ...kernels.numerics.placing import copy
+
+
+@inner()
+def distance(a: Floats, b: Floats, scale: Floats) -> float:
+    """The largest difference in any variable, in scales."""
+    largest = 0.0
+    for i in range(a.size):
+        largest = max(largest, abs(a[i] - b[i]) / scale[i])
+    return largest
+
+
+@inner()
+def _shift(ledger: Ledger, to: int, source: int) -> None:
+    copy(ledger.minima[to], ledger.minima[source])
+    ledger.depths[to], ledger.located[to] = ledger.depths[source], ledger.located[source]
+
+
+@inner()
+def enter(ledger: Ledger, scale: Floats, value: float, accuracy: float, located: bool) -> bool:
+    """Enter the ledger's centre, in place of any worse entry for its basin. Returns whether new."""
+    tally, depths = ledger.tally, ledger.depths
+    slot, new = tally.minima, True
+    for k in range(tally.minima):
+        apart = distance(ledger.minima[k], ledger.center, scale)
+        # A flat bottom, or a search cut short, leaves the same minimum in different places.
+        vague = abs(depths[k] - value) <= accuracy or not (located and ledger.located[k])
+        if apart < DISTINCT * (10.0 if vague else 1.0):
+            if depths[k] <= value:
+                ledger.located[k] |= located and depths[k] >= value - accuracy
+                return False
+            slot, new = k, False
+            break
+    if new and slot == depths.size:
+        slot -= 1
+        if depths[slot] <= value:
+            return True
+    elif new:
+        tally.minima += 1
+    while slot > 0 and depths[slot - 1] > value:
+        _shift(ledger, slot, slot - 1)
+        slot -= 1
+    copy(ledger.minima[slot], ledger.center)
+    depths[slot], ledger.located[slot] = value, located
+    return new

@@ -1,0 +1,74 @@
+"""The quasi-Newton model: limited-memory BFGS (Nocedal, 1980) over a measured diagonal."""
+
+import math
+
+from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.jit import Floats, inner
+from ....kernels.numerics.weighting import add_scaled, dot
+from .gradient import is_pinned
+from .state import Finish
+
+
+@inner()
+def set_diagonal(state: Finish) -> None:
+    """Newton's step for each variable alone, held to about one scale.
+
+    Curvatures that have changed since they were last measured will change again, so they are
+    drawn toward their geometric mean.
+    """
+    inverse, scale, total, count = state.inverse, state.scale, 0.0, 0
+    for i in range(scale.size):
+        inverse[i] = max(abs(state.curvature[i]) * scale[i], abs(state.slope[i])) * scale[i]
+        if inverse[i] > 0.0:
+            total, count = total + math.log(inverse[i]), count + 1
+    typical = math.exp(total / max(count, 1))
+    trusted = state.run.constant or state.run.iterations == 0
+    for i in range(scale.size):
+        own = inverse[i] if inverse[i] > 0.0 else typical
+        inverse[i] = scale[i] / (own if trusted else math.sqrt(own) * math.sqrt(typical)) * scale[i]
+
+
+@inner()
+def remember(state: Finish, ledger: Ledger) -> None:
+    """Complete the last step's pair, whose row of `changes` holds the slope before it."""
+    row = state.run.stored % state.products.size
+    step, change = state.steps[row], state.changes[row]
+    step_size, change_size = 0.0, 0.0
+    for i in range(step.size):
+        frozen = step[i] == 0.0 and is_pinned(state, ledger, i)
+        change[i] = 0.0 if frozen else state.slope[i] - change[i]
+        step_size += step[i] / state.inverse[i] * step[i]
+        change_size += change[i] * state.inverse[i] * change[i]
+    state.products[row] = product = dot(step, change)
+    if product > 1e-10 * math.sqrt(step_size) * math.sqrt(change_size):
+        state.run.stored += 1
+
+
+@inner()
+def newton_step(out: Floats, state: Finish, ledger: Ledger) -> float:
+    """Write the step to the model's minimum over the variables that can move; return its slope."""
+    stored, ring = state.run.stored, state.products.size
+    oldest = max(stored - ring + 1, 0)
+    for i in range(out.size):
+        out[i] = 0.0 if is_pinned(state, ledger, i) else -state.slope[i]
+    for k in range(stored - 1, oldest - 1, -1):
+        state.shares[k % ring] = share = dot(state.steps[k % ring], out) / state.products[k % ring]
+        add_scaled(out, -share, state.changes[k % ring])
+    # The larger of the two usual factors: BFGS soon corrects steps that are too long, but takes
+    # many iterations over ones that are too short.
+    factor = 1.0
+    if stored:
+        last, factor = (stored - 1) % ring, 0.0
+        for i in range(out.size):
+            factor += state.steps[last, i] / state.inverse[i] * state.steps[last, i]
+        factor /= state.products[last]
+    for i in range(out.size):
+        out[i] *= factor * state.inverse[i]
+    for k in range(oldest, stored):
+        back = dot(state.changes[k % ring], out) / state.products[k % ring]
+        add_scaled(out, state.shares[k % ring] - back, state.steps[k % ring])
+    for i in range(out.size):
+        outward = ledger.center[i] == (ledger.high[i] if out[i] > 0.0 else ledger.low[i])
+        if outward or is_pinned(state, ledger, i):
+            out[i] = 0.0
+    return dot(out, state.slope)

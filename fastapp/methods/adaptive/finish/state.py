@@ -1,0 +1,57 @@
+"""What a finish remembers."""
+
+import math
+
+from ....kernels.glue.jit import Floats, Record
+from ....kernels.glue.struct import Struct, record, zeros
+
+CENTRAL, FORWARD, LINE = range(3)  # what the open batch is for
+MEMORY = 2**19  # numbers in the remembered steps, unless that would be fewer than 8 steps
+
+
+class Finish(Struct):
+    design: Record
+    run: Record
+    line: Record  # the best step so far along the current line, and its neighbours
+    scale: Floats
+    radius: Floats  # at which the function should be smooth
+    offset: Floats  # of each variable's probes
+    slope: Floats
+    curvature: Floats  # the Hessian's diagonal, from the last mirrored pairs
+    measured_at: Floats  # their offsets
+    inverse: Floats  # the model's first guess at the inverse Hessian, a diagonal
+    steps: Floats  # a ring of the last steps, s
+    changes: Floats  # and of the changes in the slope over them, y
+    products: Floats  # s . y
+    shares: Floats
+
+
+def new_finish(design: Record, dim: int) -> Finish:
+    memory = max(min(3 * dim + 4, 60, MEMORY // dim), 8) + 1  # one more for the pair in the making
+    run = record(
+        phase=CENTRAL,
+        variable=0,  # the next to probe
+        value=math.inf,
+        rival=math.inf,
+        tests=0,  # iterations that still look for ripples
+        iterations=0,
+        refresh=0,  # the iteration that next takes mirrored pairs
+        mirrored=False,  # whether the slope came from them
+        steady=False,  # whether the curvature that they found is free of kinks and noise
+        constant=False,  # whether it is the same as before
+        curved=False,  # whether it was positive in every variable that can move
+        walled=False,  # whether they met a jump, which one-sided probes would misread
+        pending=False,  # whether a step awaits its change in the slope
+        stored=0,
+        noise=0.0,  # the rounding in a value
+        accuracy=0.0,  # how far a value near here may be above the minimum's
+        recent=0.0,  # the last gains, with weights that decay
+        short=0,  # Newton steps in a row that were tiny
+        strikes=0.0,
+    )
+    line = record(
+        slope=0.0, tries=0, far=0.0, far_value=0.0,
+        below=0.0, below_value=0.0, best=0.0, best_value=0.0, above=0.0, above_value=0.0,
+    )  # fmt: skip
+    vectors, rings = (zeros(dim) for _ in range(7)), (zeros(memory, dim) for _ in range(2))
+    return Finish(design, run, line, *vectors, *rings, zeros(memory), zeros(memory))

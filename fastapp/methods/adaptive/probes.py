@@ -1,0 +1,54 @@
+"""The batches of every stage but the descent: points on the axes or a line through the centre."""
+
+import numpy as np
+
+from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.jit import Floats, Ints, Record, inner
+from ...kernels.glue.struct import Struct, record, zeros
+from ...kernels.numerics.placing import confine, copy, place
+
+AXES, LINE, WRITTEN = range(3)  # WRITTEN: the stage has put its points in the ledger itself
+LEAST_CAPACITY = 33  # rows that a stage may count on
+
+
+class Probes(Struct):
+    run: Record
+    variable: Ints  # on the axes: which variable each row changes
+    at: Floats  # its new value, or the step along the line
+    unit: Floats  # the line is centre + at * unit * direction, clipped to the bounds
+    direction: Floats
+
+
+def new_probes(dim: int, capacity: int) -> Probes:
+    variable = zeros(capacity, dtype=np.int64)
+    return Probes(record(kind=AXES, rows=0), variable, zeros(capacity), zeros(dim), zeros(dim))
+
+
+@inner()
+def ask_axis(probes: Probes, variable: int, value: float) -> None:
+    run = probes.run
+    run.kind, probes.variable[run.rows], probes.at[run.rows] = AXES, variable, value
+    run.rows += 1
+
+
+@inner()
+def ask_line(probes: Probes, step: float) -> None:
+    run = probes.run
+    run.kind, probes.at[run.rows] = LINE, step
+    run.rows += 1
+
+
+@inner()
+def on_line(out: Floats, probes: Probes, ledger: Ledger, step: float) -> None:
+    place(out, ledger.center, probes.unit, step, probes.direction)
+    confine(out, ledger.low, ledger.high)
+
+
+@inner()
+def propose(probes: Probes, ledger: Ledger, first: int, last: int) -> None:
+    for j in range(first, last):
+        if probes.run.kind == LINE:
+            on_line(ledger.points[j], probes, ledger, probes.at[j])
+        elif probes.run.kind == AXES:
+            copy(ledger.points[j], ledger.center)
+            ledger.points[j, probes.variable[j]] = probes.at[j]

@@ -1,0 +1,79 @@
+"""The state of the default method: the scheduler's own, and each stage's."""
+
+import math
+
+from ...kernels.glue.jit import Floats, Record
+from ...kernels.glue.struct import Struct, record, zeros
+from .descent import Descent, new_descent
+from .evidence import WIDE, Books, new_books
+from .finish import Finish, new_finish
+from .flock import Flock, new_flock
+from .gauge import Gauge, new_gauge
+from .hops import Hops, new_hops
+from .opening import Opening, new_opening
+from .probes import Probes, new_probes
+from .scan import Scan, new_scan
+
+# Whose batch is open. A STRAY batch is one whose stage a checkpoint could not carry over.
+START, GAUGE, OPENING, DESCENT, FINISH, SCANNING, GUESSING, STRAY, FLYING, REPEAT = range(10)
+# What is known of the best point: nothing, that a finish has failed there, that a descent has
+# closed in on it, or that a finish has settled there.
+RAW, TRIED, REPEATED, PINNED, SMOOTH = range(5)
+
+
+class Schedule(Struct):
+    run: Record
+    origin: Floats
+    scale: Floats
+    region: Floats  # (2, d): the box that fresh starts and scans cover
+    walker: Floats  # the minimum that hops start from
+    paused: Floats  # (2, d): the centre and radius of a descent that waits for a finish
+    record_radius: Floats  # where the search that set the record ended
+
+
+class State(Struct):
+    design: Record
+    schedule: Schedule
+    books: Books
+    probes: Probes
+    gauge: Gauge
+    opening: Opening
+    descent: Descent
+    finish: Finish
+    scan: Scan
+    hops: Hops
+    flock: Flock
+
+
+def new_state(design: Record, dim: int, capacity: int, most_pairs: int) -> State:
+    run = record(
+        stage=START,
+        way=WIDE,  # of the current local search
+        first_eval=0,
+        opened=False,  # whether the opening is over
+        searching=False,  # whether the first finish has been tried too
+        best_is=RAW,
+        gauged=False,  # whether the scales have been tested at the best point
+        paused=False,
+        pause_at=0.0,  # the descent's radius, in scales, at which a finish is next tried
+        pause_by=0,  # or else the count of evaluations
+        widest_then=0.0,  # its radius and best value when that count last passed
+        best_then=0.0,
+        refusals=0,  # finishes that handed back to this descent
+        walker=math.inf,
+        failures=0,  # hops from the walker that found nothing lower
+        wide=0,  # descents so far
+    )
+    return State(
+        design,
+        Schedule(run, zeros(dim), zeros(dim), zeros(2, dim), zeros(dim), zeros(2, dim), zeros(dim)),
+        new_books(design),
+        new_probes(dim, capacity),
+        new_gauge(design, dim),
+        new_opening(design, dim),
+        new_descent(design, dim, most_pairs),
+        new_finish(design, dim),
+        new_scan(),
+        new_hops(design, dim),
+        new_flock(design, dim, capacity),
+    )
