@@ -9,7 +9,7 @@ import numpy as np
 
 import fastapp
 
-from . import problems, speed, suites
+from . import landscapes, picture, problems, speed, suites
 from .solvers import NEED_BOUNDS, SOLVERS, run_fastapp
 
 ABLATIONS = {
@@ -21,7 +21,14 @@ ABLATIONS = {
     "metric": {"diagonal_rate": 0.0, "full_rate": 0.0},
     "growing restarts": {"growth": 1},
     "held radius": {"hold": False},
-    "narrow restarts": {"narrow_share": 0.0},
+    "finish after descents": {"pause": 0.0},
+    "ripple test": {"sharpness": np.inf},
+    "fresh starts": {"fresh_share": 0.0},
+    "scans": {"scan_share": 0.0},
+    "hops": {"hop_share": 0.0},
+    "narrow descents": {"narrow_share": 0.0},
+    "flock": {"flock_share": 0.0},
+    "rewards": {"reward": 0.0},
 }
 
 
@@ -54,13 +61,63 @@ def untuned(options):
             row(method, dim, f"{len(counts)}/{len(runs)}", spent)
 
 
+def smooth(options):
+    """Evaluations to f <= 1e-6 on smooth functions of coupled variables."""
+    for dim in options.dims or (50,):
+        for name in options.solvers:
+            table = {
+                k: suites.smooth(SOLVERS[name], k, dim, options.seeds)
+                for k in suites.SMOOTH
+                if not options.only or k in options.only
+            }
+            row(name, dim, *costs(table, options.seeds))
+
+
+def shares(table, dim):
+    counts = np.array(list(table.values()))
+    return [f"{np.mean(counts <= budget * dim):.1%}" for budget in (100, 1000, 5000)]
+
+
 def bbob(options):
-    """The share of BBOB targets reached in 5,000 d evaluations."""
+    """The share of BBOB targets reached in 100 d, 1,000 d and 5,000 d evaluations."""
     for dim in options.dims or (10,):
         for name in options.solvers:
-            table = suites.bbob(SOLVERS[name], dim, options.seeds)
-            missed = [f"f{k} {share:.0%}" for k, share in table.items() if share < 1]
-            row(name, dim, f"{np.mean(list(table.values())):.1%}", *missed)
+            table = landscapes.bbob(SOLVERS[name], dim, options.seeds)
+            f10 = np.median(table[10][:, np.isclose(landscapes.TARGETS, 1e-5, atol=0)])
+            row(name, dim, *shares(table, dim), f"f10 to 1e-5: {f10:,.0f}")
+
+
+def cec2022(options):
+    """The same on the CEC 2022 suite."""
+    for dim in options.dims or (10,):
+        for name in options.solvers:
+            row(name, dim, *shares(landscapes.cec2022(SOLVERS[name], dim, options.seeds), dim))
+
+
+def scipy_functions(options):
+    if not options.scipy:
+        raise SystemExit("give --scipy, the folder go_benchmark_functions of SciPy's source")
+    return landscapes.scipy_functions(options.scipy)
+
+
+def scipy(options):
+    """SciPy's global test functions; needs --scipy, and draws to --picture."""
+    functions, trials = scipy_functions(options), {}
+    row("", "solved", "within 100 d", "success but wrong", "right but not success", "evaluations")
+    for name in options.solvers:
+        trials[name] = landscapes.scipy_suite(SOLVERS[name], functions, options.seeds)
+        *parts, mean = landscapes.summary(trials[name])
+        row(name, *(f"{part:.1%}" for part in parts), f"{mean:,.0f}")
+    if options.picture:
+        picture.draw_solved(trials, options.picture)
+
+
+def trajectories(options):
+    """ESA's GTOP missions: the median result over the best known, and their geometric mean."""
+    for name in options.solvers:
+        table = landscapes.trajectories(SOLVERS[name], options.seeds)
+        score = np.exp(np.mean(np.log(list(table.values()))))
+        row(name, f"{score:.2f}", *(f"{mission} {ratio:.2f}" for mission, ratio in table.items()))
 
 
 def nist(options):
@@ -76,32 +133,44 @@ def nist(options):
             )
 
 
+def folded(runs, published):
+    wins = sum(run.lowest <= published + 1e-4 for run in runs)
+    return f"{wins}/{len(runs)}, {np.median([run.evaluations for run in runs]):,.0f}"
+
+
 def molecules(options):
-    """Lennard-Jones clusters and the AB protein, against the published minima."""
+    """Lennard-Jones clusters and the AB protein: successes, median evaluations, median energy."""
     for name in options.solvers:
-        for molecule, (wins, median, best) in suites.molecules(
-            SOLVERS[name], options.seeds
-        ).items():
-            row(name, molecule, f"{wins}/{len(options.seeds)}", f"median {median:.4f} of {best}")
+        table = landscapes.molecules(SOLVERS[name], options.seeds, only=options.only)
+        for molecule, (runs, published) in table.items():
+            energy = np.median([run.lowest for run in runs])
+            row(name, molecule, folded(runs, published), f"{energy:.4f} of {published}")
 
 
 def ablation(options):
-    """The default with one part taken out."""
+    """The default with one part taken out; needs --scipy."""
+    functions, seeds = scipy_functions(options), options.seeds
     for part, change in ABLATIONS.items():
+        if options.only and part not in options.only:
+            continue
         design = {key: value for key, value in change.items() if key != "reach"}
         variant = type(
             "Variant", (fastapp.Adaptive,), {"_design": fastapp.Adaptive._design._replace(**design)}
         )
         method = variant(reach=change.get("reach", fastapp.Adaptive.reach))
         solver = functools.partial(run_fastapp, method=method)
-        scores = [
-            f"{suites.score(suites.funnels(solver, dim, options.seeds, boxed)):,.0f}"
-            for dim in options.dims or (10, 50)
-            for boxed in (False, True)
-        ]
-        share = np.mean(list(suites.bbob(solver, 10, [0]).values()))
-        clusters = suites.molecules(solver, options.seeds, only="13 atoms")["13 atoms"][0]
-        row(part, *scores, f"{share:.0%}", f"{clusters}/{len(options.seeds)}")
+        scores = [suites.score(suites.funnels(solver, 50, seeds, boxed)) for boxed in (False, True)]
+        solved = landscapes.summary(landscapes.scipy_suite(solver, functions, seeds[:1]))[0]
+        cluster = landscapes.molecules(solver, seeds, only=["13 atoms"])["13 atoms"]
+        missions = landscapes.trajectories(solver, seeds[:3], ["Rosetta", "Messenger"])
+        row(
+            part,
+            *(f"{score:,.0f}" for score in scores),
+            *shares(landscapes.bbob(solver, 10, seeds[:1]), 10)[1:],
+            f"{solved:.1%}",
+            folded(*cluster),
+            f"{np.sqrt(np.prod(list(missions.values()))):.2f}",
+        )
 
 
 def timing(options):
@@ -113,22 +182,27 @@ def timing(options):
 
 
 def main():
-    commands = (funnels, untuned, bbob, nist, molecules, ablation, timing)
+    commands = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories)
+    commands += (ablation, timing)
     parser = argparse.ArgumentParser(
         "python -m asv_benchmarks",
         description=__doc__,
-        epilog="\n".join(f"{c.__name__:10} {c.__doc__}" for c in commands),
+        epilog="\n".join(f"{c.__name__:13} {c.__doc__}" for c in commands),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("command", choices=[c.__name__ for c in commands])
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--dims", nargs="+", type=int)
     parser.add_argument("--modes", nargs="+", choices=("free", "box"))
-    parser.add_argument("--seeds", type=lambda n: range(int(n)), default="5", help="how many")
+    parser.add_argument("--seeds", type=int, default=5, help="how many")
     parser.add_argument("--problems", help="a file like problems.py, to use in its place")
     parser.add_argument("--data", help="the folder of NIST's files")
-    parser.add_argument("--only", nargs="+", choices=speed.MEASURES, help="these timings")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--scipy", help="the folder go_benchmark_functions of SciPy's source")
+    parser.add_argument("--picture", help="a file for the scipy command to draw in")
+    parser.add_argument("--only", nargs="+", help="these timings, problems or parts")
     options = parser.parse_args()
+    options.seeds = range(options.first_seed, options.first_seed + options.seeds)
     next(c for c in commands if c.__name__ == options.command)(options)
 
 

@@ -74,3 +74,13 @@ class EvaluationsToTarget:
         return suites.score(suites.funnels(run_fastapp, dim, range(5), mode == "box", problems))
 
     track_score.unit = "evaluations"
+
+
+class SmoothEvaluationsToTarget:
+    params = (list(suites.SMOOTH),)
+    param_names = ("problem",)
+
+    def track_cost(self, name):
+        return suites.smooth(run_fastapp, name, 50, range(5))[0]
+
+    track_cost.unit = "evaluations"

@@ -1,4 +1,4 @@
-"""Problems with several funnels: SciPy's test functions, BBOB, CEC 2022, molecules, trajectories."""
+"""Several funnels: SciPy's test functions, BBOB, CEC 2022, molecules, trajectories."""
 
 import contextlib
 import importlib
@@ -28,7 +28,7 @@ TRAJECTORIES = {
 
 
 class Recorder:
-    """Wraps a function, and notes the count of evaluations at which each value was first reached."""
+    """Wraps a function, and notes the evaluation at which each value was first reached."""
 
     def __init__(self, fun):
         self.fun, self.count, self.records = fun, 0, [(0, np.inf)]

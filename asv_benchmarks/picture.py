@@ -1,10 +1,12 @@
-"""Draw docs/comparison.png from the output of the `funnels` command.
+"""The manual's pictures. As a script, draws the output of the `funnels` command:
 
 python -m asv_benchmarks funnels --dims 50 | python -m asv_benchmarks.picture docs/comparison.png
 """
 
 import re
 import sys
+
+import numpy as np
 
 STYLES = {
     ("fastapp", "free"): ("fastapp, free", "o", "#0b5cad"),
@@ -39,6 +41,26 @@ def draw(lines, path):
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
     figure.legend(loc="outside right center", frameon=False)
+    figure.savefig(path, dpi=100)
+
+
+def draw_solved(trials, path):
+    """The share of runs solved against evaluations, from {solver: landscapes.scipy_suite(...)}."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 4), layout="constrained")
+    ax, budgets = figure.subplots(), np.geomspace(3, 30_000, 200)
+    styles = {name: (label, color) for (name, _), (label, _, color) in STYLES.items()}
+    styles |= {"fastapp": ("fastapp", "#0b5cad"), "biteopt": ("BiteOpt", "#8e5bb5")}
+    for name, runs in trials.items():
+        label, color = (styles | {"jso": ("jSO", "#e08a1e")}).get(name, (name, None))
+        costs = np.array([run.solved_at / run.dim for run in runs])
+        solved = 100 * (costs <= budgets[:, None]).mean(axis=1)
+        ax.plot(budgets, solved, label=label, color=color, lw=2.5 if name == "fastapp" else 1.3)
+    ax.set(xscale="log", xlabel="evaluations a variable", ylabel="runs solved, %", ylim=(0, 100))
+    ax.set_title("SciPy's 190 global test functions; each solver stops by its own rule")
+    ax.grid(color="0.9")
+    ax.legend(loc="lower right", frameon=False)
     figure.savefig(path, dpi=100)
 
 

@@ -1,7 +1,7 @@
 """fastapp and its peers behind one signature, with every evaluation counted.
 
 A solver takes a `Task` and returns a `Run`. The peers run with their documented defaults. Given a
-target, they restart until it is reached or the budget ends; without one, they stop when they choose.
+target, they restart until it is reached or the budget ends; without one, they stop as they choose.
 """
 
 import contextlib
@@ -108,6 +108,7 @@ def ipop_cma(fun, task, sigma, restart, rng):
     while not strategy.stop():
         points = strategy.ask()
         strategy.tell(points, [fun(x) for x in points])
+    return True
 
 
 @_peer

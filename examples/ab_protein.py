@@ -1,4 +1,4 @@
-"""Folding a chain in the 2-D AB model. It is no single funnel: expect to miss the minimum."""
+"""Folding a chain in the 2-D AB model. Draws the fold that it finds in ab_protein.png."""
 
 import numpy as np
 from numba import njit
@@ -26,8 +26,27 @@ def energy(bends, is_a):
     return total
 
 
+def draw(bends, path):
+    from matplotlib.figure import Figure
+
+    headings = np.cumsum([0.0, *bends])
+    chain = np.cumsum([0.0, *np.exp(1j * headings)])
+    figure = Figure(figsize=(4, 4), layout="constrained")
+    ax = figure.subplots()
+    ax.plot(chain.real, chain.imag, color="0.6", zorder=1)
+    for kind, letter, color in ((KINDS, "A", "black"), (~KINDS, "B", "white")):
+        ax.scatter(chain.real[kind], chain.imag[kind], 250, color, edgecolors="k", label=letter)
+    ax.set(aspect="equal", title=f"{SEQUENCE}: {energy(bends, KINDS):.4f}")
+    ax.margins(0.1)
+    ax.axis("off")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, markerscale=0.6)
+    figure.savefig(path)
+
+
 if __name__ == "__main__":
     result = fastapp.solve(
-        energy, args=(KINDS,), bounds=BOX, target=PUBLISHED + 1e-4, max_evals=500_000, seed=0
+        energy, args=(KINDS,), bounds=BOX, target=PUBLISHED + 1e-4, max_evals=2_000_000, seed=0
     )
     print(f"{SEQUENCE}: {result.fun:.4f} of {PUBLISHED}, {result.nfev} evaluations")
+    print("the lowest minima found:", result.minima.fun[:5].round(4))
+    draw(result.x, "ab_protein.png")

@@ -27,6 +27,6 @@ def box(atoms):
 if __name__ == "__main__":
     for atoms, published in PUBLISHED.items():
         result = fastapp.solve(
-            energy, bounds=box(atoms), target=published + 1e-4, max_evals=500_000, seed=0
+            energy, bounds=box(atoms), target=published + 1e-4, max_evals=2_000_000, seed=0
         )
         print(f"{atoms} atoms: {result.fun:.4f} of {published:.4f}, {result.nfev} evaluations")

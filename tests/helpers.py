@@ -33,6 +33,8 @@ def rugged_rows(points):
 def assert_same_run(a, b):
     for name in ("fun", "nfev", "nit", "status", "x", "center", "sigma"):
         np.testing.assert_array_equal(a[name], b[name], err_msg=name)
+    np.testing.assert_array_equal(a.minima.x, b.minima.x)
+    np.testing.assert_array_equal(a.minima.fun, b.minima.fun)
     for name, column in a.get("history", {}).items():
         np.testing.assert_array_equal(column, b.history[name], err_msg=f"history.{name}")
 

@@ -1,6 +1,8 @@
 import json
+import pickle
 import signal
 import time
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -9,8 +11,9 @@ from hypothesis import strategies as st
 
 import fastapp
 from fastapp import Optimizer
+from fastapp._input import plan
 
-from .helpers import assert_same_run, bowl, rugged, start_python
+from .helpers import assert_same_run, bowl, drive, rugged, start_python
 
 posix = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="sends POSIX signals")
 OPTIONS = {"x0": [1, 2, 3], "bounds": [(-4, 4), (2, 2), (None, 9)], "seed": 5, "history": True}
@@ -77,11 +80,59 @@ def test_other_args_are_refused(tmp_path):
     assert_refused(tmp_path / "run", "args", fun, args=(np.zeros(3),))
 
 
-def test_a_newer_version_is_refused(path):
-    arrays = dict(np.load(path))
-    arrays["header"] = json.dumps(json.loads(arrays["header"].item()) | {"version": 3})
+def rewrite(path, drop=(), **header):
+    arrays = {name: array for name, array in np.load(path).items() if not name.startswith(drop)}
+    arrays["header"] = json.dumps(json.loads(arrays["header"].item()) | header)
     with path.open("wb") as file:
         np.savez(file, **arrays)
+
+
+@pytest.mark.parametrize("iterations", [0, 2, 15, 60, 300])
+@pytest.mark.parametrize("drop", [("state.",), ("state.finish", "state.descent")])
+def test_a_file_outlives_the_methods_state(tmp_path, iterations, drop):
+    """As a later release would see it, which has other stages."""
+    optimizer, path = Optimizer(**OPTIONS), tmp_path / "run"
+    before, points = drive(optimizer, rugged, iterations), optimizer.ask()
+    optimizer.save(path)
+    rewrite(path, drop, revision=0)
+    later = Optimizer.load(path)
+    assert_same_run(later.result(), before)
+    np.testing.assert_array_equal(later.ask(), points)
+    later.tell([rugged(x) for x in points])
+    np.testing.assert_allclose(drive(later, rugged).x, [0.25, 2, 0.25], atol=1e-7)
+
+
+def test_a_default_sigma_may_change_between_releases(path, monkeypatch):
+    def wider(*args):
+        problem = read_problem(*args)
+        return problem._replace(scale=2 * problem.scale)
+
+    expected, read_problem = fastapp.solve(rugged, **OPTIONS), plan.read_problem
+    monkeypatch.setattr(plan, "read_problem", wider)
+    assert_same_run(fastapp.solve(rugged, checkpoint=path, **OPTIONS), expected)
+
+
+@pytest.mark.parametrize("dim", [2, 130])
+def test_a_search_resumes_bit_for_bit_in_every_stage(dim):
+    def fun(x):
+        return fastapp.functions.rastrigin(x) + 100 * np.abs(x[..., 0] - 0.1)
+
+    options = {"x0": np.full(dim, 3), "bounds": [(-1e9, 1e9)] * dim, "seed": 0, "history": True}
+    options |= {"target": -1, "max_evals": 100_000}
+    optimizer, seen = Optimizer(**options), Counter()
+    while not optimizer.done:
+        stage = int(optimizer._search.state.schedule.run.stage)
+        seen[stage] += 1
+        values = fun(optimizer.ask())
+        if seen[stage] in (1, 2, 7, 30):
+            optimizer = pickle.loads(pickle.dumps(optimizer))
+        optimizer.tell(values)
+    assert len(seen) == 9 or dim > 2
+    assert_same_run(optimizer.result(), fastapp.solve(fun, vectorized=True, **options))
+
+
+def test_a_newer_version_is_refused(path):
+    rewrite(path, version=3)
     assert_refused(path, "version 3, newer")
 
 

@@ -60,8 +60,11 @@ def test_without_the_jit(tmp_path):
             result = fastapp.solve(fun, [1, 2], bounds=[(0, 3)] * 2, method=method, seed=0,
                                    tol=1e-5, history=True, checkpoint=sys.argv[1] + str(k))
             assert result.success and abs(result.x - 0.5).max() < 1e-3, result
-        wide = fastapp.solve(fun, np.ones(101), method=fastapp.Adaptive(reach=0), max_iter=3)
-        assert wide.nfev == 55
+        for dim, budget in ((2, 9000), (101, 1500)):  # all the stages, and both samplers
+            rugged = lambda x: fastapp.functions.rastrigin(x) + 100 * abs(x[0] - 0.1)
+            run = fastapp.solve(rugged, np.full(dim, 3), bounds=[(-1e9, 1e9)] * dim, target=-1,
+                                max_evals=budget, seed=0)
+            assert run.nfev == budget and run.fun < rugged(np.full(dim, 3))
     """
     run_python(code, tmp_path / "run", NUMBA_DISABLE_JIT="1")
 

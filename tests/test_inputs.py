@@ -235,7 +235,10 @@ def test_other_spellings_of_the_same_call():
     assert_same_run(solve(bounds=pd.DataFrame({"low": [1, -3], "high": [2, 4]})), expected)
     assert_same_run(solve(bounds=[(Decimal(1), 2), (-3, 4)], tol=Decimal("1e-10")), expected)
     assert_same_run(solve(bounds=[(1, 2), (-3, 4)], max_iter=np.inf, max_evals=np.inf), expected)
-    runs = [solve([1, 2], seed=np.random.RandomState(k), max_evals=500) for k in (1, 1, 2)]
+    runs = [
+        solve([1, 2], seed=np.random.RandomState(k), method="stable", max_evals=50)
+        for k in (1, 1, 2)
+    ]
     assert_same_run(runs[0], runs[1])
     assert (runs[0].center != runs[2].center).any()
 

@@ -12,11 +12,11 @@ from .helpers import ROOT, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXPECTED = {
-    "ab_protein": r"ABBABBABABBAB: -\d",
+    "ab_protein": r"ABBABBABABBAB: -3\.(2|19)",
     "dask_resumable": "The target was reached",
     "fast_objective": "The target was reached",
     "first_script": r"\[ *1\. +-2\. *\]",
-    "lennard_jones": r"7 atoms: -16\.505",
+    "lennard_jones": r"7 atoms: -16\.505.*\n13 atoms: -44\.326",
     "sinusoids": r"frequencies \[0\.7 +1\.3 +2\.1 *\]",
 }
 

@@ -1,7 +1,7 @@
 """A search as named arrays, and back.
 
-What is the user's, in `ledger.*`, stands apart from the method's own state, in `state.*`. Arrays and
-the fields of records are matched by name, so a release takes what it still has a use for.
+What is the user's, in `ledger.*`, stands apart from the method's own state, in `state.*`. Arrays
+and the fields of records are matched by name, so a release takes what it still has a use for.
 """
 
 import dataclasses

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..kernels.glue.jit import Array
 from ..kernels.glue.struct import record
-from ..methods.adaptive import evidence, opening, probes
+from ..methods.adaptive import books as ways
+from ..methods.adaptive import opening, probes
 from ..methods.adaptive import state as stages
 
 START, PROBE, LINE, DESCENT = range(4)
@@ -55,11 +56,11 @@ def _open_probes(old: dict[str, Array]) -> dict[str, Array]:
 
 def _adaptive(old: dict[str, Array]) -> dict[str, Array]:
     run, series, nfev = old["state.run"], old["state.series"], old["ledger.tally"]["nfev"]
-    phase, spent = int(run["phase"]), np.zeros(evidence.WAYS)
-    spent[[evidence.WIDE, evidence.NARROW]] = series["wide_evals"], series["narrow_evals"]
+    phase, spent = int(run["phase"]), np.zeros(ways.WAYS)
+    spent[[ways.WIDE, ways.NARROW]] = series["wide_evals"], series["narrow_evals"]
     schedule = record(
-        stage=(stages.START, stages.OPENING, stages.OPENING, stages.DESCENT)[phase],
-        way=evidence.NARROW if run["narrow"] else evidence.WIDE,
+        stage=(stages.STARTING, stages.OPENING, stages.OPENING, stages.DESCENDING)[phase],
+        way=ways.NARROW if run["narrow"] else ways.WIDE,
         first_eval=run["first_eval"],
         opened=phase != START,
         searching=phase == DESCENT,

@@ -112,5 +112,5 @@ class CompiledRunner:
             self._lead(self._propose, self._update, search.state, search.ledger, *self._tail, until)
             if self._failures:
                 raise self._failures[0]
-        except loop.WrongLength as error:
-            many_values(np.zeros(error.args[0]), error.args[1])
+        except loop.WrongLength:
+            many_values(np.zeros(self._board[loop.RETURNED]), self._board[loop.ASKED])

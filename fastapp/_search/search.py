@@ -172,7 +172,7 @@ class Search:
             with np.errstate(all="ignore"):
                 apart = (np.abs(known - best_x) / self.plan.problem.scale[ledger.free]).max(axis=1)
             others[apart.argmin()] &= apart.min() > 10 * DISTINCT
-        count = min(1 + np.count_nonzero(others), MOST_MINIMA) if fun < math.inf else 0
+        count = min(1 + int(others.sum()), MOST_MINIMA) if fun < math.inf else 0
         x = np.tile(ledger.template, (count, 1))
         x[:, ledger.free] = np.vstack([best_x, known[others]])[:count]
         return OptimizeResult(x=x, fun=np.append(fun, ledger.depths[: len(known)][others])[:count])

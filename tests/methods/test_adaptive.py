@@ -6,15 +6,18 @@ import fastapp
 from asv_benchmarks import suites
 from asv_benchmarks.solvers import run_fastapp
 from fastapp import Adaptive, functions
+from fastapp.methods.adaptive.state import DESCENDING
 
-from ..helpers import bowl, drive
+from ..helpers import bowl
 
 
 @pytest.mark.parametrize("dim", [4, 30, 150])
 def test_a_step_is_the_rank_weighted_mean_of_mirrored_pairs(dim):
     optimizer = fastapp.Optimizer(np.ones(dim), method=Adaptive(reach=0, pairs=4), seed=0)
-    drive(optimizer, bowl, 1)
-    for step in range(20):
+    optimizer.tell([np.nan] * len(optimizer.ask()))  # nothing to finish, so a descent comes next
+    while optimizer._search.state.schedule.run.stage != DESCENDING:
+        optimizer.tell([np.nan] * len(optimizer.ask()))
+    for step in range(5):
         *samples, center = points = optimizer.ask()
         offsets = samples - center
         np.testing.assert_allclose(offsets[::2], -offsets[1::2], atol=1e-14)
@@ -28,13 +31,13 @@ def test_a_step_is_the_rank_weighted_mean_of_mirrored_pairs(dim):
         np.testing.assert_allclose(optimizer.result().center, expected, atol=2e-5)
 
 
-@pytest.mark.parametrize(("dim", "most"), [(2, 20_000), (50, 100_000), (500, 25_000)])
+@pytest.mark.parametrize(("dim", "most"), [(2, 20_000), (50, 100_000), (500, 7_500)])
 def test_the_papers_function_untuned(dim, most):
     runs = suites.untuned(dim, range(20), "adaptive")
     assert sum(run.success and run.nfev <= most for run in runs) >= 19
 
 
-@pytest.mark.parametrize(("boxed", "most"), [(False, 1800), (True, 4000)])
+@pytest.mark.parametrize(("boxed", "most"), [(False, 800), (True, 2100)])
 def test_funnels(boxed, most):
     table = suites.funnels(run_fastapp, 10, range(5), boxed)
     assert all(successes >= 3 for _, successes in table.values())

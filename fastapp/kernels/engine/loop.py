@@ -23,6 +23,7 @@ from .ledger import Ledger, affordable, all_known, expand, verdict
 
 LINE = 16  # cells that keep two writers off each other's cache lines
 PAUSE, THREADS, SHARE_FROM, EPOCH = 0, 1, 2, LINE  # SHARE_FROM: the smallest batch worth sharing
+RETURNED, ASKED = 3, 4
 CLAIMED, FINISHED, STRIDE = 2 * LINE, 3 * LINE, 2 * LINE  # the last epoch of each share
 DISMISSED = -1  # the epoch that ends the helpers
 STRIP = 400  # coordinates
@@ -32,7 +33,7 @@ IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
 
 
 class WrongLength(Exception):
-    """A vectorized objective returned args[0] values for args[1] points."""
+    """A vectorized objective returned board[RETURNED] values for board[ASKED] points."""
 
 
 @inner()
@@ -91,7 +92,8 @@ def _work(
             block = call(fun, (scratch[:count], *args))
             scratch = np.empty_like(scratch)  # a batch objective allocates its answer anyway
             if block.size != count:
-                raise WrongLength(block.size, count)
+                board[RETURNED], board[ASKED] = block.size, count
+                raise WrongLength
             for k in range(count):
                 value = np.float64(block[k])
                 values[j + k] = math.inf if math.isnan(value) else value

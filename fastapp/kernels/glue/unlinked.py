@@ -1,7 +1,8 @@
 """Compiling a function that is only ever part of a kernel.
 
 Numba optimizes each function and makes machine code of it, then does both again inside every
-caller above it. For a function that Python never calls, only the last time counts.
+caller above it. For a function that Python never calls, only the last time counts. Such a function
+has no Python environment, so it can raise an exception only with constant arguments.
 """
 
 from types import SimpleNamespace

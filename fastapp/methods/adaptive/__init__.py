@@ -1,4 +1,4 @@
-"""The default method: an opening, then descents until restarts only confirm the answer."""
+"""The default method: a few stages under one scheduler. docs/method.md describes it."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,12 @@ from ..._input.checks import integer, real
 from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import Floats
 from ...kernels.glue.struct import record
+from .books import RAW
 from .design import Design
-from .evidence import describe
 from .probes import LEAST_CAPACITY
 from .scheduler import propose, update
-from .state import RAW, STRAY, State, new_state
+from .state import STARTING, State, new_state
+from .stopping import describe
 
 MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
 MAX_COORDINATES = 2**17
@@ -68,7 +69,8 @@ class Adaptive:
 
     def _disown_batch(self, state: State) -> None:
         run = state.schedule.run
-        run.stage, run.best_is, run.paused, state.probes.run.rows = STRAY, RAW, False, 0
+        run.stage, run.paused, state.probes.run.rows = STARTING, False, 0
+        state.books.run.best_is = RAW
 
     def _evidence(self, state: State, ledger: Ledger) -> str:
         return describe(state.books, int(ledger.tally.nfev))

@@ -1,4 +1,4 @@
-"""Random numbers for choices. Like a batch's own, they depend only on the seed and the iteration."""
+"""Random numbers for choices. Like a batch's, they depend only on the seed and the iteration."""
 
 import numpy as np
 

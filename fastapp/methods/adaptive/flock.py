@@ -19,7 +19,9 @@ from .chance import name
 from .hops import ROW_STREAMS, scatter
 from .probes import WRITTEN, Probes
 
-TURN = 20  # generations
+TURN, STALL = 20, 150  # generations
+LEADERS = 0.15  # the share of the flock that the others step toward
+LEARNING = 0.1  # how fast the factor and the rate follow those of the trials that gained
 
 
 class Flock(Struct):
@@ -34,8 +36,8 @@ class Flock(Struct):
 
 def new_flock(design: Record, dim: int, capacity: int) -> Flock:
     run = record(count=0, flocks=0, generation=0, improved_at=0, best=0.0, factor=0.0, rate=0.0)
-    lists = (zeros(capacity) for _ in range(3))
-    return Flock(design, run, zeros(capacity, dim), *lists, zeros(capacity, dtype=np.int64))
+    points, ranks = zeros(capacity, dim), zeros(capacity, dtype=np.int64)
+    return Flock(design, run, points, zeros(capacity), zeros(capacity), zeros(capacity), ranks)
 
 
 @inner()
@@ -43,13 +45,11 @@ def _trial(state: Flock, ledger: Ledger, j: int) -> None:
     run, points, point = state.run, state.points, ledger.points[j]
     key, count, dim = name(ledger, ROW_STREAMS + j), run.count, point.size
     leader = int(uniform(stream(key, 1, 0)) * count)
-    while (
-        state.ranks[leader] > 2.0 * state.design.leaders * count and run.best < state.values[leader]
-    ):
+    while state.ranks[leader] > 2.0 * LEADERS * count and run.best < state.values[leader]:
         leader = (leader + 1) % count
     a = int(uniform(stream(key, 1, 1)) * count)
     b = (a + 1 + int(uniform(stream(key, 1, 2)) * (count - 1))) % count
-    factor = run.factor + state.design.jitter * (2.0 * uniform(stream(key, 1, 3)) - 1.0)
+    factor = run.factor + 0.3 * (2.0 * uniform(stream(key, 1, 3)) - 1.0)
     state.factors[j] = factor = clip(factor, 0.1, 1.0)
     state.rates[j] = rate = clip(run.rate + 0.4 * uniform(stream(key, 1, 4)) - 0.2, 0.0, 1.0)
     surely = int(uniform(stream(key, 1, 5)) * dim)
@@ -66,10 +66,10 @@ def fly(state: Flock, probes: Probes, ledger: Ledger, region: Floats) -> None:
     """Ask for the next generation, or for the first of a new and larger flock."""
     run, design = state.run, state.design
     if run.count == 0:
-        first = 10.0 + design.flock * ledger.center.size
-        count = max(first * design.flock_growth ** min(float(run.flocks), 30.0), design.least)
+        first = 10.0 + 5.0 * ledger.center.size
+        count = max(first * 1.5 ** min(float(run.flocks), 30.0), design.least)
         run.count, run.flocks = int(min(count, state.values.size)), run.flocks + 1
-        run.generation, run.best, run.factor, run.rate = 0, math.inf, design.factor, design.rate
+        run.generation, run.best, run.factor, run.rate = 0, math.inf, 0.6, 0.9
     for j in range(run.count):
         if run.generation:
             _trial(state, ledger, j)
@@ -97,8 +97,8 @@ def update(state: Flock, probes: Probes, ledger: Ledger, region: Floats) -> floa
             copy(state.points[j], ledger.points[j])
         lowest = j if state.values[j] < state.values[lowest] else lowest
     if 0.0 < factors < math.inf:
-        run.factor += state.design.learning * (squares / factors - run.factor)
-        run.rate += state.design.learning * (rates / gains - run.rate)
+        run.factor += LEARNING * (squares / factors - run.factor)
+        run.rate += LEARNING * (rates / gains - run.rate)
     run.generation += 1
     if state.values[lowest] < run.best or run.generation == 1:
         run.best, run.improved_at = state.values[lowest], run.generation
@@ -112,8 +112,8 @@ def update(state: Flock, probes: Probes, ledger: Ledger, region: Floats) -> floa
         other = state.points[run.generation % count, i]
         extent = max(extent, abs(other - state.points[lowest, i]) / (region[1, i] - region[0, i]))
     behind = run.best - ledger.tally.best
-    gathered = 0.0 < extent < 1e-4 or not middle - run.best > state.design.gather * behind
-    if gathered or run.generation - run.improved_at > state.design.stall:
+    gathered = 0.0 < extent < 1e-4 or not middle - run.best > 0.01 * behind
+    if gathered or run.generation - run.improved_at > STALL:
         run.count = 0
         copy(ledger.center, state.points[lowest])
         return run.best

@@ -1,7 +1,7 @@
 """The gauge tests a guessed scale, by trying a variable at other orders of magnitude.
 
 It steps down toward zero, then up until f is clearly worse on both sides. The scale changes only
-if it was out by a factor of a hundred or more.
+if it was far out.
 """
 
 import math
@@ -16,7 +16,7 @@ from .probes import Probes, ask_axis
 
 DECADES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 28)  # downward
 CLEAR = 1e-3  # the relative change in f that counts as a response
-MISFIT = 100.0
+TOO_NARROW, TOO_WIDE = 1e2, 1e4  # a wide scale costs less, and a minimum may be near zero by chance
 
 
 class Gauge(Struct):
@@ -66,7 +66,7 @@ def _next_variable(state: Gauge, probes: Probes, ledger: Ledger, scale: Floats) 
 
 @inner()
 def begin(state: Gauge, probes: Probes, ledger: Ledger, scale: Floats, value: float) -> None:
-    """Start at the ledger's centre, which has this value. Asks for nothing if nothing is in doubt."""
+    """Start at the ledger's centre, of this value. Asks for nothing if nothing is in doubt."""
     state.run.variable, state.run.value, state.run.changed = 0, value, False
     _next_variable(state, probes, ledger, scale)
 
@@ -94,11 +94,11 @@ def update(state: Gauge, probes: Probes, ledger: Ledger, rows: int, scale: Float
     found = 0.1 * run.rung  # the largest magnitude at which f is still about as low
     if run.best < run.at_zero - clear:
         found = abs(run.best_at)  # the variable prefers this order of magnitude, even to zero
-    elif (found < scale[i]) == (1.0 < scale[i]):  # with so little to go on, move no farther than 1
+    elif (found < scale[i]) == (scale[i] > 1.0):  # with so little to go on, move no farther than 1
         found = clip(found, min(scale[i], 1.0), max(scale[i], 1.0))
     else:
         found = scale[i]
-    if not scale[i] < MISFIT * found < MISFIT * MISFIT * scale[i]:
+    if not scale[i] / TOO_WIDE < found < scale[i] * TOO_NARROW:
         scale[i], run.changed = found, True
     ledger.center[i], run.value = run.best_at, run.best
     run.variable += 1

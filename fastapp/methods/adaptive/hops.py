@@ -12,6 +12,9 @@ from ...kernels.numerics.placing import clip, confine, copy, place
 from .chance import draw, name
 from .probes import WRITTEN, Probes
 
+GUESSES = 6
+REDRAWS = 0.6  # their share of the hops
+SAMPLE = 100  # the most points, for each variable, that a fresh start looks at
 ROW_STREAMS = 16  # the spare streams from here on belong to rows
 
 
@@ -34,17 +37,6 @@ def scatter(ledger: Ledger, region: Floats, row: int, first: int, last: int) -> 
 
 
 @inner()
-def shrink(ledger: Ledger, rows: int, factor: float) -> None:
-    """Move unbounded variables toward zero, in case x0 was too large by orders of magnitude."""
-    for j in range(rows):
-        for i in range(ledger.center.size):
-            if ledger.high[i] - ledger.low[i] == math.inf:
-                ledger.points[j, i] = clip(
-                    factor * ledger.points[j, i], ledger.low[i], ledger.high[i]
-                )
-
-
-@inner()
 def shake(state: Hops, ledger: Ledger, out: Floats, scale: Floats, width: float, row: int) -> None:
     """out = the centre plus a Gaussian step."""
     fill_normal(state.jump, name(ledger, ROW_STREAMS + row))
@@ -53,28 +45,33 @@ def shake(state: Hops, ledger: Ledger, out: Floats, scale: Floats, width: float,
 
 
 @inner()
-def begin(state: Hops, probes: Probes, ledger: Ledger, scale: Floats, region: Floats) -> None:
-    """Guess near the ledger's centre, in one of three ways."""
-    design, dim, known = state.design, scale.size, ledger.tally.minima
-    way, size = draw(ledger, 1), draw(ledger, 2)
-    for j in range(design.guesses):
-        point, key = ledger.points[j], name(ledger, -1 - j)
-        u, v = uniform(stream(key, 0, 0)), uniform(stream(key, 0, 1))
-        if way < design.redraws:  # neighbours often belong together: one atom, one bond
-            count = min(1 + int(3.0 * size), dim)
-            first = int(u * (dim - count + 1))
-            copy(point, ledger.center)
+def guess_near(state: Hops, probes: Probes, ledger: Ledger, scale: Floats, region: Floats) -> None:
+    """Near the ledger's centre: shake all the variables, or draw one to three of them anew."""
+    dim, size = scale.size, draw(ledger, 1)
+    count = min(1 + int(3.0 * size), dim) if draw(ledger, 2) < REDRAWS else 0
+    for j in range(GUESSES):
+        if count:  # neighbours often belong together: one atom, one bond
+            first = int(draw(ledger, 3 + j) * (dim - count + 1))
+            copy(ledger.points[j], ledger.center)
             scatter(ledger, region, j, first, first + count)
-        elif way < design.redraws + design.differences and known > 2:
-            a = int(u * u * known)
-            b = (a + 1 + int(v * (known - 1))) % known
-            factor = 1.0 if size < 0.5 else size - 0.25
-            for i in range(dim):
-                point[i] = ledger.center[i] + factor * (ledger.minima[a, i] - ledger.minima[b, i])
-            confine(point, ledger.low, ledger.high)
         else:
-            shake(state, ledger, point, scale, design.hop * math.exp(-design.hop_range * size), j)
-    probes.run.kind, probes.run.rows = WRITTEN, design.guesses
+            shake(state, ledger, ledger.points[j], scale, 0.6 * math.exp(-2.0 * size), j)
+    probes.run.kind, probes.run.rows = WRITTEN, GUESSES
+
+
+@inner()
+def guess_anywhere(state: Hops, probes: Probes, ledger: Ledger, region: Floats) -> None:
+    """The lowest of a few points finds narrow basins, and that of many finds deep ones."""
+    dim, low, high = ledger.center.size, ledger.low, ledger.high
+    rows = int(min(SAMPLE * dim, probes.at.size) ** draw(ledger, 1) ** 0.6)
+    # Without bounds, x0 may be too large by orders of magnitude.
+    shrink = min(1e-3 ** (2.0 * draw(ledger, 2) - 1.0), 1.0) if state.design.guessed else 1.0
+    for j in range(rows):
+        scatter(ledger, region, j, 0, dim)
+        for i in range(dim):
+            if math.isinf(low[i]) or math.isinf(high[i]):
+                ledger.points[j, i] = clip(shrink * ledger.points[j, i], low[i], high[i])
+    probes.run.kind, probes.run.rows = WRITTEN, rows
 
 
 @inner()

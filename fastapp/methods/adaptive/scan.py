@@ -25,7 +25,7 @@ def _ask_grid(state: Scan, probes: Probes, ledger: Ledger, region: Floats) -> No
     span = run.width * (0.5 * region[1, i] - 0.5 * region[0, i])
     middle = clip(x, region[0, i] + span, region[1, i] - span)
     middle = middle if region[0, i] <= x <= region[1, i] else x
-    phase, run.refining = draw(ledger, 0), False
+    phase, run.refining = draw(ledger, 1), False
     for k in range(run.points):
         at = middle + span * (2.0 * (k + phase) / run.points - 1.0)
         ask_axis(probes, i, clip(at, ledger.low[i], ledger.high[i]))

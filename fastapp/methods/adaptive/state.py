@@ -4,8 +4,8 @@ import math
 
 from ...kernels.glue.jit import Floats, Record
 from ...kernels.glue.struct import Struct, record, zeros
+from .books import WIDE, Books, new_books
 from .descent import Descent, new_descent
-from .evidence import WIDE, Books, new_books
 from .finish import Finish, new_finish
 from .flock import Flock, new_flock
 from .gauge import Gauge, new_gauge
@@ -14,11 +14,8 @@ from .opening import Opening, new_opening
 from .probes import Probes, new_probes
 from .scan import Scan, new_scan
 
-# Whose batch is open. A STRAY batch is one whose stage a checkpoint could not carry over.
-START, GAUGE, OPENING, DESCENT, FINISH, SCANNING, GUESSING, STRAY, FLYING, REPEAT = range(10)
-# What is known of the best point: nothing, that a finish has failed there, that a descent has
-# closed in on it, or that a finish has settled there.
-RAW, TRIED, REPEATED, PINNED, SMOOTH = range(5)
+# Whose batch is open. No stage reads the values of a STARTING batch.
+STARTING, GAUGING, OPENING, DESCENDING, FINISHING, SCANNING, GUESSING, FLYING, REPEATING = range(9)
 
 
 class Schedule(Struct):
@@ -47,14 +44,13 @@ class State(Struct):
 
 def new_state(design: Record, dim: int, capacity: int, most_pairs: int) -> State:
     run = record(
-        stage=START,
+        stage=STARTING,
         way=WIDE,  # of the current local search
         first_eval=0,
-        opened=False,  # whether the opening is over
+        opened=False,  # whether the opening has begun
         searching=False,  # whether the first finish has been tried too
-        best_is=RAW,
         gauged=False,  # whether the scales have been tested at the best point
-        paused=False,
+        paused=False,  # whether a descent waits for the finish
         pause_at=0.0,  # the descent's radius, in scales, at which a finish is next tried
         pause_by=0,  # or else the count of evaluations
         widest_then=0.0,  # its radius and best value when that count last passed
@@ -62,7 +58,7 @@ def new_state(design: Record, dim: int, capacity: int, most_pairs: int) -> State
         refusals=0,  # finishes that handed back to this descent
         walker=math.inf,
         failures=0,  # hops from the walker that found nothing lower
-        wide=0,  # descents so far
+        wide=0,  # wide descents so far
     )
     return State(
         design,

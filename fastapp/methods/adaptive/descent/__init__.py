@@ -33,10 +33,12 @@ def begin(
     ledger: Ledger,
     scale: Floats,
     manner: tuple[int, float, float, bool],
-    rival: float,
-    enough: float,
+    goal: tuple[float, float],
 ) -> None:
-    """Start at the ledger's centre, with its radius."""
+    """Start at the ledger's centre, with its radius.
+
+    `manner` is (pairs, beta, drift, holding), and `goal` is (rival, enough).
+    """
     run, dim = state.run, scale.size
     run.pairs, beta, drift, run.holding = manner
     run.drift = drift * (1.0 + 10.0 / (dim * dim))  # in few dimensions the path says little
@@ -50,7 +52,7 @@ def begin(
         state.weights[rank] = math.exp(-beta * _normal_score(rank, 2 * run.pairs))
     for rank in range(2 * run.pairs - 1):
         state.scores[rank] = _normal_score(rank, run.pairs)
-    run.full, run.rival, run.enough = 1 < dim <= FULL_ALWAYS, rival, enough
+    run.full, (run.rival, run.enough) = 1 < dim <= FULL_ALWAYS, goal
     run.path_variance = run.log_step = run.fall = run.slow = 0.0
     run.widenings = run.stalled = 0
     run.best = run.best_median = math.inf

@@ -16,6 +16,7 @@ from .state import CENTRAL, FORWARD, LINE, Finish, new_finish
 
 __all__ = ["Finish", "begin", "new_finish", "update"]
 
+HOPE = 50.0  # a finish that is this many times its recent gains behind will not catch up
 SHORT = 1e-4  # in scales: Newton steps this short have located a minimum
 
 
@@ -37,17 +38,17 @@ def begin(
     scale: Floats,
     value: float,
     rival: float,
-    tests: int,
+    wary: bool,
 ) -> None:
     """Start at the ledger's centre, of this finite value.
 
-    The first `tests` iterations check that f is smooth as far out as the ledger's radius.
+    If `wary`, each iteration checks that f is smooth as far out as the ledger's radius.
     """
     run = state.run
-    run.value, run.rival, run.tests = value, rival, tests
+    run.value, run.rival, run.wary = value, rival, wary
     run.iterations = run.stored = run.short = 0
     run.noise = run.accuracy = run.recent = run.strikes = 0.0
-    run.pending, run.refresh = False, 2
+    run.pending, run.again, run.refresh = False, False, 2
     for i in range(scale.size):
         state.scale[i], state.radius[i] = scale[i], ledger.radius[i]
         state.offset[i] = gradient.FIRST_OFFSET * scale[i]
@@ -80,16 +81,16 @@ def _end_iteration(state: Finish, probes: Probes, ledger: Ledger) -> int:
     length = _move(state, probes, ledger) if gain > 0.0 else 0.0
     if rippled:
         return RIPPLED
-    run.iterations, run.tests = run.iterations + 1, run.tests - 1
+    run.iterations += 1
     run.recent = gain + 0.5 * run.recent
     run.short = run.short + 1 if length < max(SHORT, limits.tol) and 0.3 < step < 3.0 else 0
 
     behind = run.value - run.rival
     if behind >= -run.accuracy and run.curved:
         if run.short >= 2 or (length < SHORT and behind <= run.accuracy):
-            run.accuracy += run.recent
+            run.accuracy += gain
             return FOUND
-        if run.iterations > 2 and behind > state.design.hope * run.recent and length > SHORT:
+        if run.iterations > 2 and behind > HOPE * run.recent and length > SHORT:
             return BEHIND
     if run.iterations > 300 + 20 * state.scale.size:
         return BEHIND
@@ -107,6 +108,7 @@ def _end_iteration(state: Finish, probes: Probes, ledger: Ledger) -> int:
         run.strikes += 1.0
         if run.strikes > 1.0:
             return ROUGH
+    run.again = stuck and run.mirrored
     refresh = run.iterations >= run.refresh
     if refresh:
         run.refresh = 2 * run.refresh + 2

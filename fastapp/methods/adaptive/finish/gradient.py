@@ -71,7 +71,7 @@ def read(state: Finish, probes: Probes, ledger: Ledger, rows: int) -> None:
         expected = abs(state.curvature[i]) * math.sqrt(closer) * a * a
         excess = abs(bend) - expected if closer >= 1.0 else expected - abs(bend)
         run.constant &= abs(bend) <= 4.0 * abs(state.curvature[i]) * a * a + 100.0 * noise
-        run.steady &= closer > 0.0 and excess <= 100.0 * noise
+        run.steady &= closer > 0.0 and excess <= 100.0 * noise and (run.constant or run.again)
         state.slope[i], state.curvature[i] = slope, curvature if abs(bend) > 4.0 * noise else 0.0
         run.curved &= bend > 10.0 * noise or (slope != 0.0 and is_pinned(state, ledger, i))
         state.offset[i] = state.measured_at[i] = abs(a)

@@ -35,7 +35,7 @@ def begin(state: Finish, probes: Probes, ledger: Ledger, slope: float) -> None:
         in_scales += (direction[i] / state.scale[i]) ** 2
         in_radii += (direction[i] / state.radius[i]) ** 2
     _ask(state, probes, min(1.0, math.sqrt(direction.size / in_scales)))
-    if state.run.tests > 0:
+    if state.run.wary:
         far = math.sqrt(direction.size / in_radii)
         ask_line(probes, far)
         for i in range(direction.size):  # how far that gets, within the bounds
@@ -75,7 +75,7 @@ def _by_slope(state: Finish, step: float, value: float) -> float:
 def advance(state: Finish, probes: Probes, ledger: Ledger, rows: int) -> bool:
     """Read a batch, and ask for another unless the search is over. Returns whether it is."""
     line = state.line
-    if line.tries == 0 and state.run.tests > 0:
+    if line.tries == 0 and state.run.wary:
         rows -= 1
         line.far_value = ledger.values[rows]
     for j in range(rows):
@@ -103,7 +103,7 @@ def advance(state: Finish, probes: Probes, ledger: Ledger, rows: int) -> bool:
 def shows_ripples(state: Finish) -> bool:
     """Whether the dip just found is far too sharp for how little f has risen a radius away."""
     line = state.line
-    if state.run.tests <= 0 or not 0.0 < 3.0 * line.best < line.far:
+    if not state.run.wary or not 0.0 < 3.0 * line.best < line.far:
         return False
     expected = (state.run.value - line.best_value) * (line.far / line.best - 1.0) ** 2
     return expected > state.design.sharpness * (line.far_value - line.best_value)

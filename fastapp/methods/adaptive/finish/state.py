@@ -33,12 +33,13 @@ def new_finish(design: Record, dim: int) -> Finish:
         variable=0,  # the next to probe
         value=math.inf,
         rival=math.inf,
-        tests=0,  # iterations that still look for ripples
+        wary=False,  # whether to look for ripples
         iterations=0,
         refresh=0,  # the iteration that next takes mirrored pairs
         mirrored=False,  # whether the slope came from them
         steady=False,  # whether the curvature that they found is free of kinks and noise
         constant=False,  # whether it is the same as before
+        again=False,  # whether they are taken where the last ones were
         curved=False,  # whether it was positive in every variable that can move
         walled=False,  # whether they met a jump, which one-sided probes would misread
         pending=False,  # whether a step awaits its change in the slope
@@ -53,5 +54,5 @@ def new_finish(design: Record, dim: int) -> Finish:
         slope=0.0, tries=0, far=0.0, far_value=0.0,
         below=0.0, below_value=0.0, best=0.0, best_value=0.0, above=0.0, above_value=0.0,
     )  # fmt: skip
-    vectors, rings = (zeros(dim) for _ in range(7)), (zeros(memory, dim) for _ in range(2))
-    return Finish(design, run, line, *vectors, *rings, zeros(memory), zeros(memory))
+    shapes = [(dim,)] * 7 + [(memory, dim)] * 2 + [(memory,)] * 2
+    return Finish(design, run, line, *(zeros(*shape) for shape in shapes))

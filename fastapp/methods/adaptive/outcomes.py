@@ -1,0 +1,82 @@
+"""Entering the end of a local search: in the archive, in the books, and for the next hop."""
+
+import math
+
+from ...kernels.engine.ledger import DISTINCT, Ledger, to_go
+from ...kernels.glue.jit import inner
+from ...kernels.numerics.placing import copy
+from ...kernels.status import RUNNING, UNBOUNDED
+from . import archive
+from .books import FLOCK, FRESH, HOP, RAW, SCAN, SMOOTH, TRIED, WIDE, reward
+from .endings import BEHIND, FOUND, RAN_AWAY, SETTLED
+from .state import DESCENDING, FINISHING, State
+
+WORTHWHILE = 1e-3  # a gain, against how far f has to go
+
+
+@inner()
+def _count(state: State, ledger: Ledger, value: float, accuracy: float, conclusive: bool) -> None:
+    """Weigh a local search that set no record of worth, as evidence for the one that stands."""
+    books, way = state.books.run, state.schedule.run.way
+    books.wide_since += way == WIDE
+    if way == SCAN:  # the axes through one point are soon exhausted
+        state.books.credit[SCAN] *= 0.9
+    books.ends_since += conclusive
+    apart = archive.distance(ledger.center, ledger.best_x, state.schedule.scale)
+    if conclusive and (apart < DISTINCT or value <= books.record + 10.0 * accuracy):
+        books.returns += 1
+        books.independent += way in (FRESH, WIDE, FLOCK)
+    elif conclusive or (way == FRESH and books.best_is == SMOOTH and value < math.inf):
+        books.unanimous = False
+
+
+@inner()
+def _walk(state: State, ledger: Ledger, value: float, accuracy: float, record: bool) -> None:
+    """Hops go on from the record, or from any lower minimum that they find, until they fail."""
+    plan, run = state.schedule, state.schedule.run
+    if record or (run.way == HOP and value < run.walker - accuracy):
+        copy(plan.walker, ledger.center)
+        run.walker, run.failures = value, 0
+    elif run.way == HOP:
+        run.failures += 1
+        if run.failures > 20 + 2 * plan.scale.size:
+            run.walker = math.inf  # this funnel is spent: the next hop starts afresh
+
+
+@inner()
+def conclude(state: State, ledger: Ledger, ending: int, value: float, accuracy: float) -> None:
+    """Enter a local search that has ended at the ledger's centre; nowhere, if `value` is inf."""
+    plan, run, books, tally = state.schedule, state.schedule.run, state.books.run, ledger.tally
+    if books.record < math.inf or run.wide:  # the first finish is on the house
+        state.books.spent[run.way] += tally.nfev - run.first_eval
+    run.first_eval, run.paused = tally.nfev, False
+    tally.outcome = UNBOUNDED if ending == RAN_AWAY and value <= tally.best else RUNNING
+
+    located, finished = ending in (SETTLED, FOUND), run.stage == FINISHING
+    conclusive = located or ending == BEHIND or run.stage == DESCENDING
+    if tally.best < min(value - accuracy, books.record - books.accuracy):
+        copy(ledger.center, ledger.best_x)  # it passed a lower point on its way
+        finished &= books.record - tally.best < WORTHWHILE * to_go(ledger, tally.best)
+        value, located, conclusive = tally.best, False, False
+    new = value < math.inf and archive.enter(ledger, plan.scale, value, accuracy, located)
+
+    accuracy = max(accuracy, 2.0 * books.noise)
+    either = max(accuracy, books.accuracy)
+    record = value < books.record - either
+    if record and new and reward(state.books, ledger, run.way, value):
+        books.unanimous &= books.ends == 0
+        books.record_at = tally.nfev
+        books.wide_since = books.ends_since = books.returns = books.independent = 0
+    else:
+        books.unanimous &= not (new and located and books.ends > 0)  # though it be as low
+        _count(state, ledger, value, either, conclusive)
+    books.ends += conclusive
+    books.record = min(books.record, value)
+
+    if record:
+        books.best_is, books.accuracy, run.gauged = TRIED if finished else RAW, accuracy, False
+    if ending == SETTLED and finished and value <= books.record + accuracy:
+        books.best_is, books.accuracy = SMOOTH, accuracy
+    if value <= books.record:
+        copy(plan.record_radius, ledger.radius)
+    _walk(state, ledger, value, accuracy, record)

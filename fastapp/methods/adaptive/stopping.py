@@ -1,0 +1,55 @@
+"""When the evidence suffices, and what it was."""
+
+import math
+
+from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.jit import inner
+from .books import NARROW, SCAN, SMOOTH, Books
+
+AGREEING = 3  # returns to the only minimum seen
+LEAST_LOOK = 1700.0  # evaluations before even that is believed
+# Evaluations a variable to wait for a better record. Each return to it shortens the wait.
+SHORTEST_WAIT, DOUBT, LONGEST_WAIT = 500.0, 27_000.0, 10_000.0
+UNCONFIRMED = 25_000.0  # more, at a kink that independent searches have not found again
+WIDE_RUNS = 2  # since the record
+
+
+@inner()
+def _thoroughness(ledger: Ledger) -> float:
+    """1 at the default `tol`. Whoever asks for fewer digits is in a hurry."""
+    return min(max(-0.1 * math.log10(ledger.limits.tol), 0.2), 1.0)
+
+
+@inner()
+def has_waited(books: Books, ledger: Ledger) -> bool:
+    """Whether the record has stood for long enough, and for as long as it took to find."""
+    run = books.run
+    # A return from nearby says less, and any says less among many that went elsewhere.
+    returns = run.independent + 0.25 * (run.returns - run.independent)
+    evidence = 1.0 + returns * (0.5 + 2.0 * run.returns / max(run.ends_since, 1))
+    wait = min(SHORTEST_WAIT + DOUBT / evidence, LONGEST_WAIT) * ledger.center.size
+    if run.independent < 2 and run.best_is != SMOOTH:  # along a cusp, searches stall anywhere
+        wait += UNCONFIRMED
+    return ledger.tally.nfev - run.record_at >= _thoroughness(ledger) * max(wait, run.record_at)
+
+
+@inner()
+def suffices(books: Books, ledger: Ledger, next_way: int) -> bool:
+    run = books.run
+    looked = books.spent[SCAN] > 0 and (run.best_is == SMOOTH or run.wide_since > 0)
+    if run.unanimous and run.returns >= AGREEING and looked:
+        return ledger.tally.nfev >= _thoroughness(ledger) * LEAST_LOOK
+    # The cheap ways must have had their share, however long the last descent took.
+    return has_waited(books, ledger) and run.wide_since >= WIDE_RUNS and next_way >= NARROW
+
+
+def describe(books: Books, nfev: int) -> str:
+    run = books.run
+    if run.unanimous and run.returns:
+        return f"The search converged: all {run.returns + 1} local searches led to this minimum."
+    return (
+        f"The search converged: nothing better turned up in the last {nfev - run.record_at:,} "
+        f"evaluations, in which {run.returns} of {run.ends_since} local searches came back to this "
+        f"value, {run.independent} of them from independent starts. To look for longer, give "
+        "target=-inf and a budget."
+    )

@@ -1,0 +1,91 @@
+"""The ways in which a local search can begin."""
+
+import math
+
+from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.jit import inner
+from ...kernels.numerics.placing import copy
+from . import descent, finish, flock, hops, scan
+from .books import FLOCK, HOP, NARROW, SCAN, WIDE
+from .chance import draw
+from .state import DESCENDING, FINISHING, FLYING, GUESSING, SCANNING, State
+
+POLISH_WIDTH = 0.01  # in scales
+ENOUGH = (
+    1e-4  # a descent leaves the digits below this to a polish, in case its record does not last
+)
+PAIRS_A_VARIABLE = 12  # more smooth no better
+
+
+@inner()
+def start_finish(state: State, ledger: Ledger, value: float, wary: bool) -> None:
+    """From the ledger's centre. A `wary` one hands back if f ripples within the ledger's radius."""
+    run = state.schedule.run
+    rival = run.walker if run.way == HOP else state.books.run.record
+    rival = math.inf if value <= ledger.tally.best else rival
+    run.stage = FINISHING
+    finish.begin(state.finish, state.probes, ledger, state.schedule.scale, value, rival, wary)
+
+
+@inner()
+def _start_descent(state: State, ledger: Ledger, width: float, polish: bool) -> None:
+    """From the ledger's centre, with `width` times its radius."""
+    design, plan, run, dim = state.design, state.schedule, state.schedule.run, ledger.center.size
+    pairs, beta, drift, hold = design.pairs, design.beta, design.drift, False
+    if run.way == NARROW:  # greedier; a polish contracts slowly, to follow a kink or a wall
+        beta, drift = 2.0 * beta, 0.3 * drift if polish else drift
+    elif run.wide > 0:  # each smooths more than the last
+        grown = min(
+            pairs * float(design.growth) ** min(float(run.wide), 30.0), state.descent.z.shape[0]
+        )
+        pairs, drift, hold = (
+            int(min(grown, max(PAIRS_A_VARIABLE * dim, pairs))),
+            0.5 * drift,
+            design.hold,
+        )
+    for i in range(dim):
+        ledger.radius[i] *= width
+    run.stage, run.wide, run.refusals = DESCENDING, run.wide + (run.way == WIDE), 0
+    run.pause_at, run.pause_by = design.pause * width, ledger.tally.nfev + 200 * dim
+    run.best_then = math.inf
+    goal = (math.inf, 0.0) if polish else (state.books.run.record, ENOUGH)
+    descent.begin(state.descent, ledger, plan.scale, (pairs, beta, drift, hold), goal)
+
+
+@inner()
+def start_polish(state: State, ledger: Ledger) -> None:
+    """Close in on the ledger's centre, where a finish could not."""
+    state.schedule.run.way = NARROW
+    copy(ledger.radius, state.schedule.scale)
+    _start_descent(state, ledger, POLISH_WIDTH, True)
+
+
+@inner()
+def set_out(state: State, ledger: Ledger, way: int) -> None:
+    """Begin a local search in this way. The ledger's centre is the best point."""
+    plan, run, probes, center = state.schedule, state.schedule.run, state.probes, ledger.center
+    run.way, chance = way, draw(ledger, 0)
+    copy(ledger.radius, plan.scale)
+    if way == WIDE:
+        for i in range(center.size if run.wide % 2 else 0):  # every other one covers the region
+            whole = 0.25 * plan.region[1, i] - 0.25 * plan.region[0, i]
+            center[i], ledger.radius[i] = plan.origin[i], max(plan.scale[i], whole)
+        _start_descent(state, ledger, 1.0, False)
+    elif way == NARROW:
+        width = 0.5 * 0.2**chance
+        hops.shake(state.hops, ledger, center, plan.scale, width, 0)
+        _start_descent(state, ledger, width, False)
+    elif way == FLOCK:
+        run.stage = FLYING
+        flock.fly(state.flock, probes, ledger, plan.region)
+    elif way == SCAN:
+        run.stage, first = SCANNING, state.books.spent[SCAN] == 0
+        points, width = (16, 1.0) if first else (24, min(2.0 * 0.02**chance, 1.0))
+        scan.begin(state.scan, probes, ledger, plan.region, ledger.tally.best, points, width)
+    elif way == HOP and run.walker < math.inf:
+        run.stage = GUESSING
+        copy(center, plan.walker)
+        hops.guess_near(state.hops, probes, ledger, plan.scale, plan.region)
+    else:
+        run.stage = GUESSING
+        hops.guess_anywhere(state.hops, probes, ledger, plan.region)

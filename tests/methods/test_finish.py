@@ -1,0 +1,103 @@
+"""Smooth problems, and scales as people give them."""
+
+import numpy as np
+import pytest
+
+import fastapp
+from asv_benchmarks import suites
+from asv_benchmarks.solvers import lbfgsb, run_fastapp
+from fastapp import Adaptive, functions
+
+from ..helpers import bowl
+
+
+@pytest.mark.parametrize("name", ["chain", "ridge", "rosenbrock"])
+def test_coupled_variables_cost_no_more_than_twice_lbfgsb(name):
+    (ours, wins), (theirs, _) = (suites.smooth(s, name, 50, [0, 1]) for s in (run_fastapp, lbfgsb))
+    assert wins == 2
+    assert ours <= 2 * theirs
+
+
+def test_ripples_do_not_trap_the_finish():
+    cost, wins = suites.smooth(run_fastapp, "rippled_ridge", 50, range(10))
+    assert wins == 10
+    assert cost < 28_000
+
+
+@pytest.mark.parametrize(("dim", "most"), [(100, 10_000), (1000, 100_000)])
+def test_a_bowl_is_confirmed_cheaply(dim, most):
+    result = fastapp.solve(bowl, bounds=[(-5, 6)] * dim, seed=0)
+    assert result.success
+    assert result.nfev <= most
+    assert result.fun < 1e-18
+
+
+def test_a_coupled_minimum_on_many_faces():
+    rng = np.random.default_rng(0)
+    matrix, solution = rng.normal(size=(60, 30)), np.resize([0.0, 0.4, 1.0], 30)
+    push = np.resize([1.0, 0.0, -1.0], 30)  # the multipliers of the bounds
+
+    def fun(x):
+        return ((matrix @ (x - solution)) ** 2).sum() + push @ (x - solution)
+
+    result = fastapp.solve(fun, bounds=[(0, 1)] * 30, target=1e-12, seed=0)
+    assert result.success
+    assert result.nfev < 3000
+
+
+TIMES = np.linspace(0, 5e4, 30)
+
+
+def residuals(p):
+    return p[0] * np.exp(-p[1] * TIMES) - 2 * np.exp(-1e-4 * TIMES)
+
+
+SHAPES = {
+    "bowl": lambda x: ((x - 0.5) ** 2).sum(),
+    "kink": lambda x: np.abs(x - 0.5).sum(),
+    "ripples": lambda x: functions.rastrigin(x - 2.5),
+}
+GUESSES = [
+    {"x0": [1e-17, 1]},
+    {"x0": [1e-17, 1e-300]},
+    {"x0": [3, 3], "bounds": [(-1e20, 1e20)] * 2},
+    {"x0": [3, 3], "bounds": [(-1e308, 1e308)] * 2},
+    {"bounds": [(0, 1e20)] * 2},
+]
+
+
+def right(fun, lowest, seeds, **options):
+    runs = [fastapp.solve(fun, seed=seed, **options) for seed in range(seeds)]
+    return sum(run.success and run.fun < lowest + 1e-6 for run in runs)
+
+
+@pytest.mark.parametrize("guess", GUESSES, ids=str)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_default_scale_is_only_a_guess(shape, guess):
+    seeds = 20 if shape == "bowl" else 3
+    assert right(SHAPES[shape], 0, seeds, **guess) == seeds
+
+
+@pytest.mark.parametrize("x0", [None, [1, 2e-4]])
+def test_bounds_that_span_decades(x0):
+    options = {"x0": x0, "bounds": [(1e-9, 1e3)] * 2}
+    assert right(lambda p: residuals(p) @ residuals(p), 0, 20, **options) >= 19
+
+
+def test_a_minimum_at_a_wall():
+    assert right(lambda x: x @ x if x[0] >= 2 else 1e5, 4, 20, x0=[0, 0]) >= 19
+    assert right(lambda x: x @ x if x.sum() >= 2 else np.nan, 2, 3, x0=[0, 0]) == 3
+
+
+def test_reach_zero_stays_near_in_a_wide_box_too():
+    seen, options = [], {"bounds": [(-100, 100)] * 3, "sigma": 1, "method": Adaptive(reach=0)}
+    fastapp.solve(lambda x: seen.append(x) or functions.rastrigin(x), [1, 1, 1], seed=0, **options)
+    assert np.abs(seen).max() < 10
+
+
+@pytest.mark.parametrize("fun", [functions.rosenbrock, functions.rastrigin])
+def test_pairs_fills_every_batch(fun):
+    method = Adaptive(pairs=15)
+    history = fastapp.solve(fun, [3, 3], method=method, history=True, seed=0).history
+    assert np.diff(history.nfev).min() >= 31
+    assert history.fun[-1] < 1e-12
