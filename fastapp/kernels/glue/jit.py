@@ -78,7 +78,10 @@ def bind(function: Function, *args: Any) -> Function:
     """The machine code of a kernel for arguments like these, callable without dispatch."""
     if DISABLED:
         return function
-    return function.compile(tuple(map(numba.typeof, args)))  # type: ignore[attr-defined]
+    dispatcher: Any = function
+    kinds = tuple(map(numba.typeof, args))
+    compiled = dispatcher.overloads.get(kinds)
+    return compiled.entry_point if compiled else dispatcher.compile(kinds)
 
 
 def doubles(x: Any) -> Floats:

@@ -6,6 +6,8 @@ pointer to a table of its members' addresses and shapes.
 """
 
 import dataclasses
+import functools
+import math
 from typing import Any, dataclass_transform
 
 import numba
@@ -56,13 +58,14 @@ class Struct:
 
     def __post_init__(self) -> None:
         members = self.members()
-        table = np.zeros((len(members), _SLOT), np.intp)
-        for slot, member in zip(table, members.values(), strict=True):
+        words: list[int] = []
+        for member in members.values():
             if isinstance(member, Struct):
-                slot[0] = member._address
+                words += member._address, 0, 0
             else:
                 array = view(member)
-                slot[: 1 + array.ndim] = array.ctypes.data, *array.shape
+                words += (array.ctypes.data, *array.shape, 0, 0)[:_SLOT]
+        table = np.array(words, np.intp)
         kind = type(self)
         if "_numba_type_" not in vars(kind):
             label = f"{kind.__module__}.{kind.__name__}"
@@ -83,22 +86,23 @@ def view(member: Array | Record) -> Array:
     return array
 
 
+@functools.cache
+def _record_type(names: tuple[str, ...], kinds: tuple[type, ...]) -> Any:
+    assert not set(names) & set(dir(np.record)), "without the JIT, NumPy's attribute would win"
+    return np.dtype((np.record, np.dtype(list(zip(names, kinds, strict=True)), align=True)))
+
+
 def record(**fields: Any) -> Record:
     """A record of named scalars, each typed after its first value."""
-    assert not set(fields) & set(dir(np.record)), "without the JIT, NumPy's attribute would win"
-    dtype = np.dtype(
-        [(name, np.asarray(value).dtype) for name, value in fields.items()], align=True
-    )
-    cell = zeros(1, dtype=np.dtype((np.record, dtype)))
+    cell = zeros(1, dtype=_record_type(tuple(fields), tuple(map(type, fields.values()))))
     cell[0] = tuple(fields.values())
     return cell[0]
 
 
 def zeros(*shape: int, dtype: Any = np.float64) -> Array:
     """Zeros on cache lines of their own: whole vectors load at once, and threads do not collide."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 2 * _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % _CACHE_LINE)
+    raw = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 2 * _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
 
 
 class _Model(models.PrimitiveModel):

@@ -11,6 +11,7 @@ from .books import FLOCK, FRESH, HOP, RAW, SCAN, SMOOTH, TRIED, WIDE, reward
 from .endings import BEHIND, FOUND, RAN_AWAY, SETTLED
 from .state import DESCENDING, FINISHING, State
 
+NEGLIGIBLE = 1e-11  # a difference, against how far f has fallen since the opening
 WORTHWHILE = 1e-3  # a gain, against how far f has to go
 
 
@@ -18,12 +19,17 @@ WORTHWHILE = 1e-3  # a gain, against how far f has to go
 def _count(state: State, ledger: Ledger, value: float, accuracy: float, conclusive: bool) -> None:
     """Weigh a local search that set no record of worth, as evidence for the one that stands."""
     books, way = state.books.run, state.schedule.run.way
+    if state.schedule.run.follow_up:
+        return
     books.wide_since += way == WIDE
     if way == SCAN:  # the axes through one point are soon exhausted
         state.books.credit[SCAN] *= 0.9
-    books.ends_since += conclusive
-    apart = archive.distance(ledger.center, ledger.best_x, state.schedule.scale)
-    if conclusive and (apart < DISTINCT or value <= books.record + 10.0 * accuracy):
+    same = (
+        value <= books.record + 10.0 * accuracy < math.inf
+    )  # on a plateau, that is all one can know
+    near = archive.distance(ledger.center, ledger.best_x, state.schedule.scale) < DISTINCT
+    books.ends_since += conclusive or same
+    if same or (conclusive and near):
         books.returns += 1
         books.independent += way in (FRESH, WIDE, FLOCK)
     elif conclusive or (way == FRESH and books.best_is == SMOOTH and value < math.inf):
@@ -63,7 +69,11 @@ def conclude(state: State, ledger: Ledger, ending: int, value: float, accuracy: 
     accuracy = max(accuracy, 2.0 * books.noise)
     either = max(accuracy, books.accuracy)
     record = value < books.record - either
-    if record and new and reward(state.books, ledger, run.way, value):
+    # At the bottom of a flat valley, digits go on improving long after they have ceased to matter.
+    fallen = state.opening.run.value - books.record
+    if fallen < math.inf:
+        either = max(either, NEGLIGIBLE * fallen)
+    if new and value < books.record - either and reward(state.books, ledger, run.way, value):
         books.unanimous &= books.ends == 0
         books.record_at = tally.nfev
         books.wide_since = books.ends_since = books.returns = books.independent = 0

@@ -127,6 +127,7 @@ def _go_on(state: State, ledger: Ledger) -> None:
     run, books, tally = state.schedule.run, state.books.run, ledger.tally
     bearings.frame(state, ledger)
     copy(ledger.center, ledger.best_x)
+    run.follow_up = True  # unless a way sets out below
     way = next_way(state.books, ledger)
     enough = stopping.suffices(state.books, ledger, way)
     if stopping.has_waited(state.books, ledger) and books.wide_since < stopping.WIDE_RUNS:

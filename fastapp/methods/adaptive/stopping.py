@@ -9,8 +9,8 @@ from .books import NARROW, SCAN, SMOOTH, Books
 AGREEING = 3  # returns to the only minimum seen
 LEAST_LOOK = 1700.0  # evaluations before even that is believed
 # Evaluations a variable to wait for a better record. Each return to it shortens the wait.
-SHORTEST_WAIT, DOUBT, LONGEST_WAIT = 500.0, 27_000.0, 10_000.0
-UNCONFIRMED = 25_000.0  # more, at a kink that independent searches have not found again
+SHORTEST_WAIT, DOUBT, LONGEST_WAIT = 500.0, 23_000.0, 10_000.0
+UNCONFIRMED = 20_000.0  # more, at a kink that independent searches have not found again
 WIDE_RUNS = 2  # since the record
 
 

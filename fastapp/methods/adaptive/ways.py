@@ -64,7 +64,7 @@ def start_polish(state: State, ledger: Ledger) -> None:
 def set_out(state: State, ledger: Ledger, way: int) -> None:
     """Begin a local search in this way. The ledger's centre is the best point."""
     plan, run, probes, center = state.schedule, state.schedule.run, state.probes, ledger.center
-    run.way, chance = way, draw(ledger, 0)
+    run.way, run.follow_up, chance = way, False, draw(ledger, 0)
     copy(ledger.radius, plan.scale)
     if way == WIDE:
         for i in range(center.size if run.wide % 2 else 0):  # every other one covers the region
