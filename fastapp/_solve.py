@@ -42,7 +42,7 @@ def solve(
     history: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> OptimizeResult:
-    """Find the global minimum of a funnel-shaped function, without derivatives.
+    """Find the global minimum of a function with many local ones, without derivatives.
 
     Without bounds, the default method evaluates `fun` far from `x0`; see `Adaptive`.
 
@@ -66,9 +66,10 @@ def solve(
         `max_evals` is 200,000 + 20,000 d.
     target : float, optional
         Search until a value this low is found or a limit is reached. Without a target, the search
-        ends once restarts only confirm the answer.
+        ends once the best value has stood long enough; the message gives the evidence.
     tol : float, optional
-        A descent has converged when its radius has shrunk by this factor; by default 1e-10.
+        A local search has converged when its radius has shrunk by this factor; by default 1e-10.
+        A larger one also makes the default method wait less for a better minimum.
     seed : int, SeedSequence, Generator or RandomState, optional
     vectorized : bool
         `fun` takes an (n, d) array, one point a row, and returns n values.
@@ -87,9 +88,9 @@ def solve(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With `x`, `fun`, `nfev`, `nit`, `success`, `status`, `message`, `center`, `sigma`, and
-        `history` if asked for. An exception that ends the search, KeyboardInterrupt included,
-        carries the result so far as its attribute `result`.
+        With `x`, `fun`, `nfev`, `nit`, `success`, `status`, `message`, `center`, `sigma`,
+        `minima`, and `history` if asked for. An exception that ends the search, KeyboardInterrupt
+        included, carries the result so far as its attribute `result`.
 
     Examples
     --------

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..glue.jit import Floats, Ints, Record, inner, kernel, spliced
+from ..glue.jit import Floats, Ints, Record, inner, kernel
 from ..glue.struct import Struct, record
 from ..numerics.placing import copy
 from ..status import MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
@@ -74,7 +74,7 @@ def open_batch(ledger: Ledger, size: int) -> None:
     ledger.values[:size] = math.nan
 
 
-@spliced
+@inner()
 def _choose_witness(ledger: Ledger) -> None:
     """Keep the median of the first few rows: its value is neither lucky nor unlucky."""
     values = ledger.values[: min(ledger.tally.rows, 7)]

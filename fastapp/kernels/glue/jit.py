@@ -66,14 +66,6 @@ def lane(function: Function) -> Function:
     return inner(forceinline=True)(function)
 
 
-def spliced(function: Function) -> Function:
-    """Compile a function as part of its only caller.
-
-    Numba optimizes a callee again at every level above it, so each level costs seconds.
-    """
-    return inner(inline="always")(function)
-
-
 def bind(function: Function, *args: Any) -> Function:
     """The machine code of a kernel for arguments like these, callable without dispatch."""
     if DISABLED:

@@ -21,16 +21,18 @@ MAX_COORDINATES = 2**17
 
 @dataclass(frozen=True, kw_only=True)
 class Adaptive:
-    """The default method, which chooses lam, rho, n and its metric as it runs.
+    """The default method, which chooses lam, rho, n, its metric and where to go next as it runs.
 
     Parameters
     ----------
     pairs : int, optional
-        Mirrored pairs in a batch, which has ``2 * pairs + 1`` points; restarts use more.
-        By default about ``3 + sqrt(d)``, at most 32. Raise it to keep many workers busy.
+        Mirrored pairs in a descent's batch; restarts use more. By default about ``3 + sqrt(d)``,
+        at most 32. If given, every batch after `x0` has at least ``2 * pairs + 1`` points, to keep
+        that many workers busy.
     reach : float
         The opening first probes this many times `sigma` away from `x0`, as far as the bounds
-        allow, and farther while that helps. 0 turns the opening off.
+        allow, and farther while that helps. 0 turns the opening off, and keeps fresh starts
+        within twice `sigma` of `x0`.
     """
 
     pairs: int | None = None

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import Floats, Ints, Record, inner
+from ...kernels.glue.machine import select
 from ...kernels.glue.struct import Struct, record, zeros
 from ...kernels.numerics.normal import stream, uniform
 from ...kernels.numerics.placing import clip, copy
@@ -53,12 +54,13 @@ def _trial(state: Flock, ledger: Ledger, j: int) -> None:
     state.factors[j] = factor = clip(factor, 0.1, 1.0)
     state.rates[j] = rate = clip(run.rate + 0.4 * uniform(stream(key, 1, 4)) - 0.2, 0.0, 1.0)
     surely = int(uniform(stream(key, 1, 5)) * dim)
+    own, best, plus, minus = points[j], points[leader], points[a], points[b]
     for i in range(dim):
-        x = points[j, i]
-        moved = x + factor * ((points[leader, i] - x) + (points[a, i] - points[b, i]))
+        x = own[i]
+        moved = x + factor * ((best[i] - x) + (plus[i] - minus[i]))
         inside = clip(moved, ledger.low[i], ledger.high[i])
-        moved = moved if moved == inside else 0.5 * x + 0.5 * inside
-        point[i] = moved if i == surely or uniform(stream(key, 0, i)) < rate else x
+        moved = select(moved == inside, moved, 0.5 * x + 0.5 * inside)
+        point[i] = select((i == surely) | (uniform(stream(key, 0, i)) < rate), moved, x)
 
 
 @inner()

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ....kernels.engine.ledger import Ledger
-from ....kernels.glue.jit import Singles, inner, spliced
+from ....kernels.glue.jit import Singles, inner
 from ....kernels.numerics.normal import fill_normal, stream
 from ....kernels.numerics.placing import clip, copy, place_pair
 from ....kernels.numerics.weighting import add_rows, dot
@@ -71,7 +71,7 @@ def _confine_pair(ledger: Ledger, row: int) -> None:
         plus[i], minus[i] = clip(plus[i], low, high), clip(minus[i], low, high)
 
 
-@spliced
+@inner()
 def propose(state: Descent, ledger: Ledger, first: int, last: int) -> None:
     run, tally, points = state.run, ledger.tally, ledger.points
     center, radius = ledger.center, ledger.radius

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....kernels.engine.ledger import Ledger
-from ....kernels.glue.jit import inner, spliced
+from ....kernels.glue.jit import inner
 from ....kernels.glue.machine import bits, from_bits, muladd, select
 from ....kernels.numerics.elementary import exp
 from ....kernels.numerics.placing import clip
@@ -113,7 +113,7 @@ def _contraction(state: Descent, rate: float) -> float:
     return change
 
 
-@spliced
+@inner()
 def descend(state: Descent, ledger: Ledger) -> None:
     """Update the centre, the metric and the radius from the weights."""
     run, radius = state.run, ledger.radius

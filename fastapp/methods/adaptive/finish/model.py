@@ -48,12 +48,13 @@ def remember(state: Finish, ledger: Ledger) -> None:
 def newton_step(out: Floats, state: Finish, ledger: Ledger) -> float:
     """Write the step to the model's minimum over the variables that can move; return its slope."""
     stored, ring = state.run.stored, state.products.size
-    oldest = max(stored - ring + 1, 0)
+    count, row = min(stored, ring - 1), stored % ring
     for i in range(out.size):
         out[i] = 0.0 if is_pinned(state, ledger, i) else -state.slope[i]
-    for k in range(stored - 1, oldest - 1, -1):
-        state.shares[k % ring] = share = dot(state.steps[k % ring], out) / state.products[k % ring]
-        add_scaled(out, -share, state.changes[k % ring])
+    for _ in range(count):  # newest first
+        row = row - 1 if row else ring - 1
+        state.shares[row] = share = dot(state.steps[row], out) / state.products[row]
+        add_scaled(out, -share, state.changes[row])
     # The larger of the two usual factors: BFGS soon corrects steps that are too long, but takes
     # many iterations over ones that are too short.
     factor = 1.0
@@ -64,9 +65,10 @@ def newton_step(out: Floats, state: Finish, ledger: Ledger) -> float:
         factor /= state.products[last]
     for i in range(out.size):
         out[i] *= factor * state.inverse[i]
-    for k in range(oldest, stored):
-        back = dot(state.changes[k % ring], out) / state.products[k % ring]
-        add_scaled(out, state.shares[k % ring] - back, state.steps[k % ring])
+    for _ in range(count):
+        back = dot(state.changes[row], out) / state.products[row]
+        add_scaled(out, state.shares[row] - back, state.steps[row])
+        row = row + 1 if row + 1 < ring else 0
     for i in range(out.size):
         outward = ledger.center[i] == (ledger.high[i] if out[i] > 0.0 else ledger.low[i])
         if outward or is_pinned(state, ledger, i):
