@@ -30,12 +30,14 @@ def new_books(design: Record) -> Books:
         record=math.inf,
         accuracy=0.0,  # of the record
         best_is=RAW,
+        adrift=False,  # whether it has slid far from the origin, as fits do along an asymptote
         noise=0.0,  # the most that the best point's value has changed when evaluated again
         record_at=0,  # evaluations at the last record that was worth something
         wide_since=0,  # wide descents since then
         ends_since=0,  # local searches since then that found out where they were going
         returns=0,  # those of them that came back to the record
         independent=0,  # and of those, the ones that did not start from a known minimum
+        wide_returns=0,  # and of those, the wide descents
         ends=0,
         unanimous=True,  # whether all have led to one minimum
     )
@@ -64,7 +66,7 @@ def next_way(books: Books, ledger: Ledger) -> int:
     smooth = run.best_is == SMOOTH
     flock = min(ledger.tally.nfev / (FLOCK_FROM * max(dim, 10)), 1.0) * min(FLOCK_UP_TO / dim, 1.0)
     shares = (
-        design.fresh_share * (4.0 if run.unanimous else 1.0),
+        design.fresh_share * (6.0 if run.unanimous or run.adrift else 1.0),
         design.scan_share,
         design.hop_share,
         design.narrow_share,

@@ -12,6 +12,7 @@ from .endings import BEHIND, FOUND, RAN_AWAY, SETTLED
 from .state import DESCENDING, FINISHING, State
 
 NEGLIGIBLE = 1e-11  # a difference, against how far f has fallen since the opening
+RETRIES = 4  # of a finish that gains, though it fails
 WORTHWHILE = 1e-3  # a gain, against how far f has to go
 
 
@@ -19,7 +20,7 @@ WORTHWHILE = 1e-3  # a gain, against how far f has to go
 def _count(state: State, ledger: Ledger, value: float, accuracy: float, conclusive: bool) -> None:
     """Weigh a local search that set no record of worth, as evidence for the one that stands."""
     books, way = state.books.run, state.schedule.run.way
-    if state.schedule.run.follow_up:
+    if state.schedule.run.follow_ups:
         return
     books.wide_since += way == WIDE
     if way == SCAN:  # the axes through one point are soon exhausted
@@ -32,6 +33,7 @@ def _count(state: State, ledger: Ledger, value: float, accuracy: float, conclusi
     if same or (conclusive and near):
         books.returns += 1
         books.independent += way in (FRESH, WIDE, FLOCK)
+        books.wide_returns += way == WIDE
     elif conclusive or (way == FRESH and books.best_is == SMOOTH and value < math.inf):
         books.unanimous = False
 
@@ -62,7 +64,8 @@ def conclude(state: State, ledger: Ledger, ending: int, value: float, accuracy: 
     conclusive = located or ending == BEHIND or run.stage == DESCENDING
     if tally.best < min(value - accuracy, books.record - books.accuracy):
         copy(ledger.center, ledger.best_x)  # it passed a lower point on its way
-        finished &= books.record - tally.best < WORTHWHILE * to_go(ledger, tally.best)
+        gained = books.record - tally.best > WORTHWHILE * to_go(ledger, tally.best)
+        finished &= not gained or run.follow_ups >= RETRIES
         value, located, conclusive = tally.best, False, False
     new = value < math.inf and archive.enter(ledger, plan.scale, value, accuracy, located)
 
@@ -76,7 +79,8 @@ def conclude(state: State, ledger: Ledger, ending: int, value: float, accuracy: 
     if new and value < books.record - either and reward(state.books, ledger, run.way, value):
         books.unanimous &= books.ends == 0
         books.record_at = tally.nfev
-        books.wide_since = books.ends_since = books.returns = books.independent = 0
+        books.wide_since = books.ends_since = books.returns = 0
+        books.independent = books.wide_returns = 0
     else:
         books.unanimous &= not (new and located and books.ends > 0)  # though it be as low
         _count(state, ledger, value, either, conclusive)
@@ -85,6 +89,7 @@ def conclude(state: State, ledger: Ledger, ending: int, value: float, accuracy: 
 
     if record:
         books.best_is, books.accuracy, run.gauged = TRIED if finished else RAW, accuracy, False
+        books.adrift = archive.distance(ledger.center, plan.origin, plan.scale) > 10.0
     if ending == SETTLED and finished and value <= books.record + accuracy:
         books.best_is, books.accuracy = SMOOTH, accuracy
     if value <= books.record:

@@ -23,7 +23,7 @@ from .state import (
     State,
 )
 
-FEW = 6  # in up to so many variables a finish is too cheap to be wary of
+FEW = 8  # in up to so many variables a finish is too cheap to be wary of
 BACKOFF = 0.4  # of the radius at which a finish next tries a descent, for each refusal so far
 
 
@@ -127,7 +127,7 @@ def _go_on(state: State, ledger: Ledger) -> None:
     run, books, tally = state.schedule.run, state.books.run, ledger.tally
     bearings.frame(state, ledger)
     copy(ledger.center, ledger.best_x)
-    run.follow_up = True  # unless a way sets out below
+    run.follow_ups += 1  # unless a way sets out below
     way = next_way(state.books, ledger)
     enough = stopping.suffices(state.books, ledger, way)
     if stopping.has_waited(state.books, ledger) and books.wide_since < stopping.WIDE_RUNS:

@@ -49,7 +49,7 @@ def new_state(design: Record, dim: int, capacity: int, most_pairs: int) -> State
         first_eval=0,
         opened=False,  # whether the opening has begun
         searching=False,  # whether the first finish has been tried too
-        follow_up=False,  # whether the current local search began at the best point
+        follow_ups=0,  # local searches in a row that began at the best point
         gauged=False,  # whether the scales have been tested at the best point
         paused=False,  # whether a descent waits for the finish
         pause_at=0.0,  # the descent's radius, in scales, at which a finish is next tried

@@ -27,6 +27,8 @@ def has_waited(books: Books, ledger: Ledger) -> bool:
     # A return from nearby says less, and any says less among many that went elsewhere.
     returns = run.independent + 0.25 * (run.returns - run.independent)
     evidence = 1.0 + returns * (0.5 + 2.0 * run.returns / max(run.ends_since, 1))
+    # In many variables, a wide descent that returns has seen far more than any one start.
+    evidence += run.wide_returns * (ledger.center.size / 3.0) ** 2
     wait = min(SHORTEST_WAIT + DOUBT / evidence, LONGEST_WAIT) * ledger.center.size
     if run.independent < 2 and run.best_is != SMOOTH:  # along a cusp, searches stall anywhere
         wait += UNCONFIRMED

@@ -34,9 +34,10 @@ def _start_descent(state: State, ledger: Ledger, width: float, polish: bool) -> 
     pairs, beta, drift, hold = design.pairs, design.beta, design.drift, False
     if run.way == NARROW:  # greedier; a polish contracts slowly, to follow a kink or a wall
         beta, drift = 2.0 * beta, 0.3 * drift if polish else drift
-    elif run.wide > 0:  # each smooths more than the last
+    elif run.wide > 0:  # each smooths more than the last, unless that agreed with the record
+        level = run.wide - state.books.run.wide_returns
         grown = min(
-            pairs * float(design.growth) ** min(float(run.wide), 30.0), state.descent.z.shape[0]
+            pairs * float(design.growth) ** min(float(level), 30.0), state.descent.z.shape[0]
         )
         pairs, drift, hold = (
             int(min(grown, max(PAIRS_A_VARIABLE * dim, pairs))),
@@ -64,7 +65,7 @@ def start_polish(state: State, ledger: Ledger) -> None:
 def set_out(state: State, ledger: Ledger, way: int) -> None:
     """Begin a local search in this way. The ledger's centre is the best point."""
     plan, run, probes, center = state.schedule, state.schedule.run, state.probes, ledger.center
-    run.way, run.follow_up, chance = way, False, draw(ledger, 0)
+    run.way, run.follow_ups, chance = way, 0, draw(ledger, 0)
     copy(ledger.radius, plan.scale)
     if way == WIDE:
         for i in range(center.size if run.wide % 2 else 0):  # every other one covers the region

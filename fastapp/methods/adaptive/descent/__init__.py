@@ -53,7 +53,7 @@ def begin(
     for rank in range(2 * run.pairs - 1):
         state.scores[rank] = _normal_score(rank, run.pairs)
     run.full, (run.rival, run.enough) = 1 < dim <= FULL_ALWAYS, goal
-    run.path_variance = run.log_step = run.fall = run.slow = 0.0
+    run.path_variance = run.log_step = run.fall = run.slow = run.pace = 0.0
     run.widenings = run.stalled = 0
     run.best = run.best_median = math.inf
 
@@ -75,7 +75,7 @@ def _is_over(state: Descent, ledger: Ledger, lowest: float) -> bool:
     return (
         (widest < limits.tol and not (target_in_reach or steep))
         or spread < 0.01 * behind
-        or (widest < 10 * SAME_BASIN and spread < run.enough * to_go(ledger, lowest))
+        or (widest < 10 * SAME_BASIN and max(spread, run.pace) < run.enough * to_go(ledger, lowest))
         or (widest < SAME_BASIN and run.best >= run.rival and behind <= spread and _is_tame(state))
         or run.stalled > 100 + 30 / path_rate(run.pairs, ledger.center.size)
         or (run.stalled > 5 and spread < NOISE * abs(lowest))
@@ -87,6 +87,8 @@ def _is_over(state: Descent, ledger: Ledger, lowest: float) -> bool:
 def update(state: Descent, ledger: Ledger, lowest: float, highest: float) -> int:
     """One iteration. Returns GOING, or why the descent is over."""
     run = state.run
+    gain = run.best - lowest if lowest < run.best < math.inf else 0.0
+    run.pace = (1.0 - 0.25 * path_rate(run.pairs, ledger.center.size)) * run.pace + gain
     run.best, run.spread = min(run.best, lowest), highest - lowest
     flat = not run.spread > ROUNDING * abs(lowest)
     widening = flat and 0 <= run.widenings < MAX_WIDENINGS

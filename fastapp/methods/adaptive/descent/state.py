@@ -62,6 +62,7 @@ def new_descent(design: Record, dim: int, most_pairs: int) -> Descent:
             best_median=math.inf,
             best=math.inf,
             rival=math.inf,  # the value to beat
+            pace=0.0,  # the recent gains, with weights that decay
             spread=0.0,  # of the last batch's values
             enough=0.0,  # the spread, against how far f has to go, at which digits can wait
             first_spread=math.inf,

@@ -8,11 +8,11 @@ import math
 
 from ....kernels.engine.ledger import Ledger
 from ....kernels.glue.jit import Floats, inner
-from ....kernels.numerics.placing import copy
+from ....kernels.numerics.placing import clip, copy
 from ..endings import BEHIND, FOUND, GOING, RIPPLED, ROUGH, SETTLED
 from ..probes import Probes, on_line
-from . import gradient, line, model
-from .state import CENTRAL, FORWARD, LINE, Finish, new_finish
+from . import gradient, jitter, line, model
+from .state import CENTRAL, FORWARD, JITTER, LINE, Finish, new_finish
 
 __all__ = ["Finish", "begin", "new_finish", "update"]
 
@@ -46,8 +46,8 @@ def begin(
     """
     run = state.run
     run.value, run.rival, run.wary = value, rival, wary
-    run.iterations = run.stored = run.short = 0
-    run.noise = run.accuracy = run.recent = run.strikes = 0.0
+    run.iterations = run.stored = run.short = run.listen = 0
+    run.noise = run.jitter = run.rounding = run.accuracy = run.recent = run.strikes = 0.0
     run.pending, run.again, run.refresh = False, False, 2
     for i in range(scale.size):
         state.scale[i], state.radius[i] = scale[i], ledger.radius[i]
@@ -113,14 +113,39 @@ def _end_iteration(state: Finish, probes: Probes, ledger: Ledger) -> int:
     if refresh:
         run.refresh = 2 * run.refresh + 2
     gradient.set_offsets(state, ledger)
-    _probe(state, probes, ledger, stuck or refresh or run.walled)
+    if (stuck or step < 0.03) and run.iterations >= run.listen:  # was the slope only noise?
+        run.listen = 2 * run.iterations + 2
+        jitter.ask(state, probes, ledger, jitter.FINE)
+    else:
+        _probe(state, probes, ledger, stuck or refresh or run.walled)
     return GOING
+
+
+@inner()
+def _allow_for_jitter(state: Finish, size: float) -> None:
+    """Forget all that was measured with the wrong offsets."""
+    run = state.run
+    run.stored, run.pending, run.again, run.strikes = 0, False, False, 0.0
+    run.jitter, run.noise, run.refresh = size, max(run.rounding, size), run.iterations + 1
+    share = 10.0 * math.sqrt(run.noise / abs(run.value)) if run.value else 0.0
+    for i in range(state.scale.size):
+        state.offset[i] = (
+            clip(share, gradient.FIRST_OFFSET, gradient.WIDEST_OFFSET) * state.scale[i]
+        )
+        state.curvature[i] = state.measured_at[i] = 0.0
 
 
 @inner()
 def update(state: Finish, probes: Probes, ledger: Ledger, rows: int) -> int:
     """Read the batch and ask for the next, or say why not."""
     run = state.run
+    if run.phase == JITTER:
+        size = jitter.read(state, probes, ledger)
+        if not probes.run.rows:
+            if not run.jitter / 30.0 <= size <= 30.0 * run.jitter:
+                _allow_for_jitter(state, size)
+            _probe(state, probes, ledger, True)
+        return GOING
     if run.phase != LINE:
         gradient.read(state, probes, ledger, rows)
         if run.variable < state.scale.size:

@@ -86,8 +86,9 @@ def set_offsets(state: Finish, ledger: Ledger) -> None:
         if not is_pinned(state, ledger, i):
             total += (abs(state.slope[i]) + EPSILON * curvature * x) * x
         bowl += curvature * min(state.scale[i], max(x, 1e-3 * state.scale[i])) ** 2
-    run.noise = EPSILON * total
-    run.accuracy = 1e3 * run.noise + (1e-16 * bowl if run.steady else 0.0)
+    run.rounding = EPSILON * total
+    run.noise = max(run.rounding, run.jitter)
+    run.accuracy = 1e3 * run.rounding + 30.0 * run.jitter + (1e-16 * bowl if run.steady else 0.0)
     for i in range(state.scale.size):
         if state.curvature[i] != 0.0:
             wanted = math.sqrt(CENTRAL_CLEARANCE * run.noise / abs(state.curvature[i]))

@@ -5,7 +5,7 @@ import math
 from ....kernels.glue.jit import Floats, Record
 from ....kernels.glue.struct import Struct, record, zeros
 
-CENTRAL, FORWARD, LINE = range(3)  # what the open batch is for
+CENTRAL, FORWARD, LINE, JITTER = range(4)  # what the open batch is for
 MEMORY = 2**19  # numbers in the remembered steps, unless that would be fewer than 8 steps
 
 
@@ -44,7 +44,11 @@ def new_finish(design: Record, dim: int) -> Finish:
         walled=False,  # whether they met a jump, which one-sided probes would misread
         pending=False,  # whether a step awaits its change in the slope
         stored=0,
-        noise=0.0,  # the rounding in a value
+        rounding=0.0,  # in a value
+        jitter=0.0,  # measured noise beyond that
+        noise=0.0,  # the larger of the two
+        spacing=0.0,  # of the points that measure the jitter
+        listen=0,  # the iteration from which a failure has the jitter measured again
         accuracy=0.0,  # how far a value near here may be above the minimum's
         recent=0.0,  # the last gains, with weights that decay
         short=0,  # Newton steps in a row that were tiny
