@@ -26,7 +26,6 @@ ABLATIONS = {
     "fresh starts": {"fresh_share": 0.0},
     "scans": {"scan_share": 0.0},
     "hops": {"hop_share": 0.0},
-    "narrow descents": {"narrow_share": 0.0},
     "flock": {"flock_share": 0.0},
     "rewards": {"reward": 0.0},
 }

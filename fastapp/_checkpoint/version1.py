@@ -57,10 +57,10 @@ def _open_probes(old: dict[str, Array]) -> dict[str, Array]:
 def _adaptive(old: dict[str, Array]) -> dict[str, Array]:
     run, series, nfev = old["state.run"], old["state.series"], old["ledger.tally"]["nfev"]
     phase, spent = int(run["phase"]), np.zeros(ways.WAYS)
-    spent[[ways.WIDE, ways.NARROW]] = series["wide_evals"], series["narrow_evals"]
+    spent[[ways.WIDE, ways.POLISH]] = series["wide_evals"], series["narrow_evals"]
     schedule = record(
         stage=(stages.STARTING, stages.OPENING, stages.OPENING, stages.DESCENDING)[phase],
-        way=ways.NARROW if run["narrow"] else ways.WIDE,
+        way=ways.POLISH if run["narrow"] else ways.WIDE,
         first_eval=run["first_eval"],
         opened=phase != START,
         searching=phase == DESCENT,

@@ -101,3 +101,17 @@ def test_pairs_fills_every_batch(fun):
     history = fastapp.solve(fun, [3, 3], method=method, history=True, seed=0).history
     assert np.diff(history.nfev).min() >= 31
     assert history.fun[-1] < 1e-12
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: float(np.float32(functions.rosenbrock(x.astype(np.float32)) + 1)),
+        lambda x: (functions.rosenbrock(x) + 1) * (1 + 1e-8 * np.sin(1e12 * x.sum() + 1e11 * x[0])),
+    ],
+    ids=["single precision", "a solver's tolerance"],
+)
+def test_slight_noise_costs_the_finish_little(spoil):
+    options = {"bounds": [(-5, 6)] * 20, "seed": 0}
+    clean = fastapp.solve(functions.rosenbrock, target=1e-4, **options)
+    assert fastapp.solve(spoil, target=1 + 1e-4, **options).nfev < 2 * clean.nfev

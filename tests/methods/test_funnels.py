@@ -86,3 +86,10 @@ def test_the_message_gives_the_evidence():
     assert 0 < int(returns) <= int(ends)
     since = result.history.nfev >= result.nfev - int(idle.replace(",", ""))
     np.testing.assert_allclose(result.history.fun[since], result.fun, atol=1e-6)
+
+
+def test_one_funnel_in_many_variables_is_soon_believed():
+    result = fastapp.solve(fastapp.functions.ackley, bounds=[(-20, 40)] * 50, seed=0)
+    assert result.success
+    assert result.fun < 1e-8
+    assert result.nfev < 150_000

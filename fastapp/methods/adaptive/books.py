@@ -6,7 +6,7 @@ from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import Floats, Record, inner
 from ...kernels.glue.struct import Struct, record, zeros
 
-FRESH, SCAN, HOP, NARROW, WIDE, FLOCK = range(6)  # the ways, the cheap ones first
+FRESH, SCAN, HOP, WIDE, FLOCK, POLISH = range(6)  # the ways, the cheap ones first
 WAYS = 6
 # What is known of the best point: nothing; that a finish failed there; that it was then evaluated
 # again; that a descent has since closed in on it; or that a finish settled there.
@@ -69,14 +69,13 @@ def next_way(books: Books, ledger: Ledger) -> int:
         design.fresh_share * (6.0 if run.unanimous or run.adrift else 1.0),
         design.scan_share,
         design.hop_share,
-        design.narrow_share,
         design.wide_share * min(dim / WIDE_FROM, 1.0),
         design.flock_share * flock * flock * (1.0 if smooth else 3.0),  # it needs no finish
     )
     chosen, lowest = WIDE, math.inf
     # While there is just one smooth basin, only a fresh start or a scan can cheaply show another.
-    for way in range(HOP if run.unanimous and smooth and design.fresh_share else WAYS):
-        cost = books.spent[way] + dim * (10.0 if way < NARROW else 100.0)  # with its next turn
+    for way in range(HOP if run.unanimous and smooth and design.fresh_share else POLISH):
+        cost = books.spent[way] + dim * (10.0 if way < WIDE else 100.0)  # with its next turn
         cost /= shares[way] * (1.0 + design.reward * books.credit[way])
         if cost < lowest:
             chosen, lowest = way, cost

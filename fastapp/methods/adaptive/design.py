@@ -18,8 +18,7 @@ class Design(NamedTuple):
     # Each way's share of the evaluations, before it has earned more
     fresh_share: float = 0.25
     scan_share: float = 0.5
-    hop_share: float = 0.5
-    narrow_share: float = 0.25
+    hop_share: float = 0.6
     wide_share: float = 0.8
     flock_share: float = 6.0
     reward: float = 10.0  # a way that set all the recent records gets this many shares more

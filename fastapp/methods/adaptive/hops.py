@@ -37,8 +37,9 @@ def scatter(ledger: Ledger, region: Floats, row: int, first: int, last: int) -> 
 
 
 @inner()
-def shake(state: Hops, ledger: Ledger, out: Floats, scale: Floats, width: float, row: int) -> None:
-    """out = the centre plus a Gaussian step."""
+def _shake(state: Hops, ledger: Ledger, scale: Floats, width: float, row: int) -> None:
+    """Make a row the centre plus a Gaussian step."""
+    out = ledger.points[row]
     fill_normal(state.jump, name(ledger, ROW_STREAMS + row))
     place(out, ledger.center, scale, width, state.jump)
     confine(out, ledger.low, ledger.high)
@@ -55,7 +56,7 @@ def guess_near(state: Hops, probes: Probes, ledger: Ledger, scale: Floats, regio
             copy(ledger.points[j], ledger.center)
             scatter(ledger, region, j, first, first + count)
         else:
-            shake(state, ledger, ledger.points[j], scale, 0.6 * math.exp(-2.0 * size), j)
+            _shake(state, ledger, scale, 0.6 * math.exp(-2.0 * size), j)
     probes.run.kind, probes.run.rows = WRITTEN, GUESSES
 
 

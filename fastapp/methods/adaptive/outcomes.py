@@ -25,9 +25,8 @@ def _count(state: State, ledger: Ledger, value: float, accuracy: float, conclusi
     books.wide_since += way == WIDE
     if way == SCAN:  # the axes through one point are soon exhausted
         state.books.credit[SCAN] *= 0.9
-    same = (
-        value <= books.record + 10.0 * accuracy < math.inf
-    )  # on a plateau, that is all one can know
+    # On a plateau, the value is all that can come back.
+    same = value <= books.record + 10.0 * accuracy < math.inf
     near = archive.distance(ledger.center, ledger.best_x, state.schedule.scale) < DISTINCT
     books.ends_since += conclusive or same
     if same or (conclusive and near):

@@ -7,7 +7,7 @@ from ...kernels.glue.jit import inner, kernel
 from ...kernels.numerics.placing import copy
 from ...kernels.status import CONVERGED, RUNNING
 from . import bearings, descent, finish, flock, gauge, hops, opening, probes, scan, stopping, ways
-from .books import FRESH, NARROW, PINNED, RAW, REPEATED, SMOOTH, TRIED, WIDE, next_way
+from .books import FRESH, PINNED, POLISH, RAW, REPEATED, SMOOTH, TRIED, WIDE, next_way
 from .endings import GOING, RIPPLED, ROUGH
 from .outcomes import WORTHWHILE, conclude
 from .state import (
@@ -62,7 +62,7 @@ def _descend(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
     plan, run, fall = state.schedule, state.schedule.run, state.descent.run
     ending = descent.update(state.descent, ledger, lowest, highest)
     overdue = ledger.tally.nfev > run.pause_by
-    if ending == GOING and overdue and run.way == NARROW:
+    if ending == GOING and overdue and run.way == POLISH:
         gained = run.best_then - fall.best > WORTHWHILE * to_go(ledger, fall.best)
         if not gained and fall.widest > 0.1 * run.widest_then:  # it is creeping along a valley
             ending, fall.accuracy = ROUGH, 0.0

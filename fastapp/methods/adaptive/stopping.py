@@ -4,7 +4,7 @@ import math
 
 from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import inner
-from .books import NARROW, SCAN, SMOOTH, Books
+from .books import SCAN, SMOOTH, WIDE, Books
 
 AGREEING = 3  # returns to the only minimum seen
 LEAST_LOOK = 1700.0  # evaluations before even that is believed
@@ -42,7 +42,7 @@ def suffices(books: Books, ledger: Ledger, next_way: int) -> bool:
     if run.unanimous and run.returns >= AGREEING and looked:
         return ledger.tally.nfev >= _thoroughness(ledger) * LEAST_LOOK
     # The cheap ways must have had their share, however long the last descent took.
-    return has_waited(books, ledger) and run.wide_since >= WIDE_RUNS and next_way >= NARROW
+    return has_waited(books, ledger) and run.wide_since >= WIDE_RUNS and next_way >= WIDE
 
 
 def describe(books: Books, nfev: int) -> str:

@@ -6,7 +6,7 @@ from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
 from . import descent, finish, flock, hops, scan
-from .books import FLOCK, HOP, NARROW, SCAN, WIDE
+from .books import FLOCK, HOP, POLISH, SCAN, WIDE
 from .chance import draw
 from .state import DESCENDING, FINISHING, FLYING, GUESSING, SCANNING, State
 
@@ -28,12 +28,13 @@ def start_finish(state: State, ledger: Ledger, value: float, wary: bool) -> None
 
 
 @inner()
-def _start_descent(state: State, ledger: Ledger, width: float, polish: bool) -> None:
-    """From the ledger's centre, with `width` times its radius."""
+def _start_descent(state: State, ledger: Ledger) -> None:
+    """From the ledger's centre, at its radius or a fraction of it."""
     design, plan, run, dim = state.design, state.schedule, state.schedule.run, ledger.center.size
     pairs, beta, drift, hold = design.pairs, design.beta, design.drift, False
-    if run.way == NARROW:  # greedier; a polish contracts slowly, to follow a kink or a wall
-        beta, drift = 2.0 * beta, 0.3 * drift if polish else drift
+    width, goal = 1.0, (state.books.run.record, ENOUGH)
+    if run.way == POLISH:  # greedier, but slow to contract, so as to follow a kink or a wall
+        beta, drift, width, goal = 2.0 * beta, 0.3 * drift, POLISH_WIDTH, (math.inf, 0.0)
     elif run.wide > 0:  # each smooths more than the last, unless that agreed with the record
         level = run.wide - state.books.run.wide_returns
         grown = min(
@@ -49,16 +50,15 @@ def _start_descent(state: State, ledger: Ledger, width: float, polish: bool) -> 
     run.stage, run.wide, run.refusals = DESCENDING, run.wide + (run.way == WIDE), 0
     run.pause_at, run.pause_by = design.pause * width, ledger.tally.nfev + 200 * dim
     run.best_then = math.inf
-    goal = (math.inf, 0.0) if polish else (state.books.run.record, ENOUGH)
     descent.begin(state.descent, ledger, plan.scale, (pairs, beta, drift, hold), goal)
 
 
 @inner()
 def start_polish(state: State, ledger: Ledger) -> None:
     """Close in on the ledger's centre, where a finish could not."""
-    state.schedule.run.way = NARROW
+    state.schedule.run.way = POLISH
     copy(ledger.radius, state.schedule.scale)
-    _start_descent(state, ledger, POLISH_WIDTH, True)
+    _start_descent(state, ledger)
 
 
 @inner()
@@ -71,11 +71,7 @@ def set_out(state: State, ledger: Ledger, way: int) -> None:
         for i in range(center.size if run.wide % 2 else 0):  # every other one covers the region
             whole = 0.25 * plan.region[1, i] - 0.25 * plan.region[0, i]
             center[i], ledger.radius[i] = plan.origin[i], max(plan.scale[i], whole)
-        _start_descent(state, ledger, 1.0, False)
-    elif way == NARROW:
-        width = 0.5 * 0.2**chance
-        hops.shake(state.hops, ledger, center, plan.scale, width, 0)
-        _start_descent(state, ledger, width, False)
+        _start_descent(state, ledger)
     elif way == FLOCK:
         run.stage = FLYING
         flock.fly(state.flock, probes, ledger, plan.region)
