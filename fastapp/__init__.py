@@ -1,4 +1,4 @@
-"""Derivative-free global minimization of rugged, funnel-shaped functions.
+"""Derivative-free global minimization of rugged functions, with one funnel or several.
 
 >>> import fastapp
 >>> result = fastapp.solve(fastapp.functions.rastrigin, [3.0, -2.0, 4.0], seed=0)
