@@ -231,11 +231,12 @@ class TestContract:
             assert kept.dtype == np.float64
             np.testing.assert_array_equal(kept, copy)
 
-    def test_an_exception_arrives_with_the_best_so_far(self, run):
+    def test_an_exception_arrives_with_the_best_so_far(self, run, form):
         with pytest.raises(Crash, match="the simulation failed") as caught:
             run([1, -1], RAISE)
         result = caught.value.result
-        assert 90 <= result.nfev <= 100
+        ends = run([1, -1], max_evals=101, history=True).history.nfev
+        assert result.nfev == (ends[ends <= 100][-1] if "batch" in form else 100)
         assert result.fun == run([1, -1], max_evals=result.nfev).fun
         assert (result.success, result.status.name) == (False, "ERROR")
 

@@ -49,6 +49,7 @@ def new_tally(key: int, bounded: bool) -> Record:
         nit=0,
         best=math.inf,
         witness=math.inf,  # the value at witness_x
+        witness_at=0,  # the iteration that it is from
         minima=0,
         varied=False,  # whether two values have ever differed
         outcome=RUNNING,  # the method's own finding
@@ -76,14 +77,20 @@ def open_batch(ledger: Ledger, size: int) -> None:
 
 @inner()
 def _choose_witness(ledger: Ledger) -> None:
-    """Keep the median of the first few rows: its value is neither lucky nor unlucky."""
-    values = ledger.values[: min(ledger.tally.rows, 7)]
+    """Keep the median of the first few rows, whose value is neither lucky nor unlucky.
+
+    It must not be the best point over again, but for rounding.
+    """
+    tally, values = ledger.tally, ledger.values[: min(ledger.tally.rows, 7)]
     for j in range(values.size):
-        below = 0
+        below, apart = 0, False
         for value in values:
             below += value < values[j]
-        if below == values.size // 2 and math.isfinite(values[j]):
-            ledger.tally.witness = values[j]
+        if 0 < below == values.size // 2 and math.isfinite(values[j]):
+            for i in range(ledger.best_x.size):
+                apart |= abs(ledger.points[j, i] - ledger.best_x[i]) > 1e-7 * abs(ledger.best_x[i])
+        if apart:
+            tally.witness, tally.witness_at = values[j], tally.nit
             copy(ledger.witness_x, ledger.points[j])
 
 
@@ -98,12 +105,14 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
         highest = max(highest, values[j])
     if lowest != highest or (tally.nit > 0 and lowest != tally.best):
         tally.varied = True
-    if lowest < tally.best:
+    improved = lowest < tally.best
+    if improved:
         tally.best = lowest
         copy(ledger.best_x, ledger.points[row])
     tally.nfev += tally.rows
     tally.nit += 1
-    if tally.nit & (tally.nit - 1) == 0:  # ever more rarely
+    # Near the best point a change of data shows most, even through noise.
+    if tally.witness == math.inf or (improved and tally.nit > 1.2 * tally.witness_at):
         _choose_witness(ledger)
     return lowest, highest
 
