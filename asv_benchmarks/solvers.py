@@ -41,7 +41,7 @@ def run_fastapp(task: Task, method: Any = "adaptive") -> Run:
     return Run(result.nfev, result.fun, result.success)
 
 
-class _Finished(Exception):
+class Finished(Exception):
     pass
 
 
@@ -58,7 +58,7 @@ def _peer(attempt: Callable[..., Any]) -> Callable[[Task], Run]:
         def fun(x: Any) -> float:
             nonlocal count, lowest
             if lowest <= target or count >= task.budget:
-                raise _Finished
+                raise Finished
             value = float(task.fun(np.array(x, float), *task.args))
             count, lowest = count + 1, min(lowest, value)
             return value if value < 1e300 else 1e300
@@ -67,7 +67,7 @@ def _peer(attempt: Callable[..., Any]) -> Callable[[Task], Run]:
         if sigma is None:
             sigma = np.abs(task.x0) if task.bounds is None else np.ptp(task.bounds, axis=1) / 4
         sigma, rng = np.broadcast_to(sigma, task.x0.size), np.random.default_rng(task.seed)
-        with contextlib.suppress(_Finished):
+        with contextlib.suppress(Finished):
             for restart in itertools.count():
                 claimed = bool(attempt(fun, task, sigma, restart, rng))
                 if task.target is None or lowest <= target or count >= task.budget:
@@ -81,7 +81,7 @@ def _unraising(fun):
     """For a peer that calls from C++, where an exception cannot pass: it runs on, uncounted."""
 
     def quiet(x):
-        with contextlib.suppress(_Finished):
+        with contextlib.suppress(Finished):
             return fun(x)
         return -1e300
 

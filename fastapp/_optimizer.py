@@ -11,8 +11,10 @@ from scipy.optimize import OptimizeResult
 
 from ._checkpoint import file as checkpoint_file
 from ._checkpoint.storage import has_content, read_path, reserved
-from ._input.objective import many_values
-from ._input.plan import Seed, make_plan
+from ._input.constraints import TOLD, Sides, read_constraints
+from ._input.objective import Check, Reading, many_values, table
+from ._input.plan import Seed, make_plan, require_default
+from ._input.problem import read_problem
 from ._search.search import Search
 from .kernels.glue.jit import Floats
 from .kernels.status import Status
@@ -22,7 +24,8 @@ from .methods import Adaptive, Original, Stable
 class Optimizer:
     """A search whose points you evaluate yourself. It runs exactly as `solve` would.
 
-    The parameters are those of `solve`; `max_time` counts from creation, or from loading.
+    The parameters are those of `solve`; `max_time` counts from creation, or from loading. `tell`
+    evaluates `constraints`; to evaluate some yourself, pass it their values instead.
 
     Examples
     --------
@@ -40,6 +43,10 @@ class Optimizer:
         x0: ArrayLike | None = None,
         *,
         bounds: Any = None,
+        constraints: Any = (),
+        constraint_tol: float = 1e-8,
+        integrality: ArrayLike | None = None,
+        noisy: bool = False,
         sigma: ArrayLike | None = None,
         method: str | Adaptive | Stable | Original = "adaptive",
         max_evals: float | None = None,
@@ -51,10 +58,13 @@ class Optimizer:
         history: bool = False,
     ) -> None:
         stops = (max_evals, max_iter, max_time, target, tol)
-        self._adopt(Search(make_plan(x0, bounds, sigma, method, stops, seed, history)), 0)
+        problem = read_problem(x0, bounds, sigma, integrality)
+        rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
+        plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history)
+        self._adopt(Search(plan), 0, checks)
 
-    def _adopt(self, search: Search, asked: int) -> None:
-        self._search = search
+    def _adopt(self, search: Search, asked: int, checks: tuple[Check, ...]) -> None:
+        self._search, self._checks = search, checks
         self._asked = asked  # points that await their values
         self._deadline = monotonic() + (search.plan.limits.max_time or math.inf)
         self._late = False  # changes only in `tell`, so that `done` holds until the next `ask`
@@ -68,17 +78,51 @@ class Optimizer:
         """The next points, one a row. Their number varies; asking again gives the same ones."""
         if self.done:
             raise RuntimeError(f"ask() after the search has ended: {self.result().message}")
+        self._require_checks()
         points = self._search.ask()
         self._asked = len(points)
         return points
 
-    def tell(self, values: ArrayLike) -> None:
-        """Give the values of the points from `ask`, in their order. Use NaN for a failure."""
+    def tell(self, values: ArrayLike, constraint_values: ArrayLike | None = None) -> None:
+        """Give the values of the points from `ask`, in their order. Use NaN for a failure.
+
+        `constraint_values` has a row for each point, which is feasible where all of it is <= 0.
+        Give them at every call or at none. After an error, the same points still await values.
+        """
         if not self._asked:
             raise RuntimeError("tell() has no points to go with: call ask() before each tell()")
-        self._search.tell(many_values(values, self._asked, "tell() needs"))
+        self._require_checks()
+        known = many_values(values, self._asked, "tell() needs")
+        if constraint_values is None and not self._search.plan.rules.functions:
+            self._search.tell(known)
+        else:
+            self._search.tell(self._readings(known, constraint_values))
         self._asked = 0
         self._late = monotonic() > self._deadline
+
+    def _require_checks(self) -> None:
+        if len(self._checks) != len(self._search.plan.rules.called):
+            raise RuntimeError(
+                "this search has constraint functions, which a file cannot hold: "
+                "give them again, in Optimizer.load(path, constraints=...)"
+            )
+
+    def _readings(self, values: Floats, told: ArrayLike | None) -> list[Reading]:
+        search, rules = self._search, self._search.plan.rules
+        if (told is not None) != (rules.functions != rules.called):
+            if search.nit:
+                raise ValueError(f"tell() needs {TOLD} at every call or at none")
+            require_default(search.plan.method, TOLD)
+            rules = rules._replace(functions=(*rules.functions, Sides(TOLD, (-math.inf,), (0.0,))))
+        columns: list[Any] = [] if told is None else [table(told, len(values), f"{TOLD} must be")]
+        rows = [[check.at(x) for check in self._checks] for x in search.ask()]
+        readings = [
+            (value, *row, *rest) for value, row, *rest in zip(values, rows, *columns, strict=True)
+        ]
+        for reading in readings:
+            rules.check_widths(tuple(map(len, reading[1:])))
+        search.plan = search.plan._replace(rules=rules)
+        return readings
 
     def result(self) -> OptimizeResult:
         """The result so far, as `solve` returns it."""
@@ -93,20 +137,30 @@ class Optimizer:
             checkpoint_file.write(self._search, {"asked": self._asked}, file)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Continue from a file written by `save` or by ``solve(checkpoint=...)``."""
+    def load(cls, path: str | os.PathLike[str], constraints: Any = None) -> Self:
+        """Continue from a file written by `save` or by ``solve(checkpoint=...)``.
+
+        A file holds no functions. If the search has any among its `constraints`, give them all.
+        """
+        saved = checkpoint_file.read(read_path("path", path))
+        old = saved.plan.rules
+        rules, checks = read_constraints(constraints, old.tol, saved.plan.problem.x0.size)
+        if constraints is not None and not rules.same_as(old._replace(functions=old.called)):
+            raise ValueError(f"constraints differ from those with which {path} was saved")
         optimizer = cls.__new__(cls)
-        optimizer._restore(checkpoint_file.read(read_path("path", path)))
+        optimizer._restore(saved, checks)
         return optimizer
 
-    def _restore(self, saved: checkpoint_file.Saved) -> None:
-        self._adopt(saved.search(saved.plan), saved.notes.get("asked", 0))
+    def _restore(self, saved: checkpoint_file.Saved, checks: tuple[Check, ...]) -> None:
+        self._adopt(saved.search(saved.plan), saved.notes.get("asked", 0), checks)
 
     # A pickle holds a checkpoint, and so stays readable as long as checkpoints do.
-    def __getstate__(self) -> bytes:
+    def __getstate__(self) -> bytes | tuple[Any, ...]:
         file = io.BytesIO()
         checkpoint_file.dump(self._search, {"asked": self._asked}, file)
-        return file.getvalue()
+        return (file.getvalue(), *map(tuple, self._checks)) if self._checks else file.getvalue()
 
-    def __setstate__(self, state: bytes) -> None:
-        self._restore(checkpoint_file.load(io.BytesIO(state), "in this pickle"))
+    def __setstate__(self, state: bytes | tuple[Any, ...]) -> None:
+        content, *checks = (state,) if isinstance(state, bytes) else state
+        saved = checkpoint_file.load(io.BytesIO(content), "in this pickle")
+        self._restore(saved, tuple(Check(*check) for check in checks))

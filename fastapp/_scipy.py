@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Sized
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,6 @@ def scipy_method(
 
     The options are `maxiter`, `maxfev`, `disp`, `rng` and every keyword of `solve`. As in SciPy's
     own methods, `x0` is clipped to the bounds, and derivatives and unknown options draw a warning.
-    Constraints are refused.
 
     Examples
     --------
@@ -42,11 +41,6 @@ def scipy_method(
     >>> minimize(rosen, [-1.2, 1], method=fastapp.scipy_method, options={"rng": 0}).x.round(5)
     array([1., 1.])
     """
-    if constraints is not None and (not isinstance(constraints, Sized) or len(constraints)):
-        raise ValueError(
-            f"fastapp cannot honour constraints, got {constraints!r}; "
-            "use bounds, or add a penalty to the objective"
-        )
     if jac or hess or hessp:
         warnings.warn("fastapp does not use jac, hess or hessp.", RuntimeWarning, stacklevel=3)
     for alias, name in _ALIASES.items():
@@ -67,7 +61,7 @@ def scipy_method(
             bounds = [one_pair[0]] * start.size
     if bounds is not None and np.isfinite(start).all():  # basinhopping steps out of the bounds
         start = np.clip(start, *read_bounds(bounds, start.size))
-    result = solve(fun, start, args=args, bounds=bounds, **options)
+    result = solve(fun, start, args=args, bounds=bounds, constraints=constraints, **options)
     if disp:
         print(result.message)
         print(

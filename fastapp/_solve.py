@@ -12,8 +12,10 @@ from scipy.optimize import OptimizeResult
 
 from ._checkpoint.autosave import Autosave, OtherProblem
 from ._input.checks import LARGEST_COUNT, flag
+from ._input.constraints import read_constraints
 from ._input.objective import read_objective
 from ._input.plan import Seed, make_plan
+from ._input.problem import read_problem
 from ._runners.choice import Runner, choose_runner, read_workers
 from ._search.search import Search
 from ._search.watching import Callback, progress_bar
@@ -27,6 +29,10 @@ def solve(
     *,
     args: Any = (),
     bounds: Any = None,
+    constraints: Any = (),
+    constraint_tol: float = 1e-8,
+    integrality: ArrayLike | None = None,
+    noisy: bool = False,
     sigma: ArrayLike | None = None,
     method: str | Adaptive | Stable | Original = "adaptive",
     max_evals: float | None = None,
@@ -57,6 +63,16 @@ def solve(
         Further arguments of `fun`.
     bounds : sequence of (low, high) or scipy.optimize.Bounds, optional
         No point outside is evaluated. None and inf leave a side open; low == high fixes a variable.
+    constraints : LinearConstraint, NonlinearConstraint, Bounds, dict, or a sequence of them
+        As in SciPy. Each is evaluated right after `fun`, at the same point; so `fun` does see
+        points that violate them. NaN is a violation. Derivatives are not used.
+    constraint_tol : float
+        A point is feasible if no constraint is violated by more.
+    integrality : array_like of bool, optional
+        Which variables are integers. `fun` sees only whole numbers there; `x0` is rounded.
+    noisy : bool
+        `fun` gives a different value each time. `x` is then an estimate of the minimizer, and
+        `fun` the mean of fresh evaluations there, with standard error `fun_error`.
     sigma : float or array_like, optional
         How far from `x0` the answer may be. By default, variable by variable: a quarter of the
         bounds' width, else ``abs(x0)``, else 1.
@@ -72,7 +88,8 @@ def solve(
         A larger one also makes the default method wait less for a better minimum.
     seed : int, SeedSequence, Generator or RandomState, optional
     vectorized : bool
-        `fun` takes an (n, d) array, one point a row, and returns n values.
+        `fun` takes an (n, d) array, one point a row, and returns n values. So do the
+        constraints, which may also return an (n, m) array.
     workers : int, map-like callable, Executor or dask.distributed.Client
         A count (-1: all cores) means threads for an ``@njit`` function and processes otherwise.
     callback : callable, optional
@@ -89,8 +106,8 @@ def solve(
     -------
     scipy.optimize.OptimizeResult
         With `x`, `fun`, `nfev`, `nit`, `success`, `status`, `message`, `center`, `sigma`,
-        `minima`, and `history` if asked for. An exception that ends the search, KeyboardInterrupt
-        included, carries the result so far as its attribute `result`.
+        `maxcv`, `minima`, and `fun_error` and `history` if asked for. An exception that ends the
+        search, KeyboardInterrupt included, carries the result so far as its attribute `result`.
 
     Examples
     --------
@@ -104,7 +121,10 @@ def solve(
     listener = None if callback is None else Callback(callback)
     progress = flag("progress", progress)
     stops = (max_evals, max_iter, max_time, target, tol)
-    plan = make_plan(x0, bounds, sigma, method, stops, seed, history)
+    problem = read_problem(x0, bounds, sigma, integrality)
+    rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
+    objective = objective._replace(checks=checks)
+    plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history)
     autosave = Autosave(checkpoint)
     with autosave.reserve():
         search = autosave.resume(plan, any_seed=seed is None)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.objective import Evaluate
+from .._input.objective import Evaluate, Value
 from .._input.plan import Plan
 from .._input.reals import Floats
 from .._search.search import Search
@@ -32,6 +32,14 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
     for name, old, new in zip(names, saved.problem, plan.problem, strict=False):
         if not np.array_equal(old, new):
             return name
+    if not np.array_equal(saved.problem.whole, plan.problem.whole):
+        return "integrality"
+    if not saved.rules.same_as(plan.rules):
+        return "constraints"
+    if saved.rules.any and saved.rules.tol != plan.rules.tol:
+        return "constraint_tol"
+    if saved.noisy != plan.noisy:
+        return "noisy"
     if saved.key != plan.key:
         return "seed"
     return "history (none was recorded)" if plan.history and not saved.history else None
@@ -71,16 +79,17 @@ class Autosave:
     def begin(self, search: Search, evaluate: Evaluate) -> None:
         """Check the objective against the saved values, and that the file can be written."""
 
-        def value_at(x: Floats) -> float:
-            values: list[float] = []
+        def read(x: Floats) -> Floats:
+            values: list[Value] = []
             evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf))
-            if math.isnan(values[0]):
+            if isinstance(values[0], float) and math.isnan(values[0]):
                 raise TimeoutError(f"no worker checked checkpoint {self._path} within max_time")
-            return values[0]
+            return np.hstack(values[0] if isinstance(values[0], tuple) else values)
 
         if self._path:
-            if not recognizes(value_at, search):
-                raise OtherProblem(self._path, "the objective, its args or the data that it reads")
+            if not recognizes(read, search):
+                what = "the objective or a constraint" if search.plan.rules.any else "the objective"
+                raise OtherProblem(self._path, f"{what}, its args or the data that it reads")
             self._ours = True
             self.save(search)
 

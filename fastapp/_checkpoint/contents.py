@@ -19,6 +19,8 @@ UNSAVED = ("design", "work")  # constants, and scratch
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    if value is None:
+        return
     if not isinstance(value, Struct):
         yield name, view(value)
         return
@@ -35,6 +37,15 @@ def _ledger(search: Search) -> Iterator[tuple[str, Array]]:
     for name in ("minima", "depths", "located"):
         yield f"ledger.{name}", getattr(ledger, name)[: ledger.tally["minima"]]
     yield "ledger.values", ledger.values[: ledger.tally["rows"]]
+    yield from _flatten("ledger.noise", ledger.noise)
+    if ledger.constraints is not None:
+        yield "ledger.constraints.best", ledger.constraints.best
+        yield "ledger.constraints.witness", ledger.constraints.witness
+        yield "ledger.constraints.readings", ledger.constraints.readings[: ledger.tally["rows"]]
+    if ledger.grid is not None:
+        for name in ("run", "keys", "memory"):
+            yield f"ledger.grid.{name}", view(getattr(ledger.grid, name))
+        yield "ledger.grid.recalled", ledger.grid.recalled[: ledger.tally["rows"]]
 
 
 def unpack(search: Search) -> dict[str, Array]:

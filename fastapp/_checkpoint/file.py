@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from .._input.constraints import Rules, Sides
 from .._input.plan import Limits, Plan
 from .._input.problem import Problem
 from .._search.search import Search
@@ -50,11 +51,19 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
         "key": plan.key,
         "limits": plan.limits._asdict(),
         "history": plan.history,
+        "noisy": plan.noisy,
+        "constraints": {k: v for k, v in plan.rules._asdict().items() if k != "matrix"},
         "notes": notes,
     }
     arrays: dict[str, Any] = contents.unpack(search)
     arrays |= {f"problem.{name}": array for name, array in plan.problem._asdict().items()}
+    arrays["problem.matrix"] = plan.rules.matrix
     np.savez(file, header=json.dumps(header), **arrays)
+
+
+def _rules(functions: Any, linear: Any, tol: float, widths: list[int], matrix: Array) -> Rules:
+    *sides, last = (Sides(name, tuple(lb), tuple(ub)) for name, lb, ub in (*functions, linear))
+    return Rules(tuple(sides), last, matrix, tol, tuple(widths))
 
 
 def load(file: IO[bytes], name: str) -> Saved:
@@ -77,6 +86,8 @@ def load(file: IO[bytes], name: str) -> Saved:
                 Limits(**header["limits"]),
                 header["history"],
                 header["guessed"],
+                _rules(**header["constraints"], matrix=arrays["problem.matrix"]),
+                header["noisy"],
             )
             saved = Saved(plan, header["notes"], arrays, header["revision"])
             saved.search(plan)

@@ -93,10 +93,14 @@ def migrate(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     x0, low, high, scale = (arrays[f"problem.{name}"] for name in ("x0", "low", "high", "scale"))
     default = np.where(np.isfinite(low) & np.isfinite(high), high / 4 - low / 4, np.abs(x0))
     header.update(revision=1, guessed=np.array_equal(scale, np.where(default == 0, 1, default)))
+    none = {"functions": [], "linear": ["linear", [], []], "tol": 1e-8, "widths": []}
+    header.update(constraints=none, noisy=False)
     if header["method"] == "adaptive":
         arrays |= _adaptive(arrays)
     best_x = arrays["ledger.best_x"]
     arrays |= {
+        "problem.whole": np.zeros(x0.size, bool),
+        "problem.matrix": np.zeros((0, x0.size)),
         "ledger.witness_x": best_x,  # with no value, so it is not used
         "ledger.values": arrays["ledger.values"][: arrays["ledger.tally"]["rows"]],
         "ledger.minima": np.zeros((0, best_x.size)),

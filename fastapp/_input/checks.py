@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .reals import Floats, as_reals
 
 LARGEST_COUNT = 2**62
+MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
 
 
 def _is_number(value: object) -> bool:
@@ -92,6 +93,14 @@ def each(name: str, values: Floats, good: NDArray[np.bool_], allowed: str) -> No
     if not good.all():
         i = int(np.argmin(good))
         raise ValueError(f"{name} must be {allowed}, got {name}[{i}] = {values[i]}")
+
+
+def check_size(what: str, size: int, advice: str) -> None:
+    if size > MEMORY_LIMIT:
+        raise ValueError(
+            f"{what} would take {size / 2**30:.3g} GiB, over the limit of "
+            f"{MEMORY_LIMIT / 2**30:g} GiB of memory; {advice}"
+        )
 
 
 def optional_module(name: str, extra: str, purpose: str) -> Any:

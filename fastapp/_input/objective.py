@@ -14,7 +14,9 @@ import numpy as np
 from .checks import flag, function
 from .reals import Floats, as_reals
 
-Evaluate = Callable[[Floats, list[float], float], None]  # as `Objective.evaluate`
+Reading = tuple[Any, ...]  # f, then an array from each constraint function
+Value = float | Reading  # a number if there are no such functions, and NaN if it is unknown
+Evaluate = Callable[[Floats, list[Value], float], None]  # as `Objective.evaluate`
 
 
 def _describe(value: Any) -> str:
@@ -39,14 +41,53 @@ def many_values(values: Any, count: int, source: str = "a vectorized fun must re
     return np.fmin(array.ravel(), math.inf)
 
 
+def table(values: Any, count: int, source: str) -> Floats:
+    """A row of numbers for each of `count` points. A flat sequence is one column."""
+    array = as_reals(values)
+    if array is None or array.ndim > 2 or (array.shape or (1,))[0] != count:
+        error = TypeError if array is None else ValueError
+        raise error(
+            f"{source} real numbers in shape ({count},) or ({count}, m), a row a point, "
+            f"got {_describe(values)}"
+        )
+    return array.reshape(count, array.size // count)
+
+
+class Check(NamedTuple):
+    """A constraint's function. It gets its own copy of x, which it may change or keep."""
+
+    name: str
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+
+    def at(self, point: Floats) -> Floats:
+        result = self.fun(point.copy(), *self.args)
+        array = as_reals(result)
+        if array is None or (array.ndim > 1 and array.size not in array.shape):
+            error = TypeError if array is None else ValueError
+            raise error(
+                f"{self.name} must return a real number or a flat sequence of them, "
+                f"but returned {_describe(result)}"
+            )
+        return array.ravel()
+
+    def at_rows(self, points: Floats) -> Floats:
+        source = f"with vectorized=True, {self.name} must return"
+        return table(self.fun(points.copy(), *self.args), len(points), source)
+
+
 class Objective(NamedTuple):
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     vectorized: bool
+    checks: tuple[Check, ...] = ()
 
-    def evaluate(self, points: Floats, values: list[float], deadline: float = math.inf) -> None:
+    def evaluate(self, points: Floats, values: list[Value], deadline: float = math.inf) -> None:
         """Append each point's value, so that an exception loses none; stop at the deadline."""
         fun, args = self.fun, self.args
+        if self.checks:
+            self._read(points, values, deadline)
+            return
         if self.vectorized:
             if len(points):
                 values += many_values(fun(points, *args), len(points)).tolist()
@@ -59,8 +100,22 @@ class Objective(NamedTuple):
             if monotonic() > deadline:
                 return
 
+    def _read(self, points: Floats, values: list[Value], deadline: float) -> None:
+        """Each constraint right after `fun`, so that one cached simulation can serve them all."""
+        alone = self._replace(checks=())
+        if self.vectorized and len(points):
+            results = alone(points.copy())
+            values += zip(results, *(check.at_rows(points) for check in self.checks), strict=True)
+            return
+        for point in points:
+            result: list[Value] = []
+            alone.evaluate(point[None].copy(), result)
+            values.append((*result, *(check.at(point) for check in self.checks)))
+            if monotonic() > deadline:
+                return
+
     def __call__(self, points: Floats) -> Floats:
-        values: list[float] = []
+        values: list[Value] = []
         self.evaluate(points, values)
         return np.array(values)
 

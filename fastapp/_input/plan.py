@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..methods import Method, resolve
-from .checks import flag, integer, real
-from .problem import Problem, free_variables, read_problem
+from ..methods import Adaptive, Method, resolve
+from .checks import MEMORY_LIMIT, check_size, flag, integer, real
+from .constraints import Rules
+from .problem import Problem, free_variables
 
-MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
 DEFAULT_TOL = 1e-10
 
 Seed = int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None
@@ -32,6 +32,8 @@ class Plan(NamedTuple):
     limits: Limits
     history: bool
     guessed: bool  # whether the scales are defaults
+    rules: Rules
+    noisy: bool
 
 
 def read_seed(seed: Seed) -> int:
@@ -64,16 +66,8 @@ def _read_limits(max_evals: Any, max_iter: Any, max_time: Any, target: Any, tol:
     )
 
 
-def _too_large(what: str, size: int, advice: str) -> ValueError:
-    return ValueError(
-        f"{what} would take {size / 2**30:.3g} GiB, over the limit of "
-        f"{MEMORY_LIMIT / 2**30:g} GiB of memory; {advice}"
-    )
-
-
 def check_batch(rows: int, dim: int, advice: str) -> None:
-    if 8 * rows * dim > MEMORY_LIMIT:
-        raise _too_large(f"a batch of {rows} points in {dim} variables", 8 * rows * dim, advice)
+    check_size(f"a batch of {rows} points in {dim} variables", 8 * rows * dim, advice)
 
 
 def _fit_history(limits: Limits, batch: int, dim: int) -> Limits:
@@ -81,17 +75,22 @@ def _fit_history(limits: Limits, batch: int, dim: int) -> Limits:
     row = 8 * (dim + 3)
     asked = [limits.max_iter, limits.max_evals and -(-limits.max_evals // batch)]
     rows = min(filter(None, asked), default=0)
-    if rows * row > MEMORY_LIMIT:
-        what = f"history=True for {rows} iterations in {dim} variables"
-        raise _too_large(what, rows * row, "lower max_iter or max_evals, or use a callback")
+    what = f"history=True for {rows} iterations in {dim} variables"
+    check_size(what, rows * row, "lower max_iter or max_evals, or use a callback")
     fits = MEMORY_LIMIT // row
     return limits._replace(max_iter=min(limits.max_iter or fits, fits))
 
 
+def require_default(method: Method, what: str) -> None:
+    if not isinstance(method, Adaptive):
+        raise ValueError(f"{what} needs the default method, 'adaptive', got method={method!r}")
+
+
 @np.errstate(all="ignore")
 def make_plan(
-    x0: Any,
-    bounds: Any,
+    problem: Problem,
+    rules: Rules,
+    noisy: Any,
     sigma: Any,
     method: Any,
     stops: tuple[Any, Any, Any, Any, Any],
@@ -99,10 +98,15 @@ def make_plan(
     history: Any,
 ) -> Plan:
     """`stops` holds the fields of `Limits`, as the user gave them."""
-    problem = read_problem(x0, bounds, sigma)
     free, dim = free_variables(problem), problem.x0.size
     stated = sigma is not None or bool(np.isfinite(problem.high - problem.low)[free].any())
     settings, problem.scale[free] = resolve(method, problem.scale[free], stated, sigma is not None)
+
+    noisy = flag("noisy", noisy)
+    extras = {"constraints": rules.any, "integrality": problem.whole.any(), "noisy=True": noisy}
+    for name, used in extras.items():
+        if used:
+            require_default(settings, name)
 
     usual, most = settings._batch_sizes(free.size)
     check_batch(most, dim, f"use a smaller batch than method={settings!r}")
@@ -114,4 +118,4 @@ def make_plan(
         limits = _fit_history(limits, usual, dim)
     if unlimited:
         limits = limits._replace(max_evals=200_000 + 20_000 * free.size)
-    return Plan(problem, settings, read_seed(seed), limits, history, sigma is None)
+    return Plan(problem, settings, read_seed(seed), limits, history, sigma is None, rules, noisy)

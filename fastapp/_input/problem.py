@@ -1,13 +1,16 @@
-"""Where to search: `x0`, `bounds` and `sigma`, checked and made into arrays."""
+"""Where to search: `x0`, `bounds`, `sigma` and `integrality`, checked and made into arrays."""
 
 import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from ..kernels.glue.jit import Floats
 from .checks import each, vector
+
+Flags = NDArray[np.bool_]
 
 
 class Problem(NamedTuple):
@@ -15,6 +18,7 @@ class Problem(NamedTuple):
     low: Floats
     high: Floats
     scale: Floats
+    whole: Flags  # which variables are integers
 
 
 def _one_each(name: str, values: Floats, dim: int) -> Floats:
@@ -55,7 +59,26 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
     return low, high
 
 
-def read_problem(x0: Any, bounds: Any, sigma: Any) -> Problem:
+def _read_integrality(integrality: Any, low: Floats, high: Floats) -> Flags:
+    """The flags. Also draws each integer's bounds in, to whole numbers."""
+    if integrality is None:
+        return np.zeros(low.size, bool)
+    flags = _one_each("integrality", vector("integrality", integrality), low.size)
+    each("integrality", flags, (flags == 0) | (flags == 1), "True or False for each variable")
+    whole = flags == 1
+    empty = whole & (np.ceil(low) > np.floor(high))
+    if empty.any():
+        i = int(np.argmax(empty))
+        raise ValueError(
+            f"integrality[{i}] is True, but bounds[{i}] = ({low[i]}, {high[i]}) "
+            "hold no whole number"
+        )
+    low[whole], high[whole] = np.ceil(low[whole]) + 0.0, np.floor(high[whole]) + 0.0
+    return whole
+
+
+@np.errstate(all="ignore")
+def read_problem(x0: Any, bounds: Any, sigma: Any, integrality: Any) -> Problem:
     start = None if x0 is None else vector("x0", x0)
     if start is None and bounds is None:
         raise ValueError("give x0, or finite bounds; got neither")
@@ -77,14 +100,18 @@ def read_problem(x0: Any, bounds: Any, sigma: Any) -> Problem:
             f"x0 must lie within the bounds, got x0[{i}] = {start[i]} outside [{low[i]}, {high[i]}]"
         )
 
+    whole = _read_integrality(integrality, low, high)
+    if whole.any():
+        start = np.where(whole, np.clip(np.rint(start), low, high) + 0.0, start)
+
     if sigma is None:
-        scale = np.where(boxed, high / 4 - low / 4, np.abs(start))
+        scale = np.where(boxed, high / 4 - low / 4 + whole / 4, np.abs(start))
         scale[scale == 0] = 1.0
     else:
         scale = _one_each("sigma", vector("sigma", sigma), start.size)
         usable = np.isfinite(scale) & ((scale > 0) | (low == high))
         each("sigma", scale, usable, "positive and finite")
-    return Problem(start, low, high, scale)
+    return Problem(start, low, high, scale, whole)
 
 
 def free_variables(problem: Problem) -> Any:

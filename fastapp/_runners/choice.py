@@ -37,12 +37,12 @@ def choose_runner(
     search: Search, objective: Objective, workers: Any
 ) -> Iterator[tuple[Runner, Evaluate]]:
     """Yields the runner, and a way to evaluate other points where it would."""
-    linked = link(objective)
+    linked, python = link(objective), PythonRunner(search, objective.evaluate, interruptible=True)
     if linked and isinstance(workers, int):
-        with CompiledRunner(search, linked, min(workers, cores())) as runner:
+        with CompiledRunner(search, linked, min(workers, cores()), python) as runner:
             yield runner, objective.evaluate
     elif workers == 1:
-        yield PythonRunner(search, objective.evaluate, interruptible=True), objective.evaluate
+        yield python, objective.evaluate
     else:
         with open_pool(workers, objective, cores()) as pool:
             yield PythonRunner(search, pool.evaluate, interruptible=False), pool.evaluate

@@ -2,19 +2,21 @@
 
 import threading
 from time import perf_counter
-from typing import Self
+from typing import Any, Self
 
 import numba
 import numpy as np
 from numba import types
 
 from .._input.checks import LARGEST_COUNT
+from .._input.constraints import changed_length
 from .._input.objective import many_values
 from .._search.search import Search
 from ..kernels.engine import loop
+from ..kernels.engine.checking import WrongShape
 from ..kernels.glue.jit import bind
 from ..kernels.glue.pointer import pointer
-from .interpreted import SLICE
+from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
 from .sharing import Sharing
 
@@ -28,12 +30,21 @@ class CompiledRunner:
     No estimate of the objective's cost is involved, so a slice overruns by one evaluation at most.
     """
 
-    def __init__(self, search: Search, objective: Linked, threads: int) -> None:
+    def __init__(
+        self, search: Search, objective: Linked, threads: int, python: PythonRunner
+    ) -> None:
+        """`python` evaluates x0 if there are constraint functions, whose lengths that shows."""
+        self._python = python
         self._search, self._objective, self._threads = search, objective, threads
         self._board = np.zeros(2 * loop.LINE * (threads + 1), np.int64)
         self._board[[loop.THREADS, loop.SHARE_FROM]] = threads, LARGEST_COUNT
         rows = (search.ledger.values.size,) if objective.vectorized else ()
-        self._tail = (objective.fun, objective.args, np.empty((*rows, search.dim)), self._board)
+        self._columns = np.zeros(len(objective.checks) + 1, np.int64)
+        checks: tuple[Any, ...] = ()
+        for k, call in reversed(list(enumerate(objective.checks))):
+            checks = ((*call, k, self._columns), checks)
+        like = np.empty((*rows, search.dim))
+        self._tail = (objective.fun, objective.args, checks, like, self._board)
         self._sharing = Sharing()
         self._wanted, self._closed = threading.Event(), threading.Event()
         self._failures: list[BaseException] = []
@@ -83,6 +94,11 @@ class CompiledRunner:
         return int(ledger.tally["nfev"] + np.count_nonzero(batch == batch))
 
     def advance(self, until: int, deadline: float) -> None:
+        if self._objective.checks:
+            if not self._search.plan.rules.widths:
+                self._python.advance(1, deadline)
+                return
+            self._columns[:] = np.cumsum((1, *self._search.plan.rules.widths))
         if self._threads == 1:
             self._slice(until)
             return
@@ -114,3 +130,7 @@ class CompiledRunner:
                 raise self._failures[0]
         except loop.WrongLength:
             many_values(np.zeros(self._board[loop.RETURNED]), self._board[loop.ASKED])
+        except WrongShape:
+            size, points, k = self._board[[loop.RETURNED, loop.ASKED, loop.WHICH]]
+            rules, now = search.plan.rules, f"{size} for {points} points" if points > 1 else size
+            raise changed_length(rules.functions[k].name, rules.widths[k], now) from None

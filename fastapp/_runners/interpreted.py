@@ -2,9 +2,7 @@
 
 from time import monotonic
 
-import numpy as np
-
-from .._input.objective import Evaluate
+from .._input.objective import Evaluate, Value
 from .._search.search import Search
 
 SLICE = 0.05  # seconds between looks at signals, the clock, the progress bar and the checkpoint
@@ -24,10 +22,10 @@ class PythonRunner:
         search, end = self._search, min(monotonic() + SLICE, deadline)
         for _ in range(until - search.nit):
             points = search.ask()
-            values: list[float] = []
+            values: list[Value] = []
             try:
                 self._evaluate(points, values, end if self._interruptible else deadline)
             finally:
-                search.tell(np.array(values))
+                search.tell(values)
             if monotonic() > end or not search.running:
                 return

@@ -12,7 +12,7 @@ from time import monotonic
 from typing import Any
 
 from .._input.checks import optional_module
-from .._input.objective import Objective
+from .._input.objective import Objective, Value
 from .._input.reals import Floats
 from .remote import Parcel, Stopped, Task, perform, serve
 
@@ -32,7 +32,7 @@ class Pool:
         self._width = width or (cores if objective.vectorized else None)  # None: unknown
         self._seconds = math.inf  # a point, on one worker
 
-    def evaluate(self, points: Floats, values: list[float], deadline: float) -> None:
+    def evaluate(self, points: Floats, values: list[Value], deadline: float) -> None:
         """As `Objective.evaluate`, but points left unevaluated may be anywhere, as NaN."""
         try:
             return self._evaluate(points, values, deadline)
@@ -40,7 +40,7 @@ class Pool:
             error = carrier.args[0]
         raise error
 
-    def _evaluate(self, points: Floats, values: list[float], deadline: float) -> None:
+    def _evaluate(self, points: Floats, values: list[Value], deadline: float) -> None:
         count = len(points)
         values += [math.nan] * count
         width = min(self._width or count, count)
@@ -156,7 +156,7 @@ class DaskPool(ExecutorPool):
         super().__init__(objective, cores, client.get_executor(pure=False), None)
         self._client = client
 
-    def _evaluate(self, points: Floats, values: list[float], deadline: float) -> None:
+    def _evaluate(self, points: Floats, values: list[Value], deadline: float) -> None:
         self._width = sum(self._client.nthreads().values()) or None  # clusters grow and shrink
         super()._evaluate(points, values, deadline)
 

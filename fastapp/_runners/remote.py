@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .._input.objective import Objective
+from .._input.objective import Objective, Value
 from .._input.reals import Floats
 
 SMALL = 2**14  # bytes; an objective this light goes with every task
@@ -52,8 +52,8 @@ class Stopped(Exception):
     """Carries an objective's StopIteration, which would end a `map` or a generator on its way."""
 
 
-def _evaluate(objective: Objective, points: Floats, deadline: float) -> list[float]:
-    values: list[float] = []
+def _evaluate(objective: Objective, points: Floats, deadline: float) -> list[Value]:
+    values: list[Value] = []
     try:
         if (left := deadline - time.time()) > 0:
             objective.evaluate(points, values, time.monotonic() + left)
@@ -71,7 +71,7 @@ class Task:
     points: Floats | None = None
     deadline: float = math.inf  # by time.time(); a task that is queued often cannot be cancelled
 
-    def run(self) -> list[float] | None:
+    def run(self) -> list[Value] | None:
         if self.points is None:
             return []
         return _evaluate(self.parcel.objective, self.points, self.deadline)
@@ -101,7 +101,7 @@ class Arrival:
     host: str
     finished: tuple[str, ...]
 
-    def run(self) -> list[float] | None:
+    def run(self) -> list[Value] | None:
         """The values, or None if this worker has not been sent the objective."""
         with _lock:
             if self.pickled is not None:
@@ -121,7 +121,7 @@ class Arrival:
         return _evaluate(objective, self.points.copy(), deadline)  # arrays can arrive read-only
 
 
-def perform(task: Task | Arrival) -> list[float] | None:
+def perform(task: Task | Arrival) -> list[Value] | None:
     return task.run()
 
 

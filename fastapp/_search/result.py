@@ -1,12 +1,18 @@
 """What a search reports."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..kernels.engine.constraints import UNFIT
+from ..kernels.engine.ledger import DISTINCT, MOST_MINIMA, Ledger, expand, trace_row
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
+
+if TYPE_CHECKING:
+    from .search import Search
 
 MESSAGES = {
     Status.RUNNING: "The search is still running.",
@@ -29,19 +35,135 @@ MESSAGES = {
     Status.FLAT: (
         "The objective was flat: every point gave the same value, however far the search looked."
     ),
+    Status.INFEASIBLE: (
+        "No feasible point was found; x is the least infeasible, by maxcv. Check that the "
+        "constraints can all hold, or raise constraint_tol or the budget."
+    ),
 }
+EXHAUSTED = "Every point that the search can reach has been evaluated."
+NOISY = " One point gave values that differ by {:.2g}, so fun may be a lucky one: pass noisy=True."
+_OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
 
 
-def report(status: Status, **fields: Any) -> OptimizeResult:
-    success = status in (Status.CONVERGED, Status.TARGET)
-    return OptimizeResult(message=MESSAGES[status], success=success, status=status, **fields)
+class _Standing(NamedTuple):
+    """The ledger's counts and best point, with a batch that was cut short as a last iteration."""
+
+    nfev: int
+    nit: int
+    value: float
+    x: Floats
+    reading: Floats | None
 
 
-def history(trace: Floats) -> OptimizeResult:
-    """Name the columns of a ledger's trace. OptimizeResult allows both h.fun and h["fun"]."""
+def _standing(ledger: Ledger) -> _Standing:
+    tally, constraints = ledger.tally, ledger.constraints
+    values = ledger.values[: tally["rows"]]
+    known, nfev = ~np.isnan(values), int(tally["nfev"])
+    if ledger.grid is not None:
+        known &= ledger.grid.recalled[: known.size] == 0
+        nfev -= int(ledger.grid.run["saved"])
+    rows = np.flatnonzero(known)
+    counts = nfev + rows.size, int(tally["nit"]) + bool(rows.size)
+    if rows.size:
+        row = rows[np.argmin(values[rows])]
+        is_mean = ledger.noise is not None and ledger.noise["error"] < math.inf
+        if values[row] < tally["best"] and (not is_mean or values[row] == -math.inf):
+            reading = constraints and constraints.readings[row]
+            return _Standing(*counts, float(values[row]), ledger.points[row], reading)
+    return _Standing(*counts, float(tally["best"]), ledger.best_x, constraints and constraints.best)
+
+
+def _status(search: "Search", cause: Status, now: _Standing) -> Status:
+    status = search.verdict()
+    if status is Status.RUNNING or cause in (Status.ERROR, Status.INTERRUPTED):
+        status = cause
+    if now.nfev and status in (Status.CONVERGED, *_OUT_OF_BUDGET):
+        if now.value == math.inf:
+            return Status.NO_FINITE_VALUE
+        if now.reading is not None and now.value > UNFIT:
+            return Status.INFEASIBLE
+    if search.all_fixed and status in _OUT_OF_BUDGET and search.plan.limits.target is None:
+        return Status.CONVERGED
+    if status is Status.CONVERGED and not search.ledger.tally["varied"]:
+        return Status.FLAT
+    return status
+
+
+def _message(search: "Search", status: Status) -> str:
+    method, ledger, message = search.plan.method, search.ledger, MESSAGES[status]
+    if ledger.grid is not None and ledger.grid.run["exhausted"]:
+        if status in (Status.CONVERGED, Status.MAX_EVALS):
+            return EXHAUSTED + " None reaches the target." * (status is Status.MAX_EVALS)
+    elif status is Status.CONVERGED and not search.all_fixed:
+        message = method._evidence(search.state, ledger) or message
+    noise = method._noise(search.state, ledger)
+    return message + NOISY.format(noise) if noise else message
+
+
+@np.errstate(all="ignore")
+def _violation(ledger: Ledger, reading: Floats | None) -> float:
+    if ledger.constraints is None or reading is None:
+        return 0.0
+    nearest = np.clip(reading, ledger.constraints.low, ledger.constraints.high)
+    apart = np.where(reading == nearest, 0.0, np.abs(reading - nearest))[1:]
+    return float(np.fmin(apart.max(initial=0.0), math.inf))
+
+
+def _minima(search: "Search", best_x: Floats, fun: float) -> OptimizeResult:
+    """The best point, in place of the entry for its own basin, then the other minima."""
+    ledger = search.ledger
+    known = ledger.minima[: ledger.tally["minima"]]
+    others = ledger.located[: len(known)] != 0
+    if len(known):
+        with np.errstate(all="ignore"):
+            apart = (np.abs(known - best_x) / search.plan.problem.scale[ledger.free]).max(axis=1)
+        others[apart.argmin()] &= apart.min() > 10 * DISTINCT
+    count = min(1 + int(others.sum()), MOST_MINIMA) if fun < math.inf else 0
+    x = np.tile(ledger.template, (count, 1))
+    x[:, ledger.free] = np.vstack([best_x, known[others]])[:count]
+    return OptimizeResult(x=x, fun=np.append(fun, ledger.depths[: len(known)][others])[:count])
+
+
+def _history(search: "Search", now: _Standing) -> OptimizeResult:
+    """Name the columns of the ledger's trace. OptimizeResult allows both h.fun and h["fun"]."""
+    trace = np.pad(search.ledger.trace[: search.nit], ((0, now.nit - search.nit), (0, 0)))
+    if now.nit > search.nit:
+        trace_row(trace[-1], now.nfev, now.value, search.ledger)
+    if now.reading is not None:
+        trace[trace[:, 1] > UNFIT, 1] = math.inf
     return OptimizeResult(
         nfev=trace[:, 0].astype(np.int64),
         fun=trace[:, 1].copy(),
         sigma=trace[:, 2].copy(),
         center=trace[:, 3:].copy(),
     )
+
+
+def report(search: "Search", cause: Status, history: bool) -> OptimizeResult:
+    ledger, now = search.ledger, _standing(search.ledger)
+    x, center, sigma = np.empty(search.dim), np.empty(search.dim), np.zeros(search.dim)
+    expand(x, now.x, ledger)
+    expand(center, ledger.center, ledger)
+    if not search.all_fixed:
+        sigma[ledger.free] = ledger.radius
+    status, fun, feasible = _status(search, cause, now), now.value, True
+    if now.reading is not None and UNFIT <= now.value < math.inf:
+        fun, feasible = float(now.reading[0]), now.value == UNFIT
+    result = OptimizeResult(
+        message=_message(search, status),
+        success=status in (Status.CONVERGED, Status.TARGET),
+        status=status,
+        fun=fun,
+        x=x,
+        nfev=now.nfev,
+        nit=now.nit,
+        center=center,
+        sigma=sigma,
+        maxcv=_violation(ledger, now.reading),
+        minima=_minima(search, now.x, fun if feasible else math.inf),
+    )
+    if ledger.noise is not None:
+        result.fun_error = float(ledger.noise["error"])
+    if history and search.plan.history:
+        result.history = _history(search, now)
+    return result

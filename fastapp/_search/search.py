@@ -4,73 +4,34 @@
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._input.checks import LARGEST_COUNT
+from .._input.objective import Reading, Value
 from .._input.plan import Plan
-from .._input.problem import free_variables
-from ..kernels.engine.ledger import (
-    DISTINCT,
-    MOST_MINIMA,
-    Ledger,
-    enter,
-    expand,
-    gather,
-    new_tally,
-    trace_row,
-    verdict,
-)
+from ..kernels.engine.ledger import enter, expand, gather, verdict
 from ..kernels.glue.jit import Floats, bind
-from ..kernels.glue.struct import record, zeros
 from ..kernels.status import RUNNING, Status
-from .result import history as named_history
+from .ledgers import new_ledger
 from .result import report
 
-_OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
-
-
-def _new_ledger(plan: Plan, all_fixed: bool) -> Ledger:
-    problem, limits = plan.problem, plan.limits
-    free = free_variables(problem)
-    capacity = plan.method._batch_sizes(free.size)[1]
-    low, high = problem.low[free], problem.high[free]
-    ledger = Ledger(
-        tally=new_tally(plan.key, bool(np.isfinite([low, high]).any())),
-        limits=record(
-            max_evals=1 if all_fixed else limits.max_evals or LARGEST_COUNT,
-            max_iter=limits.max_iter or LARGEST_COUNT,
-            target=-math.inf if limits.target is None else limits.target,
-            has_target=limits.target is not None,
-            tol=limits.tol,
-        ),
-        points=zeros(capacity, free.size),
-        values=zeros(capacity),
-        best_x=problem.x0[free],
-        witness_x=problem.x0[free],
-        center=zeros(free.size),
-        radius=zeros(free.size),
-        minima=zeros(MOST_MINIMA, free.size),
-        depths=zeros(MOST_MINIMA),
-        located=zeros(MOST_MINIMA, dtype=np.int64),
-        low=low,
-        high=high,
-        free=free,
-        template=problem.x0,
-        trace=np.zeros((0, 3 + problem.x0.size)),
-    )
-    ledger.values[:], ledger.center[:] = math.nan, ledger.best_x
-    return ledger
+_NO_VALUES = np.zeros(0)
 
 
 class Search:
     def __init__(self, plan: Plan) -> None:
+        self.start(plan)
+
+    def start(self, plan: Plan) -> None:
+        """Begin, or begin again before any value has been entered."""
         self.plan = plan
         self.dim = plan.problem.x0.size
-        self._all_fixed = bool((plan.problem.low == plan.problem.high).all())
-        self.ledger = ledger = _new_ledger(plan, self._all_fixed)
+        self.all_fixed = bool((plan.problem.low == plan.problem.high).all())
+        self.ledger = ledger = new_ledger(plan, self.all_fixed)
         with np.errstate(all="ignore"):
             self.state = plan.method._start(ledger, plan.problem.scale[ledger.free], plan.guessed)
         self._rows = np.zeros(ledger.values.size, np.int64)
@@ -88,6 +49,9 @@ class Search:
     @property
     def running(self) -> bool:
         return self._verdict(self.ledger) == RUNNING
+
+    def verdict(self) -> Status:
+        return Status(self._verdict(self.ledger))
 
     def reserve(self) -> int:
         """Make room in the history. Returns the iteration up to which there is room."""
@@ -116,75 +80,52 @@ class Search:
         count = self._gather(points, self._rows, ledger)
         return points if count == size else points[:count]
 
-    def tell(self, values: Floats) -> None:
+    def tell(self, values: Sequence[Value] | Floats) -> None:
         """Take the values of the points last asked for; NaN or too few leave some unknown."""
-        if self._enter(self.ledger, self._rows, values):
+        if not self.plan.rules.functions:
+            self._advance(np.array(values))
+            return
+        known, misfit = np.full(len(values), math.nan), None
+        for j, reading in enumerate(values):
+            if isinstance(reading, tuple):
+                try:
+                    known[j] = self._write(j, reading)
+                except ValueError as error:  # the other points still count
+                    misfit = misfit or error
+        self._advance(known)
+        if misfit:
+            raise misfit
+
+    def _write(self, j: int, reading: Reading) -> float:
+        """Put the constraints' values in the ledger. The first show how much room they need."""
+        value, *parts = reading
+        rules, widths = self.plan.rules, tuple(map(len, parts))
+        if widths != rules.widths:
+            rules.check_widths(widths)
+            self.start(self.plan._replace(rules=rules._replace(widths=widths)))
+            self.ask()
+        assert self.ledger.constraints is not None
+        self.ledger.constraints.readings[self._rows[j], 1 : 1 + sum(widths)] = np.concatenate(parts)
+        return value
+
+    def _advance(self, values: Floats) -> None:
+        while self._enter(self.ledger, self._rows, values):
             self.reserve()
             self._update(self.state, self.ledger)
+            if self.ledger.grid is None or not self.running:
+                return
+            values = _NO_VALUES  # the grid may have recalled the whole batch
 
-    def witness(self) -> tuple[Floats, float]:
-        """A typical point of the search so far, and its value; inf if there is none yet."""
-        x = np.empty(self.dim)
-        expand(x, self.ledger.witness_x, self.ledger)
-        return x, float(self.ledger.tally["witness"])
+    def sample(self, name: str) -> tuple[Floats, Floats] | None:
+        """The "best" point or the "witness", if any yet, with f and the constraint functions."""
+        ledger, x = self.ledger, np.empty(self.dim)
+        expand(x, getattr(ledger, f"{name}_x"), ledger)
+        if ledger.tally[name] == math.inf:
+            return None
+        if ledger.constraints is None:
+            return x, np.array([ledger.tally[name]])
+        return x, getattr(ledger.constraints, name)[: 1 + sum(self.plan.rules.widths)]
 
     def result(self, cause: Status = Status.RUNNING, history: bool = True) -> OptimizeResult:
         """The state of the search. `cause` is what stopped it, if no rule of its own did."""
-        ledger, tally = self.ledger, self.ledger.tally
-        nfev, nit, fun, best_x = int(tally["nfev"]), self.nit, float(tally["best"]), ledger.best_x
-        values = ledger.values[: tally["rows"]]
-        known = np.flatnonzero(~np.isnan(values))
-        if known.size:  # a batch cut short counts as a last iteration
-            nfev, nit = nfev + known.size, nit + 1
-            row = known[np.argmin(values[known])]
-            if values[row] < fun:
-                fun, best_x = float(values[row]), ledger.points[row]
-        x, center, sigma = np.empty(self.dim), np.empty(self.dim), np.zeros(self.dim)
-        expand(x, best_x, ledger)
-        expand(center, ledger.center, ledger)
-        if not self._all_fixed:
-            sigma[ledger.free] = ledger.radius
-        result = report(
-            self._status(cause, fun, nfev),
-            fun=fun,
-            x=x,
-            nfev=nfev,
-            nit=nit,
-            center=center,
-            sigma=sigma,
-        )
-        if result.status is Status.CONVERGED and not self._all_fixed:
-            result.message = self.plan.method._evidence(self.state, ledger) or result.message
-        result.minima = self._minima(best_x, fun)
-        if history and self.plan.history:
-            trace = np.pad(ledger.trace[: self.nit], ((0, nit - self.nit), (0, 0)))
-            if known.size:
-                trace_row(trace[-1], nfev, fun, ledger)
-            result.history = named_history(trace)
-        return result
-
-    def _minima(self, best_x: Floats, fun: float) -> OptimizeResult:
-        """The best point, in place of the entry for its own basin, then the other minima."""
-        ledger = self.ledger
-        known = ledger.minima[: ledger.tally["minima"]]
-        others = ledger.located[: len(known)] != 0
-        if len(known):
-            with np.errstate(all="ignore"):
-                apart = (np.abs(known - best_x) / self.plan.problem.scale[ledger.free]).max(axis=1)
-            others[apart.argmin()] &= apart.min() > 10 * DISTINCT
-        count = min(1 + int(others.sum()), MOST_MINIMA) if fun < math.inf else 0
-        x = np.tile(ledger.template, (count, 1))
-        x[:, ledger.free] = np.vstack([best_x, known[others]])[:count]
-        return OptimizeResult(x=x, fun=np.append(fun, ledger.depths[: len(known)][others])[:count])
-
-    def _status(self, cause: Status, fun: float, nfev: int) -> Status:
-        status = Status(self._verdict(self.ledger))
-        if status is Status.RUNNING or cause in (Status.ERROR, Status.INTERRUPTED):
-            status = cause
-        if nfev and fun == math.inf and status in (Status.CONVERGED, *_OUT_OF_BUDGET):
-            return Status.NO_FINITE_VALUE
-        if self._all_fixed and status in _OUT_OF_BUDGET and self.plan.limits.target is None:
-            return Status.CONVERGED
-        if status is Status.CONVERGED and not self.ledger.tally["varied"]:
-            return Status.FLAT
-        return status
+        return report(self, cause, history)

@@ -18,6 +18,7 @@ class Status(IntEnum):
     NO_FINITE_VALUE = 8
     UNBOUNDED = 9
     FLAT = 10
+    INFEASIBLE = 11
 
 
 # Plain integers for the kernels.

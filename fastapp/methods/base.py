@@ -34,3 +34,6 @@ class Method(Protocol):
 
     def _evidence(self, state: Any, ledger: Ledger) -> str | None:
         """Why the search counts as converged, if there is more to say than that it did."""
+
+    def _noise(self, state: Any, ledger: Ledger) -> float:
+        """How much one point's value has changed when evaluated again; 0 unless it clearly has."""

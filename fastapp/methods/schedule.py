@@ -164,3 +164,6 @@ class Schedule:
 
     def _evidence(self, state: State, ledger: Ledger) -> None:
         """The radius has shrunk by `tol`, and that is all."""
+
+    def _noise(self, state: State, ledger: Ledger) -> float:
+        return 0.0  # no point is evaluated twice

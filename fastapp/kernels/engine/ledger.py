@@ -12,7 +12,9 @@ import numpy as np
 from ..glue.jit import Floats, Ints, Record, inner, kernel
 from ..glue.struct import Struct, record
 from ..numerics.placing import copy
-from ..status import MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
+from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
+from .constraints import Constraints, grade
+from .grid import Grid, exchange, mark_known
 
 MOST_MINIMA = 32
 DISTINCT = 2e-3  # minima differ by this many scales in some variable
@@ -37,6 +39,9 @@ class Ledger(Struct):
     free: Ints  # where each free variable stands in a full point
     template: Floats  # a full point that holds the fixed values
     trace: Floats  # history: a row of (nfev, best, radius, *center) an iteration, or no rows
+    constraints: Constraints | None
+    grid: Grid | None
+    noise: Record | None  # the standard error of tally.best, which is then a mean
 
 
 def new_tally(key: int, bounded: bool) -> Record:
@@ -45,7 +50,7 @@ def new_tally(key: int, bounded: bool) -> Record:
         bounded=bounded,
         rows=0,  # of the open batch
         placed=False,  # whether its points came from a checkpoint, and are not to be proposed
-        nfev=0,
+        nfev=0,  # rows, with any that the grid recalled
         nit=0,
         best=math.inf,
         witness=math.inf,  # the value at witness_x
@@ -54,6 +59,13 @@ def new_tally(key: int, bounded: bool) -> Record:
         varied=False,  # whether two values have ever differed
         outcome=RUNNING,  # the method's own finding
     )
+
+
+@inner()
+def evaluations(ledger: Ledger) -> int:
+    if ledger.grid is not None:
+        return ledger.tally.nfev - ledger.grid.run.saved
+    return ledger.tally.nfev
 
 
 @kernel()
@@ -70,9 +82,19 @@ def open_batch(ledger: Ledger, size: int) -> None:
     """Begin the next iteration. A method's `update` ends with this."""
     tally = ledger.tally
     if 0 < tally.nit <= ledger.trace.shape[0]:
-        trace_row(ledger.trace[tally.nit - 1], tally.nfev, tally.best, ledger)
+        trace_row(ledger.trace[tally.nit - 1], evaluations(ledger), tally.best, ledger)
     tally.rows, tally.placed = size, False
     ledger.values[:size] = math.nan
+
+
+@inner()
+def recall(ledger: Ledger, grid: Grid) -> None:
+    """Spare the rows of the open batch, already proposed, that need no evaluation."""
+    mark_known(grid, ledger.points[: ledger.tally.rows])
+    for j in range(ledger.tally.rows):
+        if grid.recalled[j]:
+            ledger.values[j] = math.inf  # until `close_batch`
+    ledger.tally.placed = True
 
 
 @inner()
@@ -92,12 +114,26 @@ def _choose_witness(ledger: Ledger) -> None:
         if apart:
             tally.witness, tally.witness_at = values[j], tally.nit
             copy(ledger.witness_x, ledger.points[j])
+            if ledger.constraints is not None:
+                copy(ledger.constraints.witness, ledger.constraints.readings[j])
+
+
+@inner()
+def set_best(ledger: Ledger, row: int, value: float) -> None:
+    ledger.tally.best = value
+    copy(ledger.best_x, ledger.points[row])
+    if ledger.constraints is not None:
+        copy(ledger.constraints.best, ledger.constraints.readings[row])
 
 
 @inner()
 def close_batch(ledger: Ledger) -> tuple[float, float]:
     """Count a complete batch; return its lowest and highest value. `update` begins with this."""
     tally, values = ledger.tally, ledger.values
+    if ledger.grid is not None and ledger.grid.keys.size:
+        for j in range(tally.rows):
+            reading = values[:0] if ledger.constraints is None else ledger.constraints.readings[j]
+            values[j] = exchange(ledger.grid, j, ledger.points[j], values[j], reading)
     row, lowest, highest = 0, values[0], values[0]
     for j in range(tally.rows):
         if values[j] < lowest:
@@ -106,9 +142,10 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
     if lowest != highest or (tally.nit > 0 and lowest != tally.best):
         tally.varied = True
     improved = lowest < tally.best
+    if ledger.noise is not None:  # luck counts only until the method has given a mean
+        improved &= ledger.noise.error == math.inf or lowest == -math.inf
     if improved:
-        tally.best = lowest
-        copy(ledger.best_x, ledger.points[row])
+        set_best(ledger, row, lowest)
     tally.nfev += tally.rows
     tally.nit += 1
     # Near the best point a change of data shows most, even through noise.
@@ -126,7 +163,11 @@ def to_go(ledger: Ledger, value: float) -> float:
 @inner()
 def affordable(ledger: Ledger) -> int:
     """How many rows of the batch the budget pays for."""
-    return min(ledger.tally.rows, ledger.limits.max_evals - ledger.tally.nfev)
+    paid = ledger.limits.max_evals - evaluations(ledger)
+    if ledger.grid is not None:
+        for j in range(ledger.tally.rows):
+            paid += j <= paid and ledger.grid.recalled[j] != 0
+    return min(ledger.tally.rows, paid)
 
 
 @inner()
@@ -149,8 +190,12 @@ def verdict(ledger: Ledger) -> int:
             best = min(best, ledger.values[j])
     if best == -math.inf:
         return UNBOUNDED
+    if ledger.noise is not None:
+        best = tally.best if ledger.noise.error < math.inf else math.inf
     if best <= limits.target:
         return TARGET
+    if ledger.grid is not None and ledger.grid.run.exhausted:
+        return MAX_EVALS if limits.has_target else CONVERGED
     if tally.outcome != RUNNING and not limits.has_target:
         return tally.outcome
     if spent:
@@ -185,5 +230,8 @@ def gather(out: Floats, rows: Ints, ledger: Ledger) -> int:
 def enter(ledger: Ledger, rows: Ints, values: Floats) -> bool:
     """Store the first values of these rows; return whether the batch is now complete."""
     for j in range(values.size):
-        ledger.values[rows[j]] = values[j]
+        row, value = rows[j], values[j]
+        if ledger.constraints is not None and not math.isnan(value):
+            value = grade(ledger.constraints, row, ledger.points[row], value)
+        ledger.values[row] = value
     return all_known(ledger.values[: ledger.tally.rows])

@@ -19,11 +19,13 @@ from ..glue.jit import Floats, Ints, inner, kernel
 from ..glue.machine import give_way, load, raise_to, references, store
 from ..glue.pointer import call
 from ..status import RUNNING
+from .checking import check
+from .constraints import grade
 from .ledger import Ledger, affordable, all_known, expand, verdict
 
 LINE = 16  # cells that keep two writers off each other's cache lines
 PAUSE, THREADS, SHARE_FROM, EPOCH = 0, 1, 2, LINE  # SHARE_FROM: the smallest batch worth sharing
-RETURNED, ASKED = 3, 4
+RETURNED, ASKED, WHICH = 3, 4, 5  # in the order of `checking`
 CLAIMED, FINISHED, STRIDE = 2 * LINE, 3 * LINE, 2 * LINE  # the last epoch of each share
 DISMISSED = -1  # the epoch that ends the helpers
 STRIP = 400  # coordinates
@@ -59,6 +61,7 @@ def _work(
     ledger: Ledger,
     fun: Any,
     args: Any,
+    checks: Any,
     spare: Floats,
     board: Ints,
     rows: tuple[int, int],
@@ -83,7 +86,11 @@ def _work(
             value, kept = _call(fun, scratch, args)
             if kept:
                 scratch = np.empty_like(scratch)
-            values[j] = math.inf if math.isnan(value) else value
+            value = math.inf if math.isnan(value) else value
+            if ledger.constraints is not None:
+                check(checks, ledger, j, scratch, board[RETURNED:])
+                value = grade(ledger.constraints, j, ledger.points[j], value)
+            values[j] = value
         else:
             count = 0
             while j + count < paid and math.isnan(values[j + count]):
@@ -94,9 +101,14 @@ def _work(
             if block.size != count:
                 board[RETURNED], board[ASKED] = block.size, count
                 raise WrongLength
+            if ledger.constraints is not None:
+                check(checks, ledger, j, scratch[:count], board[RETURNED:])
             for k in range(count):
                 value = np.float64(block[k])
-                values[j + k] = math.inf if math.isnan(value) else value
+                value = math.inf if math.isnan(value) else value
+                if ledger.constraints is not None:
+                    value = grade(ledger.constraints, j + k, ledger.points[j + k], value)
+                values[j + k] = value
         j += 1
     return scratch
 
@@ -109,6 +121,7 @@ def lead(
     ledger: Ledger,
     fun: Any,
     args: Any,
+    checks: Any,
     like: Floats,
     board: Ints,
     until: int,
@@ -125,7 +138,7 @@ def lead(
         for share in range(shares):
             if share == 0 or raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
                 rows = _rows(tally.rows, share, shares)
-                scratch = _work(propose, state, ledger, fun, args, scratch, board, rows)
+                scratch = _work(propose, state, ledger, fun, args, checks, scratch, board, rows)
             else:
                 spins = 0
                 while load(board, FINISHED + STRIDE * share) < epoch:
@@ -143,6 +156,7 @@ def assist(
     ledger: Ledger,
     fun: Any,
     args: Any,
+    checks: Any,
     like: Floats,
     board: Ints,
     share: int,
@@ -154,7 +168,7 @@ def assist(
         idle += 1
         if epoch > seen and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
             rows = _rows(ledger.tally.rows, share, board[THREADS])
-            scratch = _work(propose, state, ledger, fun, args, scratch, board, rows)
+            scratch = _work(propose, state, ledger, fun, args, checks, scratch, board, rows)
             store(board, FINISHED + STRIDE * share, epoch)
             idle = 0
         seen = epoch

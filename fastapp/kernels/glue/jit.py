@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import unsupported
+from .absent import Pruning
 from .cache import KernelCache
 from .unlinked import Pipeline, once
 
@@ -28,6 +29,7 @@ _OPTIONS = {
     "fastmath": False,
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    "pipeline_class": Pruning,
 }
 _INNER = {"no_cpython_wrapper": True, "pipeline_class": Pipeline}
 # Lets a sum vectorize, and keeps NaN and infinity meaningful.

@@ -39,16 +39,23 @@ class AddressType(types.Type):
 class StructType(AddressType):
     def __init__(self, name: str, members: dict[str, Any]) -> None:
         self.label, self.members = name, members
+        self.absent = tuple(kind is types.none for kind in members.values())
         super().__init__(f"{name}({members})")
 
     @property
-    def mangling_args(self) -> tuple[str, tuple[()]]:
-        return self.label, ()
+    def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
+        return self.label + "".join("01"[absent] for absent in self.absent), ()
+
+
+_types: dict[tuple[Any, ...], StructType] = {}
 
 
 @dataclass_transform(frozen_default=True)
 class Struct:
-    """Subclasses are frozen dataclasses of C-contiguous arrays, records and other Structs."""
+    """Subclasses are frozen dataclasses of C-contiguous arrays, records and other Structs.
+
+    A member may be None. A kernel is then compiled without its `if member is not None` branches.
+    """
 
     _address: int
     _numba_type_: StructType
@@ -59,18 +66,24 @@ class Struct:
     def __post_init__(self) -> None:
         members = self.members()
         words: list[int] = []
+        variant: list[Any] = [type(self)]
         for member in members.values():
-            if isinstance(member, Struct):
+            if member is None:
+                words += 0, 0, 0
+                variant.append(-len(words))
+            elif isinstance(member, Struct):
                 words += member._address, 0, 0
+                variant.append(member._numba_type_._code)
             else:
                 array = view(member)
                 words += (array.ctypes.data, *array.shape, 0, 0)[:_SLOT]
         table = np.array(words, np.intp)
-        kind = type(self)
-        if "_numba_type_" not in vars(kind):
-            label = f"{kind.__module__}.{kind.__name__}"
-            kind._numba_type_ = StructType(label, {k: numba.typeof(v) for k, v in members.items()})
-        vars(self).update(_table=table, _address=table.ctypes.data)
+        kind = _types.get(tuple(variant))
+        if kind is None:
+            label = f"{type(self).__module__}.{type(self).__name__}"
+            kind = StructType(label, {k: numba.typeof(v) for k, v in members.items()})
+            _types[tuple(variant)] = kind
+        vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
 
     def members(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in vars(self) if name[0] != "_"}
@@ -142,6 +155,8 @@ def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str)
         value.set_metadata("invariant.load", builder.module.add_metadata([]))  # hoists out of loops
         return value
 
+    if member is types.none:
+        return context.get_dummy_value()
     if not isinstance(member, types.Array):
         return builder.inttoptr(word(0), context.get_value_type(member))
     # Field by field into a constant: Numba's own helper emits five times the code to compile.

@@ -9,8 +9,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.core.types import unliteral
+
+from .absent import Pruning
 
 
 class _Unlinked(JITCodeLibrary):
@@ -32,7 +33,7 @@ class _Unlinked(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to patch
 
 
-class Pipeline(Compiler):
+class Pipeline(Pruning):
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
         super().__init__(typing, target, _Unlinked(target.codegen(), "inner"), *rest)
 

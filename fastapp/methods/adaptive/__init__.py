@@ -17,6 +17,7 @@ from .stopping import describe
 
 MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
 MAX_COORDINATES = 2**17
+CLEARLY = 1e-6  # a relative difference that no order of summation explains
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +62,7 @@ class Adaptive:
         least = 2 * pairs + 1 if self.pairs else 0  # rows in any batch after the first
         given = {"reach": self.reach, "pairs": pairs, "least": least, "guessed": guessed}
         design = record(**self._design._asdict(), **given)
-        state = new_state(design, scale.size, ledger.values.size, most)
+        state = new_state(design, ledger, most)
         plan = state.schedule
         plan.origin[:] = plan.region[:] = ledger.center
         plan.scale[:] = ledger.radius[:] = scale
@@ -75,4 +76,8 @@ class Adaptive:
         state.books.run.best_is = RAW
 
     def _evidence(self, state: State, ledger: Ledger) -> str:
-        return describe(state.books, int(ledger.tally.nfev))
+        return describe(state.books, ledger)
+
+    def _noise(self, state: State, ledger: Ledger) -> float:
+        noise = float(state.books.run.noise)
+        return noise if noise > CLEARLY * abs(float(ledger.tally.best)) else 0.0

@@ -36,7 +36,7 @@ def start_gauge(state: State, ledger: Ledger) -> bool:
         if run.searching:  # a finish that settled has measured every variable
             doubt |= state.books.run.best_is != SMOOTH
         elif run.opened:
-            doubt = plan.scale[i] < TINY and state.opening.deaf[i] != 0
+            doubt = plan.scale[i] < TINY and (state.opening.deaf[i] != 0 or state.sqp is not None)
         state.gauge.doubts[i] = doubt
     run.stage = GAUGING
     copy(ledger.center, ledger.best_x)

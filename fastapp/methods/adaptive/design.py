@@ -15,6 +15,17 @@ class Design(NamedTuple):
     # The finish
     pause: float = 0.2  # it first tries to end a descent whose radius has shrunk by this factor
     sharpness: float = 4.0  # a dip that is this many times too sharp for its bowl is a ripple
+    # The descent under constraints
+    stiffness: float = 10.0  # the penalty a radius outside, against the spread of values over d
+    follow: float = 0.5  # how fast the multipliers move, against the path
+    x1: float = 30.0
+    x2: float = 2.0
+    x3: float = 3.0
+    x4: float = 1.0
+    x5: float = 0.0
+    x6: float = 0.0
+    x7: float = 0.0
+    x8: float = 0.0
     # Each way's share of the evaluations, before it has earned more
     fresh_share: float = 0.25
     scan_share: float = 0.5

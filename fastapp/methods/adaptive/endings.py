@@ -7,3 +7,6 @@ BEHIND = 3  # on the way to a minimum that will not beat its rival
 ROUGH = 4  # a kink, a jump, noise or a plateau stopped it
 RIPPLED = 5  # the function is smooth only far below the radius that it was asked about
 RAN_AWAY = 6  # still falling, absurdly far from where it began
+
+HOPE = 50.0  # a finish that is this many times its recent gains behind will not catch up
+SHORT = 1e-4  # in scales: Newton steps this short have located a minimum

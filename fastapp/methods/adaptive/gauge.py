@@ -16,6 +16,7 @@ from .probes import Probes, ask_axis
 
 DECADES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 28)  # downward
 CLEAR = 1e-3  # the relative change in f that counts as a response
+NOISE = 20.0  # and more, in standard errors of the centre's mean
 TOO_NARROW, TOO_WIDE = 1e2, 1e4  # a wide scale costs less, and a minimum may be near zero by chance
 
 
@@ -80,6 +81,8 @@ def update(state: Gauge, probes: Probes, ledger: Ledger, rows: int, scale: Float
         if ledger.values[j] < run.best:
             run.best, run.best_at = ledger.values[j], probes.at[j]
     clear = CLEAR * abs(run.best)
+    if ledger.noise is not None:
+        clear += NOISE * ledger.noise.error
     if run.rung == 0.0:
         run.at_zero, run.rung, lowest = ledger.values[0], max(run.magnitude, 1e-30), run.best
     if not lowest > run.best + clear:

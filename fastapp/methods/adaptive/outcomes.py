@@ -2,6 +2,7 @@
 
 import math
 
+from ...kernels.engine.constraints import UNFIT
 from ...kernels.engine.ledger import DISTINCT, Ledger, to_go
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
@@ -66,7 +67,10 @@ def conclude(state: State, ledger: Ledger, ending: int, value: float, accuracy: 
         gained = books.record - tally.best > WORTHWHILE * to_go(ledger, tally.best)
         finished &= not gained or run.follow_ups >= RETRIES
         value, located, conclusive = tally.best, False, False
-    new = value < math.inf and archive.enter(ledger, plan.scale, value, accuracy, located)
+    if ledger.constraints is not None and value > UNFIT:  # no minimum, but it may be progress
+        new, accuracy = value < 0.9 * books.record, 0.0
+    else:
+        new = value < math.inf and archive.enter(ledger, plan.scale, value, accuracy, located)
 
     accuracy = max(accuracy, 2.0 * books.noise)
     either = max(accuracy, books.accuracy)

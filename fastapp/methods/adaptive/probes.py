@@ -3,12 +3,13 @@
 import numpy as np
 
 from ...kernels.engine.ledger import Ledger
-from ...kernels.glue.jit import Floats, Ints, Record, inner
+from ...kernels.glue.jit import Floats, Ints, Record, inner, lane
 from ...kernels.glue.struct import Struct, record, zeros
-from ...kernels.numerics.placing import confine, copy, place
+from ...kernels.numerics.placing import clip, confine, copy, place
 
 AXES, LINE, WRITTEN = range(3)  # WRITTEN: the stage has put its points in the ledger itself
 LEAST_CAPACITY = 33  # rows that a stage may count on
+WHOLE_GRADIENT = 64  # rows up to which a finish's batch may exceed the descent's
 
 
 class Probes(Struct):
@@ -29,6 +30,22 @@ def ask_axis(probes: Probes, variable: int, value: float) -> None:
     run = probes.run
     run.kind, probes.variable[run.rows], probes.at[run.rows] = AXES, variable, value
     run.rows += 1
+
+
+@lane
+def gradient_rows(probes: Probes, design: Record) -> int:
+    return min(max(2 * design.pairs, WHOLE_GRADIENT), probes.at.size)
+
+
+@inner()
+def ask_around(probes: Probes, ledger: Ledger, i: int, offset: float, mirrored: bool) -> None:
+    """One probe beside the centre, or a pair. Next to a bound both lie on one side."""
+    x, low, high = ledger.center[i], ledger.low[i], ledger.high[i]
+    h = min(offset, 0.25 * high - 0.25 * low)
+    h = h if x + h <= high else -h
+    ask_axis(probes, i, clip(x + h, low, high))
+    if mirrored:
+        ask_axis(probes, i, clip(x - h if low <= x - h <= high else x + 2.0 * h, low, high))
 
 
 @inner()

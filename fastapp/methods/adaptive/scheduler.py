@@ -2,15 +2,35 @@
 
 import math
 
-from ...kernels.engine.ledger import Ledger, close_batch, open_batch, to_go
+from ...kernels.engine.grid import snap
+from ...kernels.engine.ledger import Ledger, close_batch, open_batch, recall, to_go
 from ...kernels.glue.jit import inner, kernel
 from ...kernels.numerics.placing import copy
 from ...kernels.status import CONVERGED, RUNNING
-from . import bearings, descent, finish, flock, gauge, hops, opening, probes, scan, stopping, ways
+from . import (
+    archive,
+    assessment,
+    bearings,
+    descent,
+    finish,
+    flock,
+    gauge,
+    hops,
+    lagrangian,
+    noisy,
+    opening,
+    probes,
+    scan,
+    sqp,
+    stopping,
+    stride,
+    ways,
+)
 from .books import FRESH, PINNED, POLISH, RAW, REPEATED, SMOOTH, TRIED, WIDE, next_way
-from .endings import GOING, RIPPLED, ROUGH
+from .endings import BEHIND, GOING, RAN_AWAY, RIPPLED, ROUGH
 from .outcomes import WORTHWHILE, conclude
 from .state import (
+    ASSESSING,
     DESCENDING,
     FINISHING,
     FLYING,
@@ -20,6 +40,7 @@ from .state import (
     REPEATING,
     SCANNING,
     STARTING,
+    STRIDING,
     State,
 )
 
@@ -42,17 +63,27 @@ def _prepare(state: State, ledger: Ledger) -> bool:
         return False
     bearings.frame(state, ledger)
     copy(ledger.center, ledger.best_x)
-    if not run.opened and state.design.reach > 0 and value < math.inf:
+    if ledger.constraints is not None:  # far away, nothing is feasible
+        if not run.opened:
+            run.opened = True
+            if bearings.start_gauge(state, ledger):
+                return False
+    elif not run.opened and state.design.reach > 0 and value < math.inf:
         run.opened, run.stage = True, OPENING
         opening.begin(state.opening, state.probes, ledger, plan.scale, value)
         return False
+    if state.assessment is not None:
+        run.searching = True
+        return True
     if run.searching or value == math.inf:
         run.opened = run.searching = True
         conclude(state, ledger, ROUGH, value, 0.0)
         return True
     run.opened, run.searching, run.way = True, True, FRESH
     copy(ledger.radius, plan.scale)
-    ways.start_finish(state, ledger, value, plan.scale.size > FEW)
+    ways.start_finish(
+        state, ledger, value, plan.scale.size > FEW and (state.sqp is None or state.design.x5 > 0)
+    )
     return False
 
 
@@ -60,7 +91,18 @@ def _prepare(state: State, ledger: Ledger) -> bool:
 def _descend(state: State, ledger: Ledger, lowest: float, highest: float) -> bool:
     """Returns whether the descent has ended. Now and then it pauses for a finish to try."""
     plan, run, fall = state.schedule, state.schedule.run, state.descent.run
+    middle = 2 * fall.pairs  # the row of the last centre
+    value = ledger.values[middle]
+    if state.lagrangian is not None and ledger.constraints is not None:
+        pace = descent.path_rate(fall.pairs, plan.scale.size)
+        lowest, highest, rise = lagrangian.rank(
+            state.lagrangian, ledger, ledger.constraints, middle, pace
+        )
+        fall.best, fall.best_median = fall.best + rise, fall.best_median + rise
     ending = descent.update(state.descent, ledger, lowest, highest)
+    if state.assessment is not None:
+        noisy.after_step(state, ledger, ending)
+        return False
     overdue = ledger.tally.nfev > run.pause_by
     if ending == GOING and overdue and run.way == POLISH:
         gained = run.best_then - fall.best > WORTHWHILE * to_go(ledger, fall.best)
@@ -68,18 +110,25 @@ def _descend(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
             ending, fall.accuracy = ROUGH, 0.0
         run.best_then, run.widest_then = fall.best, fall.widest
     if ending != GOING:
+        if ledger.constraints is not None or ledger.grid is not None:
+            # Its centre may be neither feasible nor whole, and its values may not be f's.
+            if ending != RAN_AWAY:
+                copy(ledger.center, ledger.points[middle])
+                ways.start_finish(state, ledger, value, False)
+                return False
+            far = archive.distance(ledger.best_x, plan.origin, plan.scale) > 1e6
+            fall.best = ledger.tally.best if far else math.inf
         conclude(state, ledger, ending, fall.best, fall.accuracy)
         return True
     if overdue:
         run.pause_by = 2 * ledger.tally.nfev - run.first_eval
-    middle = 2 * fall.pairs  # the row of the last centre
     due = overdue or fall.widest < run.pause_at
-    if due and state.design.pause and ledger.values[middle] < math.inf and not fall.holding:
+    if due and state.design.pause and value < math.inf and not fall.holding:
         for i in range(plan.scale.size):
             plan.paused[0, i], plan.paused[1, i] = ledger.center[i], ledger.radius[i]
             ledger.center[i], ledger.radius[i] = ledger.points[middle, i], 2.0 * ledger.radius[i]
         run.paused = True
-        ways.start_finish(state, ledger, ledger.values[middle], True)
+        ways.start_finish(state, ledger, value, True)
     return False
 
 
@@ -87,7 +136,12 @@ def _descend(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
 def _finish(state: State, ledger: Ledger, rows: int) -> bool:
     """Returns whether the local search has ended."""
     plan, run = state.schedule, state.schedule.run
-    ending = finish.update(state.finish, state.probes, ledger, rows)
+    if state.sqp is not None and ledger.constraints is not None:
+        ending = sqp.update(state.sqp, state.probes, ledger, ledger.constraints, rows)
+        value, accuracy = state.sqp.run.value, state.sqp.run.accuracy
+    else:
+        ending = finish.update(state.finish, state.probes, ledger, rows)
+        value, accuracy = state.finish.run.value, state.finish.run.accuracy
     if run.paused and ending in (ROUGH, RIPPLED):
         copy(ledger.center, plan.paused[0])
         copy(ledger.radius, plan.paused[1])
@@ -95,9 +149,30 @@ def _finish(state: State, ledger: Ledger, rows: int) -> bool:
         run.refusals += 1 + (ending == ROUGH)
         run.pause_at = state.descent.run.widest * BACKOFF ** float(run.refusals)
         return False
-    if ending != GOING:
-        conclude(state, ledger, ending, state.finish.run.value, state.finish.run.accuracy)
-    return ending != GOING
+    if ending == GOING:
+        return False
+    if state.stride is not None and ending not in (BEHIND, RIPPLED):
+        run.stage, run.ending, run.accuracy, run.paused = STRIDING, ending, accuracy, False
+        stride.begin(state.stride, state.probes, ledger, value)
+        return False
+    conclude(state, ledger, ending, value, accuracy)
+    return True
+
+
+@inner()
+def _stride(state: State, ledger: Ledger, rows: int) -> bool:
+    """Strides and finishes take turns until neither gains. Returns whether they have ended."""
+    assert state.stride is not None
+    run, walk = state.schedule.run, state.stride.run
+    stride.update(state.stride, state.probes, ledger, rows)
+    if state.probes.run.rows:
+        return False
+    if walk.moved and state.finish.movable.size:
+        ways.start_finish(state, ledger, walk.value, False)
+        return False
+    run.stage = FINISHING
+    conclude(state, ledger, run.ending, walk.value, run.accuracy)
+    return True
 
 
 @inner()
@@ -122,6 +197,23 @@ def _explore(state: State, ledger: Ledger, rows: int) -> bool:
 
 
 @inner()
+def _assess(state: State, ledger: Ledger, rows: int) -> bool:
+    """Under noise, whatever a stage has reached is assessed. Returns whether a descent is due."""
+    assert state.assessment is not None
+    run = state.schedule.run
+    if run.stage == ASSESSING:
+        assessment.update(state.assessment, state.probes, ledger, rows)
+        if state.probes.run.rows:
+            return False
+        run.stage = run.interrupted
+        return noisy.after_assessment(state, ledger) if run.searching else _prepare(state, ledger)
+    if state.sqp is not None and ledger.constraints is not None:  # it only restores feasibility
+        if sqp.update(state.sqp, state.probes, ledger, ledger.constraints, rows) != GOING:
+            noisy.assess(state, ledger)
+    return False
+
+
+@inner()
 def _go_on(state: State, ledger: Ledger) -> None:
     """Between local searches: see to the best point, judge the evidence, and choose a way."""
     run, books, tally = state.schedule.run, state.books.run, ledger.tally
@@ -133,7 +225,8 @@ def _go_on(state: State, ledger: Ledger) -> None:
     if stopping.has_waited(state.books, ledger) and books.wide_since < stopping.WIDE_RUNS:
         way = WIDE
 
-    if run.wide == 0 and books.best_is != SMOOTH and ledger.center.size > FEW:
+    unsure = books.best_is != SMOOTH or state.sqp is not None
+    if run.wide == 0 and unsure and ledger.center.size > FEW:
         ways.set_out(state, ledger, WIDE)  # a single funnel needs nothing else
     elif books.best_is == RAW and tally.best < math.inf:
         books.best_is = TRIED
@@ -165,11 +258,14 @@ def _go_on(state: State, ledger: Ledger) -> None:
 def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
     if state.schedule.run.stage == DESCENDING:
         descent.propose(state.descent, ledger, first, last)
-        return
-    own = state.probes.run.rows
-    probes.propose(state.probes, ledger, first, min(last, own))
-    for j in range(max(first, own), last):  # workers that the stage leaves idle look elsewhere
-        hops.scatter(ledger, state.schedule.region, j, 0, ledger.center.size)
+    else:
+        own = state.probes.run.rows
+        probes.propose(state.probes, ledger, first, min(last, own))
+        for j in range(max(first, own), last):  # workers that the stage leaves idle look elsewhere
+            hops.scatter(ledger, state.schedule.region, j, 0, ledger.center.size)
+    if ledger.grid is not None:
+        for j in range(first, last):
+            snap(ledger.grid, ledger.points[j])
 
 
 @kernel()
@@ -179,23 +275,35 @@ def update(state: State, ledger: Ledger) -> None:
     stage, rows, asked.rows = plan.run.stage, asked.rows, 0
     if stage == DESCENDING:
         ended = _descend(state, ledger, lowest, highest)
+    elif stage in (STARTING, GAUGING, OPENING):
+        if stage == GAUGING:
+            gauge.update(state.gauge, state.probes, ledger, rows, plan.scale)
+        elif stage == OPENING:
+            opening.update(state.opening, state.probes, ledger, rows, plan.scale)
+        if state.assessment is not None and asked.rows == 0:
+            noisy.interrupt(state, ledger)
+        ended = asked.rows == 0 and _prepare(state, ledger)
+    elif state.assessment is not None:
+        ended = _assess(state, ledger, rows)
     elif stage == FINISHING:
         ended = _finish(state, ledger, rows)
-    elif stage in (SCANNING, GUESSING, FLYING):
-        ended = _explore(state, ledger, rows)
+    elif state.stride is not None and stage == STRIDING:
+        ended = _stride(state, ledger, rows)
     elif stage == REPEATING:
         books, ended = state.books.run, True
         if ledger.values[0] < math.inf:
             books.noise = max(books.noise, abs(ledger.values[0] - best))
     else:
-        if stage == GAUGING:
-            gauge.update(state.gauge, state.probes, ledger, rows, plan.scale)
-        elif stage == OPENING:
-            opening.update(state.opening, state.probes, ledger, rows, plan.scale)
-        ended = asked.rows == 0 and _prepare(state, ledger)
+        ended = _explore(state, ledger, rows)
     if ended:
-        _go_on(state, ledger)
+        if state.assessment is None:
+            _go_on(state, ledger)
+        else:
+            noisy.go_on(state, ledger)
     if plan.run.stage == DESCENDING:
         open_batch(ledger, descent.draw_orthogonal(state.descent, ledger))
     else:
         open_batch(ledger, max(asked.rows, state.design.least))
+    if ledger.grid is not None and ledger.grid.keys.size:
+        propose(state, ledger, 0, ledger.tally.rows)
+        recall(ledger, ledger.grid)

@@ -2,20 +2,28 @@
 
 import math
 
+import numpy as np
+
+from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import Floats, Record
 from ...kernels.glue.struct import Struct, record, zeros
+from .assessment import Assessment, new_assessment
 from .books import WIDE, Books, new_books
 from .descent import Descent, new_descent
 from .finish import Finish, new_finish
 from .flock import Flock, new_flock
 from .gauge import Gauge, new_gauge
 from .hops import Hops, new_hops
+from .lagrangian import Lagrangian, new_lagrangian
 from .opening import Opening, new_opening
 from .probes import Probes, new_probes
 from .scan import Scan, new_scan
+from .sqp import Sqp, new_sqp
+from .stride import Stride, new_stride
 
 # Whose batch is open. No stage reads the values of a STARTING batch.
 STARTING, GAUGING, OPENING, DESCENDING, FINISHING, SCANNING, GUESSING, FLYING, REPEATING = range(9)
+STRIDING, ASSESSING = 9, 10
 
 
 class Schedule(Struct):
@@ -40,9 +48,16 @@ class State(Struct):
     scan: Scan
     hops: Hops
     flock: Flock
+    sqp: Sqp | None  # these two with constraints
+    lagrangian: Lagrangian | None
+    stride: Stride | None  # with integers
+    assessment: Assessment | None  # with noise
 
 
-def new_state(design: Record, dim: int, capacity: int, most_pairs: int) -> State:
+def new_state(design: Record, ledger: Ledger, most_pairs: int) -> State:
+    (capacity, dim), grid = ledger.points.shape, ledger.grid
+    movable = np.arange(dim) if grid is None else np.flatnonzero(grid.whole == 0)
+    columns = 0 if ledger.constraints is None else ledger.constraints.low.size
     run = record(
         stage=STARTING,
         way=WIDE,  # of the current local search
@@ -57,6 +72,11 @@ def new_state(design: Record, dim: int, capacity: int, most_pairs: int) -> State
         widest_then=0.0,  # its radius and best value when that count last passed
         best_then=0.0,
         refusals=0,  # finishes that handed back to this descent
+        ending=0,  # of the stage that a stride or an assessment follows
+        accuracy=0.0,  # and its accuracy
+        interrupted=STARTING,  # the stage that an assessment follows
+        leading=True,  # whether the current descent gave the best point
+        weight=0.0,  # the evaluations that were averaged for that point
         walker=math.inf,
         failures=0,  # hops from the walker that found nothing lower
         wide=0,  # wide descents so far
@@ -68,9 +88,13 @@ def new_state(design: Record, dim: int, capacity: int, most_pairs: int) -> State
         new_probes(dim, capacity),
         new_gauge(design, dim),
         new_opening(design, dim),
-        new_descent(design, dim, most_pairs),
-        new_finish(design, dim),
+        new_descent(design, dim, most_pairs, ledger.noise is not None),
+        new_finish(design, dim, movable),
         new_scan(),
         new_hops(design, dim),
         new_flock(design, dim, capacity),
+        new_sqp(design, dim, movable, columns) if columns else None,
+        new_lagrangian(design, columns) if columns else None,
+        None if grid is None else new_stride(design, grid.whole),
+        None if ledger.noise is None else new_assessment(),
     )

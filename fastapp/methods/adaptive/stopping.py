@@ -2,6 +2,7 @@
 
 import math
 
+from ...kernels.engine.constraints import UNFIT
 from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import inner
 from .books import SCAN, SMOOTH, WIDE, Books
@@ -11,6 +12,8 @@ LEAST_LOOK = 1700.0  # evaluations before even that is believed
 # Evaluations a variable to wait for a better record. Each return to it shortens the wait.
 SHORTEST_WAIT, DOUBT, LONGEST_WAIT = 500.0, 23_000.0, 10_000.0
 UNCONFIRMED = 20_000.0  # more, at a kink that independent searches have not found again
+HOPELESS = 2000.0  # evaluations a variable to wait for a tenth less violation
+STEADY = 2000.0  # and for a gain that shows through noise
 WIDE_RUNS = 2  # since the record
 
 
@@ -32,6 +35,8 @@ def has_waited(books: Books, ledger: Ledger) -> bool:
     wait = min(SHORTEST_WAIT + DOUBT / evidence, LONGEST_WAIT) * ledger.center.size
     if run.independent < 2 and run.best_is != SMOOTH:  # along a cusp, searches stall anywhere
         wait += UNCONFIRMED
+    if ledger.constraints is not None and run.record > UNFIT:
+        wait = min(wait, HOPELESS * ledger.center.size)
     return ledger.tally.nfev - run.record_at >= _thoroughness(ledger) * max(wait, run.record_at)
 
 
@@ -45,8 +50,21 @@ def suffices(books: Books, ledger: Ledger, next_way: int) -> bool:
     return has_waited(books, ledger) and run.wide_since >= WIDE_RUNS and next_way >= WIDE
 
 
-def describe(books: Books, nfev: int) -> str:
+@inner()
+def is_steady(books: Books, ledger: Ledger) -> bool:
+    """The rule under noise, where no two searches can be seen to agree."""
     run = books.run
+    wait = _thoroughness(ledger) * max(STEADY * ledger.center.size, run.record_at)
+    return ledger.tally.nfev - run.record_at >= wait and run.wide_since >= WIDE_RUNS
+
+
+def describe(books: Books, ledger: Ledger) -> str:
+    run, nfev = books.run, int(ledger.tally.nfev)
+    if ledger.noise is not None:
+        return (
+            f"The search converged: in the last {nfev - run.record_at:,} evaluations, no point was "
+            "better by more than the noise. For a finer estimate, give target=-inf and a budget."
+        )
     if run.unanimous and run.returns:
         return f"The search converged: all {run.returns + 1} local searches led to this minimum."
     return (

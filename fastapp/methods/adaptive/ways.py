@@ -2,13 +2,15 @@
 
 import math
 
+from ...kernels.engine.grid import snap
 from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
-from . import descent, finish, flock, hops, scan
+from . import descent, finish, flock, hops, lagrangian, scan, sqp, stride
 from .books import FLOCK, HOP, POLISH, SCAN, WIDE
 from .chance import draw
-from .state import DESCENDING, FINISHING, FLYING, GUESSING, SCANNING, State
+from .endings import GOING, SETTLED
+from .state import DESCENDING, FINISHING, FLYING, GUESSING, SCANNING, STRIDING, State
 
 POLISH_WIDTH = 0.01  # in scales
 ENOUGH = (
@@ -24,7 +26,16 @@ def start_finish(state: State, ledger: Ledger, value: float, wary: bool) -> None
     rival = run.walker if run.way == HOP else state.books.run.record
     rival = math.inf if value <= ledger.tally.best else rival
     run.stage = FINISHING
-    finish.begin(state.finish, state.probes, ledger, state.schedule.scale, value, rival, wary)
+    if ledger.grid is not None and state.stride is not None:
+        snap(ledger.grid, ledger.center)
+        if state.finish.movable.size == 0:
+            run.stage, run.ending, run.accuracy = STRIDING, SETTLED, 0.0
+            stride.begin(state.stride, state.probes, ledger, value)
+            return
+    if state.sqp is not None:
+        sqp.begin(state.sqp, state.probes, ledger, state.schedule.scale, rival, wary, GOING)
+    else:
+        finish.begin(state.finish, state.probes, ledger, state.schedule.scale, value, rival, wary)
 
 
 @inner()
@@ -50,6 +61,8 @@ def _start_descent(state: State, ledger: Ledger) -> None:
     run.stage, run.wide, run.refusals = DESCENDING, run.wide + (run.way == WIDE), 0
     run.pause_at, run.pause_by = design.pause * width, ledger.tally.nfev + 200 * dim
     run.best_then = math.inf
+    if state.lagrangian is not None:
+        lagrangian.begin(state.lagrangian)
     descent.begin(state.descent, ledger, plan.scale, (pairs, beta, drift, hold), goal)
 
 
@@ -67,7 +80,7 @@ def set_out(state: State, ledger: Ledger, way: int) -> None:
     plan, run, probes, center = state.schedule, state.schedule.run, state.probes, ledger.center
     run.way, run.follow_ups, chance = way, 0, draw(ledger, 0)
     copy(ledger.radius, plan.scale)
-    if way == WIDE:
+    if state.assessment is not None or way == WIDE:
         for i in range(center.size if run.wide % 2 else 0):  # every other one covers the region
             whole = 0.25 * plan.region[1, i] - 0.25 * plan.region[0, i]
             center[i], ledger.radius[i] = plan.origin[i], max(plan.scale[i], whole)

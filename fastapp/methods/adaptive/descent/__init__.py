@@ -2,29 +2,21 @@
 
 import math
 
-import numpy as np
-
 from ....kernels.engine.ledger import Ledger, to_go
 from ....kernels.glue.jit import Floats, inner
-from ....kernels.numerics.normal import quantile
 from ..endings import BEHIND, GOING, RAN_AWAY, ROUGH, SETTLED
+from . import floor
 from .sampling import draw_orthogonal, propose
 from .state import FULL_ALWAYS, Descent, new_descent
-from .step import descend, limit_radius, path_rate, weigh
+from .step import descend, limit_radius, path_rate, set_pairs, weigh
 
-__all__ = ["Descent", "begin", "draw_orthogonal", "new_descent", "propose", "update"]
+__all__ = ["Descent", "begin", "draw_orthogonal", "new_descent", "path_rate", "propose", "update"]
 
 ROUNDING = 4 * 2.0**-52
 NOISE = 1e-12  # relative differences this small are taken for rounding inside the objective
 RUNAWAY = 1e60  # in scales
 SAME_BASIN = 1e-3  # in scales: a run this narrow that has only matched its rival ends there
 MAX_WIDENINGS = 30
-
-
-@inner()
-def _normal_score(double_rank: int, count: int) -> float:
-    below = (0.5 * double_rank + 0.5) / count
-    return math.copysign(quantile(np.float32(min(below, 1.0 - below))), below - 0.5)
 
 
 @inner()
@@ -40,7 +32,7 @@ def begin(
     `manner` is (pairs, beta, drift, holding), and `goal` is (rival, enough).
     """
     run, dim = state.run, scale.size
-    run.pairs, beta, drift, run.holding = manner
+    pairs, run.beta, drift, run.holding = manner
     run.drift = drift * (1.0 + 10.0 / (dim * dim))  # in few dimensions the path says little
     for i in range(dim):
         state.scale[i] = scale[i]
@@ -48,14 +40,13 @@ def begin(
     for k in range(state.metric.shape[0]):
         for i in range(dim):
             state.metric[k, i] = i == k
-    for rank in range(4 * run.pairs - 1):
-        state.weights[rank] = math.exp(-beta * _normal_score(rank, 2 * run.pairs))
-    for rank in range(2 * run.pairs - 1):
-        state.scores[rank] = _normal_score(rank, run.pairs)
+    set_pairs(state, pairs)
     run.full, (run.rival, run.enough) = 1 < dim <= FULL_ALWAYS, goal
     run.path_variance = run.log_step = run.fall = run.slow = run.pace = 0.0
     run.widenings = run.stalled = 0
     run.best = run.best_median = math.inf
+    if state.floor is not None:
+        floor.begin(state, state.floor, ledger)
 
 
 @inner()
@@ -105,6 +96,8 @@ def update(state: Descent, ledger: Ledger, lowest: float, highest: float) -> int
         if not run.holding:  # at a fixed radius the median cannot fall far
             run.best_median = min(run.best_median, median)
         descend(state, ledger)
+        if state.floor is not None:
+            floor.update(state, state.floor, ledger)
     run.widest = limit_radius(state, ledger)
     if widening or not (flat or _is_over(state, ledger, lowest)):
         return GOING

@@ -34,8 +34,9 @@ def draw_orthogonal(state: Descent, ledger: Ledger) -> int:
     """
     z, lengths, dim = state.z, state.lengths, ledger.center.size
     pairs, tally = state.run.pairs, ledger.tally
+    rows = 2 * pairs + 1 + (0 if state.floor is None else state.floor.run.repeats)
     if dim > state.design.orthogonal_up_to:
-        return 2 * pairs + 1
+        return rows
     whole_vectors = (pairs * dim + 15) // 16 * 16  # a scalar remainder would cost more than these
     fill_normal(z.reshape(z.size)[:whole_vectors], stream(tally.key, tally.nit, 0))
     start = 0
@@ -53,7 +54,7 @@ def draw_orthogonal(state: Descent, ledger: Ledger) -> int:
             shadows[k] = -dot(row, z[start + k]) / lengths[j]
         add_rows(row, shadows, z[start:j])
         _stretch(row, lengths[j])
-    return 2 * pairs + 1
+    return rows
 
 
 @inner()
@@ -75,7 +76,7 @@ def _confine_pair(ledger: Ledger, row: int) -> None:
 def propose(state: Descent, ledger: Ledger, first: int, last: int) -> None:
     run, tally, points = state.run, ledger.tally, ledger.points
     center, radius = ledger.center, ledger.radius
-    for j in range(first // 2, last // 2):
+    for j in range(first // 2, min(last // 2, run.pairs)):
         z = state.z[j]
         if z.size > state.design.orthogonal_up_to:
             fill_normal(z, stream(tally.key, tally.nit, j))
@@ -90,5 +91,5 @@ def propose(state: Descent, ledger: Ledger, first: int, last: int) -> None:
             place_pair(points[2 * j], points[2 * j + 1], center, radius, z)
         if tally.bounded:
             _confine_pair(ledger, 2 * j)
-    if first <= 2 * run.pairs < last:
-        copy(points[2 * run.pairs], center)
+    for j in range(max(first, 2 * run.pairs), last):
+        copy(points[j], center)

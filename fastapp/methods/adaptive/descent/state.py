@@ -26,6 +26,11 @@ class Work(Struct):
     y: Floats  # the directions after the metric
 
 
+class Floor(Struct):
+    run: Record
+    mean: Floats  # of the recent centres
+
+
 class Descent(Struct):
     design: Record
     run: Record
@@ -38,9 +43,20 @@ class Descent(Struct):
     weights: Floats  # by double rank of a point
     scores: Floats  # by double rank of a pair
     work: Work
+    floor: Floor | None  # under noise
 
 
-def new_descent(design: Record, dim: int, most_pairs: int) -> Descent:
+def _new_floor(dim: int) -> Floor:
+    run = record(
+        contrast=0.0,
+        held=0.0,  # evaluations on the floor; they fade while it is clear of it
+        fewest=0,  # pairs
+        repeats=0,  # of the centre, in the next batch
+    )
+    return Floor(run, zeros(dim))
+
+
+def new_descent(design: Record, dim: int, most_pairs: int, noisy: bool) -> Descent:
     full_dim = dim if 1 < dim <= FULL_LIMIT else 0
 
     def singles(*shape: int) -> Singles:
@@ -50,6 +66,7 @@ def new_descent(design: Record, dim: int, most_pairs: int) -> Descent:
         design=design,
         run=record(
             pairs=0,
+            beta=0.0,
             full=False,
             drift=0.0,
             path_variance=0.0,  # of one component of a path that is pure noise
@@ -90,4 +107,5 @@ def new_descent(design: Record, dim: int, most_pairs: int) -> Descent:
             mix=zeros(most_pairs + 1),
             y=zeros(most_pairs + 1, full_dim),
         ),
+        floor=_new_floor(dim) if noisy else None,
     )

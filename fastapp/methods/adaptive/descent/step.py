@@ -8,6 +8,7 @@ from ....kernels.engine.ledger import Ledger
 from ....kernels.glue.jit import inner
 from ....kernels.glue.machine import bits, from_bits, muladd, select
 from ....kernels.numerics.elementary import exp
+from ....kernels.numerics.normal import quantile
 from ....kernels.numerics.placing import clip
 from ....kernels.numerics.weighting import add_rows, dot, double_ranks
 from .metric import learn_diagonal, learn_full
@@ -23,6 +24,21 @@ def path_rate(pairs: int, dim: int) -> float:
     """The path forgets at this rate: it spans about one direction for each variable."""
     pairs = min(pairs, dim + SURPLUS)
     return (pairs + 2.0) / (dim + pairs + 5.0)
+
+
+@inner()
+def _normal_score(double_rank: int, count: int) -> float:
+    below = (0.5 * double_rank + 0.5) / count
+    return math.copysign(quantile(np.float32(min(below, 1.0 - below))), below - 0.5)
+
+
+@inner()
+def set_pairs(state: Descent, pairs: int) -> None:
+    state.run.pairs = pairs
+    for rank in range(4 * pairs - 1):
+        state.weights[rank] = math.exp(-state.run.beta * _normal_score(rank, 2 * pairs))
+    for rank in range(2 * pairs - 1):
+        state.scores[rank] = _normal_score(rank, pairs)
 
 
 @inner()

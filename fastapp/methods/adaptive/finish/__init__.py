@@ -9,15 +9,12 @@ import math
 from ....kernels.engine.ledger import Ledger
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.placing import clip, copy
-from ..endings import BEHIND, FOUND, GOING, RIPPLED, ROUGH, SETTLED
+from ..endings import BEHIND, FOUND, GOING, HOPE, RIPPLED, ROUGH, SETTLED, SHORT
 from ..probes import Probes, on_line
 from . import gradient, jitter, line, model
 from .state import CENTRAL, FORWARD, JITTER, LINE, Finish, new_finish
 
 __all__ = ["Finish", "begin", "new_finish", "update"]
-
-HOPE = 50.0  # a finish that is this many times its recent gains behind will not catch up
-SHORT = 1e-4  # in scales: Newton steps this short have located a minimum
 
 
 @inner()
@@ -148,7 +145,7 @@ def update(state: Finish, probes: Probes, ledger: Ledger, rows: int) -> int:
         return GOING
     if run.phase != LINE:
         gradient.read(state, probes, ledger, rows)
-        if run.variable < state.scale.size:
+        if run.variable < state.movable.size:
             gradient.ask(state, probes, ledger)
             return GOING
         if run.mirrored:

@@ -9,32 +9,28 @@ import math
 from ....kernels.engine.ledger import Ledger
 from ....kernels.glue.jit import inner
 from ....kernels.numerics.placing import clip
-from ..probes import Probes, ask_axis
+from ..probes import Probes, ask_around, gradient_rows
 from .state import CENTRAL, Finish
 
 EPSILON = 2.0**-52
 FIRST_OFFSET, WIDEST_OFFSET = 1e-5, 1e-2  # in scales
 CENTRAL_CLEARANCE, FORWARD_CLEARANCE = 1e5, 1e2  # second difference over rounding
 CLIFF = 1e6  # f changes this many times more on one side than on the other
-WHOLE_GRADIENT = 64  # rows up to which a batch may exceed the descent's
 
 
 @inner()
 def ask(state: Finish, probes: Probes, ledger: Ledger) -> None:
     run, central = state.run, state.run.phase == CENTRAL
-    rows = min(max(2 * state.design.pairs, WHOLE_GRADIENT), probes.at.size)
-    for i in range(run.variable, min(run.variable + rows // (1 + central), state.scale.size)):
-        x, low, high = ledger.center[i], ledger.low[i], ledger.high[i]
+    count = gradient_rows(probes, state.design) // (1 + central)
+    for k in range(run.variable, min(run.variable + count, state.movable.size)):
+        i = state.movable[k]
+        x = ledger.center[i]
         h = state.offset[i] * (1.0 if central else math.sqrt(FORWARD_CLEARANCE / CENTRAL_CLEARANCE))
         h = max(h, min(1e-8 * abs(x), 1e-6 * state.scale[i]), 4.0 * EPSILON * abs(x))
         last = state.measured_at[i]
         if central and 0.25 * last < h < 4.0 * last:  # a kink shows only at another offset
             h = 8.0 * last if 8.0 * last <= WIDEST_OFFSET * state.scale[i] else last / 8.0
-        h = min(h, 0.25 * high - 0.25 * low)
-        h = h if x + h <= high else -h
-        ask_axis(probes, i, clip(x + h, low, high))
-        if central:  # beside a bound both probes lie on one side
-            ask_axis(probes, i, clip(x - h if low <= x - h <= high else x + 2.0 * h, low, high))
+        ask_around(probes, ledger, i, h, central)
 
 
 @inner()
@@ -48,7 +44,7 @@ def read(state: Finish, probes: Probes, ledger: Ledger, rows: int) -> None:
     run, central = state.run, state.run.phase == CENTRAL
     noise = max(run.noise, EPSILON * abs(run.value))
     for j in range(0, rows, 1 + central):
-        i = run.variable
+        i = probes.variable[j]
         run.variable += 1
         a = probes.at[j] - ledger.center[i]
         slope = first = (ledger.values[j] - run.value) / a

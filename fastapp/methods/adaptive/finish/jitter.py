@@ -23,6 +23,8 @@ def ask(state: Finish, probes: Probes, ledger: Ledger, step: float) -> None:
         x, low, high = ledger.center[i], ledger.low[i], ledger.high[i]
         probes.unit[i] = step * min(state.scale[i], 0.5 * high - 0.5 * low)
         probes.direction[i] = (1.0 + i * 0.618 % 1.0) * (1.0 if high - x >= x - low else -1.0)
+        if ledger.grid is not None and ledger.grid.whole[i]:
+            probes.direction[i] = 0.0
     for k in range(POINTS):
         ask_line(probes, ASIDE + k)
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ....kernels.glue.jit import Floats, Record
+from ....kernels.glue.jit import Floats, Ints, Record
 from ....kernels.glue.struct import Struct, record, zeros
 
 CENTRAL, FORWARD, LINE, JITTER = range(4)  # what the open batch is for
@@ -13,6 +13,7 @@ class Finish(Struct):
     design: Record
     run: Record
     line: Record  # the best step so far along the current line, and its neighbours
+    movable: Ints  # the variables that are not integers
     scale: Floats
     radius: Floats  # at which the function should be smooth
     offset: Floats  # of each variable's probes
@@ -26,11 +27,11 @@ class Finish(Struct):
     shares: Floats
 
 
-def new_finish(design: Record, dim: int) -> Finish:
+def new_finish(design: Record, dim: int, movable: Ints) -> Finish:
     memory = max(min(3 * dim + 4, 60, MEMORY // dim), 8) + 1  # one more for the pair in the making
     run = record(
         phase=CENTRAL,
-        variable=0,  # the next to probe
+        variable=0,  # the next of the movable ones to probe
         value=math.inf,
         rival=math.inf,
         wary=False,  # whether to look for ripples
@@ -59,4 +60,4 @@ def new_finish(design: Record, dim: int) -> Finish:
         below=0.0, below_value=0.0, best=0.0, best_value=0.0, above=0.0, above_value=0.0,
     )  # fmt: skip
     shapes = [(dim,)] * 7 + [(memory, dim)] * 2 + [(memory,)] * 2
-    return Finish(design, run, line, *(zeros(*shape) for shape in shapes))
+    return Finish(design, run, line, movable, *(zeros(*shape) for shape in shapes))

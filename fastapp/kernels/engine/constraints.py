@@ -1,0 +1,52 @@
+"""Constraints in the ledger: each point's readings, and the one number that ranks it.
+
+That number is f where a point is feasible. Elsewhere it lies above every such value and grows with
+the violation. So whatever compares values puts feasibility first, and needs no penalty.
+"""
+
+import math
+
+from ..glue.jit import Floats, Record, inner
+from ..glue.struct import Struct
+from ..numerics.placing import clip
+from ..numerics.weighting import dot
+
+UNFIT = 1e170  # values above this stand for violations
+_PER_VIOLATION, _LARGEST_VIOLATION = 1e200, 1e100
+
+
+class Constraints(Struct):
+    """A reading is a row: f, then the value of each constraint, the linear ones last."""
+
+    limits: Record  # tol
+    low: Floats  # of each column of a reading
+    high: Floats
+    matrix: Floats  # the linear ones are matrix @ (the free variables) + shift
+    shift: Floats
+    readings: Floats  # of the batch
+    best: Floats  # at best_x
+    witness: Floats
+
+
+@inner()
+def excess(constraints: Constraints, k: int, value: float) -> float:
+    """How far this value of column k lies above its range, or below it if negative."""
+    nearest = clip(value, constraints.low[k], constraints.high[k])
+    return 0.0 if value == nearest else value - nearest  # inf may lie within it
+
+
+@inner()
+def grade(constraints: Constraints, row: int, point: Floats, f: float) -> float:
+    """Complete the reading of this point, and return its value."""
+    reading, first = constraints.readings[row], constraints.low.size - constraints.shift.size
+    reading[0], worst = f, 0.0
+    for k in range(constraints.shift.size):
+        reading[first + k] = dot(constraints.matrix[k], point) + constraints.shift[k]
+    for k in range(1, reading.size):
+        violation = abs(excess(constraints, k, reading[k]))
+        worst = max(worst, violation if violation == violation else math.inf)
+    if f == math.inf:
+        return f
+    if worst <= constraints.limits.tol:
+        return min(f, UNFIT)
+    return 2.0 * UNFIT + _PER_VIOLATION * min(worst, _LARGEST_VIOLATION)

@@ -1,0 +1,93 @@
+"""What a constrained finish remembers. Steps and slopes are in scales."""
+
+import math
+
+import numpy as np
+
+from ....kernels.glue.jit import Floats, Ints, Record
+from ....kernels.glue.struct import Struct, record, zeros
+
+CENTRE, SLOPES, LINE = range(3)  # what the open batch is for
+MEMORY = 2**19  # numbers in the metric's factors, unless that would be fewer than 8 of them
+MOST_ACTIVE = 2**22  # numbers in the basis of the active constraints
+
+
+class Work(Struct):
+    """Rewritten for every step. Limits are numbered as a reading's columns, then the bounds."""
+
+    basis: Floats  # orthonormal rows that span the active limits' normals
+    triangle: Floats  # row j: the j-th normal in that basis
+    active: Ints
+    duals: Floats
+    lengths: Floats  # of the normals, signed by the side that is active
+    shares: Floats
+    held: Ints  # by limit: whether it is active, or to be left alone
+    normal: Floats
+    levels: Floats  # the reading from which the step is planned
+
+
+class Sqp(Struct):
+    design: Record
+    run: Record
+    movable: Ints  # the variables that are not integers
+    scale: Floats
+    radius: Floats  # at which the function should be smooth
+    here: Floats  # the reading at the centre
+    slopes: Floats  # a row for each of its columns
+    norms: Floats  # the greatest length that each row has had
+    rounding: Floats  # in each column
+    multipliers: Floats
+    weights: Floats  # of the violations, in the merit that a step must lower
+    bends: Floats  # each variable's second difference, in the Lagrangian
+    before: Floats  # the Lagrangian's slope where the last step began
+    plan: Floats  # that step in the metric's coordinates, then its slack
+    diagonal: Floats  # the metric is this, times each (1 + step turn^T) in order
+    steps: Floats
+    turns: Floats
+    work: Work
+
+
+def new_sqp(design: Record, dim: int, movable: Ints, columns: int) -> Sqp:
+    run = record(
+        phase=CENTRE,
+        variable=0,  # the next of the movable ones to probe
+        level=0,  # of the probes: one-sided, mirrored, or mirrored widely
+        value=math.inf,
+        rival=math.inf,
+        wary=False,  # whether to look for ripples
+        ending=0,  # what it will report; once this is set, it only restores feasibility
+        restoring=False,  # whether this step ignores f
+        slack=0.0,  # what a unit of the plan's last coordinate lets a constraint be missed by
+        corrected=False,  # whether it allows for the constraints' curvature
+        pending=False,  # whether it awaits the change in the slope
+        iterations=0,
+        tries=0,
+        stored=0,
+        merit=0.0,
+        fall=0.0,  # in the merit, if the models hold for a whole step
+        length=0.0,  # of a whole step
+        reach=0.0,  # the longest allowed
+        far=0.0,  # the step that goes a radius away
+        far_bend=0.0,
+        bend=0.0,  # the sum of the narrower probes' bends
+        converged=False,  # on those probes
+        noise=0.0,
+        accuracy=0.0,
+        recent=0.0,  # the last gains, with weights that decay
+        short=0,  # steps in a row that were tiny
+        strikes=0,  # steps that did little for feasibility
+    )
+    memory = max(min(10 * dim + 20, MEMORY // dim), 8)
+    most = min(dim + 1, MOST_ACTIVE // dim + 1)
+    work = Work(
+        zeros(most, dim + 1),
+        zeros(most, most),
+        zeros(most, dtype=np.int64),
+        *(zeros(most) for _ in range(3)),
+        zeros(columns + dim, dtype=np.int64),
+        zeros(dim + 1),
+        zeros(columns),
+    )
+    shapes = [(dim,)] * 2 + [(columns,), (columns, dim)] + [(columns,)] * 4
+    shapes += [(dim,), (dim,), (dim + 1,), (dim,), (memory, dim), (memory, dim)]
+    return Sqp(design, run, movable, *(zeros(*shape) for shape in shapes), work)
