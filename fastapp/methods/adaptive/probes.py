@@ -38,9 +38,10 @@ def gradient_rows(probes: Probes, design: Record) -> int:
 
 
 @inner()
-def ask_around(probes: Probes, ledger: Ledger, i: int, offset: float, mirrored: bool) -> None:
-    """One probe beside the centre, or a pair. Next to a bound both lie on one side."""
-    x, low, high = ledger.center[i], ledger.low[i], ledger.high[i]
+def ask_around(
+    probes: Probes, i: int, x: float, low: float, high: float, offset: float, mirrored: bool
+) -> None:
+    """One probe beside x, or a pair. Next to a bound both lie on one side."""
     h = min(offset, 0.25 * high - 0.25 * low)
     h = h if x + h <= high else -h
     ask_axis(probes, i, clip(x + h, low, high))

@@ -30,7 +30,7 @@ def ask(state: Finish, probes: Probes, ledger: Ledger) -> None:
         last = state.measured_at[i]
         if central and 0.25 * last < h < 4.0 * last:  # a kink shows only at another offset
             h = 8.0 * last if 8.0 * last <= WIDEST_OFFSET * state.scale[i] else last / 8.0
-        ask_around(probes, ledger, i, h, central)
+        ask_around(probes, i, x, ledger.low[i], ledger.high[i], h, central)
 
 
 @inner()

@@ -13,7 +13,7 @@ from ....kernels.numerics.placing import clip, copy
 from ....kernels.numerics.weighting import dot
 from ..endings import BEHIND, FOUND, GOING, HOPE, RIPPLED, ROUGH, SETTLED, SHORT
 from ..probes import Probes, ask_axis, ask_line
-from . import merit, metric, program, slopes
+from . import merit, metric, program, slopes, walls
 from .state import CENTRE, SLOPES, Sqp, new_sqp
 from .state import LINE as ON_LINE
 
@@ -35,7 +35,9 @@ def begin(
     run.level, run.pending, run.converged = ending == GOING, False, False
     run.iterations = run.stored = run.short = run.strikes = 0
     run.noise = run.accuracy = run.recent = run.bend = 0.0
-    run.reach = 1.0
+    run.reach, run.suspicious, run.walled = 1.0, True, False
+    copy(state.low, ledger.low)
+    copy(state.high, ledger.high)
     copy(state.scale, scale)
     copy(state.radius, ledger.radius)
     for k in range(state.here.size):
@@ -52,7 +54,7 @@ def _probe(state: Sqp, probes: Probes, ledger: Ledger, level: int) -> int:
 
 @inner()
 def _solve(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints) -> bool:
-    """Lower f if the linear constraints can be met; else just meet them, or come as near as may be."""
+    """Lower f if the linear constraints can be met; else only meet them, or come near."""
     run, step = state.run, probes.direction
     copy(state.work.levels, state.here)
     run.corrected, solved = False, False
@@ -74,7 +76,7 @@ def _solve(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints)
 @inner()
 def _start_line(state: Sqp, probes: Probes) -> int:
     run, step, in_radii = state.run, probes.direction, 0.0
-    run.phase, run.tries = ON_LINE, 0
+    run.phase, run.tries, run.loss = ON_LINE, 0, 0.0
     copy(probes.unit, state.scale)
     ask_line(probes, min(1.0, run.reach / run.length))
     for i in state.movable:
@@ -108,7 +110,8 @@ def _stuck(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints)
     if run.restoring or run.level == 2:
         # A smooth function's bends go as the offset squared, and so would be 1e4 times as large.
         smooth = bend >= 1e3 * (run.bend - 10.0 * run.noise * state.movable.size)
-        settled = smooth and run.converged and state.norms[0] > 0.0 and not run.restoring
+        settled = smooth and run.converged and state.norms[0] > 0.0
+        settled &= not (run.restoring or run.walled)  # the wall may be oblique
         return _end(state, probes, ledger, constraints, SETTLED if settled else ROUGH)
     run.bend, run.converged = bend, run.length < SHORT or run.fall <= run.accuracy
     return _probe(state, probes, ledger, run.level + 1)
@@ -208,6 +211,12 @@ def _search(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints
                 return GOING
             _solve(state, probes, ledger, constraints)
     promised = along * run.fall
+    jumped = -gain >= 0.7 * run.loss > max(10.0 * promised, 1e3 * run.noise)
+    run.failed_at, run.loss = along, -gain
+    if jumped and run.suspicious and not run.restoring:
+        run.variable, run.suspicious = 0, False
+        walls.ask(state, probes, ledger)
+        return GOING
     along *= clip(0.5 * promised / (promised - gain), 0.1, 0.5)
     if run.tries >= MAX_TRIES or not along * run.fall > (0.0 if run.restoring else run.noise):
         if run.wary and run.length > SHORT:
@@ -229,10 +238,12 @@ def update(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints,
         if state.movable.size and merit.merit(state, constraints, state.here) < math.inf:
             return _probe(state, probes, ledger, run.level)
         return ROUGH
-    if run.phase != SLOPES:
+    if run.phase == ON_LINE:
         return _search(state, probes, ledger, constraints)
-    slopes.read(state, probes, ledger, constraints, rows)
-    if run.variable < state.movable.size:
-        slopes.ask(state, probes, ledger)
-        return GOING
-    return _plan(state, probes, ledger, constraints)
+    if run.phase == SLOPES:
+        slopes.read(state, probes, ledger, constraints, rows)
+        if run.variable < state.movable.size:
+            slopes.ask(state, probes, ledger)
+    else:
+        walls.update(state, probes, ledger, constraints, rows)
+    return GOING if probes.run.rows else _plan(state, probes, ledger, constraints)

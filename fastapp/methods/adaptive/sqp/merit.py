@@ -35,9 +35,8 @@ def weigh(state: Sqp, constraints: Constraints, step: Floats) -> None:
             state.weights[k] = max(1.1 * needed, 0.5 * (state.weights[k] + needed))
             run.noise += needed * state.rounding[k]
             slack += needed * constraints.limits.tol
-        run.accuracy = (
-            1e3 * run.noise + 2.0 * slack
-        )  # a point may be lower by being barely feasible
+        # A point may be lower by being barely feasible.
+        run.accuracy = 1e3 * run.noise + 2.0 * slack
     for k in range(levels.size):
         levels[k] = state.here[k] + dot(state.slopes[k], step)
     run.merit = merit(state, constraints, state.here)

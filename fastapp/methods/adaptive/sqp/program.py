@@ -38,7 +38,7 @@ def _most_violated(
                 chosen, missed, least = k, math.copysign(beyond, over), beyond / state.norms[k]
     for i in state.movable:
         x, scale = ledger.center[i], state.scale[i]
-        over = step[i] - clip(step[i], (ledger.low[i] - x) / scale, (ledger.high[i] - x) / scale)
+        over = step[i] - clip(step[i], (state.low[i] - x) / scale, (state.high[i] - x) / scale)
         if abs(over) > least and not work.held[columns + i]:
             chosen, missed, least = columns + i, over, abs(over)
     return chosen, missed

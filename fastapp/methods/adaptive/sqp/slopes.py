@@ -19,8 +19,9 @@ def ask(state: Sqp, probes: Probes, ledger: Ledger) -> None:
     run.phase, mirrored = SLOPES, run.level > 0
     count = gradient_rows(probes, state.design) // (1 + mirrored)
     for i in state.movable[run.variable : run.variable + count]:
-        size = max(state.scale[i], 1e-2 * abs(ledger.center[i]))
-        ask_around(probes, ledger, i, OFFSETS[run.level] * size, mirrored)
+        x = ledger.center[i]
+        offset = OFFSETS[run.level] * max(state.scale[i], 1e-2 * abs(x))
+        ask_around(probes, i, x, state.low[i], state.high[i], offset, mirrored)
 
 
 @inner()

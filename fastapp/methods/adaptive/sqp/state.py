@@ -7,7 +7,7 @@ import numpy as np
 from ....kernels.glue.jit import Floats, Ints, Record
 from ....kernels.glue.struct import Struct, record, zeros
 
-CENTRE, SLOPES, LINE = range(3)  # what the open batch is for
+CENTRE, SLOPES, LINE, SUSPECTS, BRACKET = range(5)  # what the open batch is for
 MEMORY = 2**19  # numbers in the metric's factors, unless that would be fewer than 8 of them
 MOST_ACTIVE = 2**22  # numbers in the basis of the active constraints
 
@@ -32,6 +32,8 @@ class Sqp(Struct):
     movable: Ints  # the variables that are not integers
     scale: Floats
     radius: Floats  # at which the function should be smooth
+    low: Floats  # the bounds, with any hidden ones
+    high: Floats
     here: Floats  # the reading at the centre
     slopes: Floats  # a row for each of its columns
     norms: Floats  # the greatest length that each row has had
@@ -76,18 +78,35 @@ def new_sqp(design: Record, dim: int, movable: Ints, columns: int) -> Sqp:
         recent=0.0,  # the last gains, with weights that decay
         short=0,  # steps in a row that were tiny
         strikes=0,  # steps that did little for feasibility
+        failed_at=0.0,  # the last step along this line that failed
+        loss=0.0,  # and by how much
+        suspicious=False,  # whether a jump may be a hidden bound; not once one has proved not to be
+        walled=False,  # whether one has been found
+        before_wall=0.0,
+        beyond_wall=0.0,
     )
     memory = max(min(10 * dim + 20, MEMORY // dim), 8)
     most = min(dim + 1, MOST_ACTIVE // dim + 1)
     work = Work(
-        zeros(most, dim + 1),
-        zeros(most, most),
-        zeros(most, dtype=np.int64),
-        *(zeros(most) for _ in range(3)),
-        zeros(columns + dim, dtype=np.int64),
-        zeros(dim + 1),
-        zeros(columns),
+        basis=zeros(most, dim + 1),
+        triangle=zeros(most, most),
+        active=zeros(most, dtype=np.int64),
+        held=zeros(columns + dim, dtype=np.int64),
+        normal=zeros(dim + 1),
+        levels=zeros(columns),
+        **{name: zeros(most) for name in ("duals", "lengths", "shares")},
     )
-    shapes = [(dim,)] * 2 + [(columns,), (columns, dim)] + [(columns,)] * 4
-    shapes += [(dim,), (dim,), (dim + 1,), (dim,), (memory, dim), (memory, dim)]
-    return Sqp(design, run, movable, *(zeros(*shape) for shape in shapes), work)
+    by_variable = ("scale", "radius", "low", "high", "bends", "before", "diagonal")
+    by_column = ("here", "norms", "rounding", "multipliers", "weights")
+    return Sqp(
+        design,
+        run,
+        movable,
+        slopes=zeros(columns, dim),
+        plan=zeros(dim + 1),
+        steps=zeros(memory, dim),
+        turns=zeros(memory, dim),
+        work=work,
+        **{name: zeros(dim) for name in by_variable},
+        **{name: zeros(columns) for name in by_column},
+    )
