@@ -1,5 +1,6 @@
 """Noise: the true value at a solver's answer, after 30,000 noisy evaluations in ten variables."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -20,6 +21,11 @@ def bowl(x, centre):
     return np.sum((x - centre) ** 2)
 
 
+@functools.cache
+def by_rows(fun):
+    return njit(lambda rows, args: np.array([fun(x, *args) for x in rows]))
+
+
 def disturb(f, noise, rng):
     """Values with noise. All but the heavy-tailed have `f` as their expectation."""
     if noise == "heavy-tailed":
@@ -36,7 +42,7 @@ def make(name, seed):
     fun, args = p.fun, p.args
     if name not in problems.FUNCTIONS:
         fun, args = {"bowl": bowl, **suites.SMOOTH}[name], p.args[:1]
-    return (lambda rows: np.array([fun(x, *args) for x in rows])), p.x0, p.bounds
+    return (lambda rows: by_rows(fun)(np.array(rows), args)), p.x0, p.bounds
 
 
 def run_fastapp(fun, x0, bounds, seed, method="adaptive"):

@@ -27,7 +27,7 @@ def assess(state: State, ledger: Ledger) -> None:
     """Begin to assess the ledger's centre, which is on the grid and as feasible as it will get."""
     assert state.assessment is not None and state.descent.floor is not None
     run, held = state.schedule.run, state.descent.floor.run.held
-    count = max(int(SHARE * ledger.tally.nfev), (state.design.least + 1) // 2)
+    count = max(int(state.design.y7 * ledger.tally.nfev), (state.design.least + 1) // 2)
     run.stage = ASSESSING
     # A difference too small to show favours the point that has more averaging behind it.
     favoured = run.leading or held >= run.weight
@@ -53,7 +53,7 @@ def after_step(state: State, ledger: Ledger, ending: int) -> None:
     """Now and then, and at its end, a descent offers its average as the answer."""
     assert state.descent.floor is not None
     plan, run, floor = state.schedule, state.schedule.run, state.descent.floor
-    if ending == GOING and floor.run.held > max(STAY * plan.scale.size, run.first_eval):
+    if ending == GOING and floor.run.held > max(state.design.x7 * plan.scale.size, state.design.x8 * run.first_eval):
         ending = SETTLED
     if ending != GOING or ledger.tally.nfev > run.pause_by:
         copy(plan.paused[0], ledger.center)
@@ -81,7 +81,7 @@ def after_assessment(state: State, ledger: Ledger) -> bool:
             copy(plan.walker, ledger.best_x)
     copy(ledger.center, plan.paused[0])
     copy(ledger.radius, plan.paused[1])
-    run.stage, run.pause_by = DESCENDING, int((1.0 + SPACING) * tally.nfev) + 60
+    run.stage, run.pause_by = DESCENDING, int((1.0 + state.design.y6) * tally.nfev) + 60
     return run.ending != GOING
 
 

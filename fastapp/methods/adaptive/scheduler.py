@@ -81,9 +81,7 @@ def _prepare(state: State, ledger: Ledger) -> bool:
         return True
     run.opened, run.searching, run.way = True, True, FRESH
     copy(ledger.radius, plan.scale)
-    ways.start_finish(
-        state, ledger, value, plan.scale.size > FEW and (state.sqp is None or state.design.x5 > 0)
-    )
+    ways.start_finish(state, ledger, value, plan.scale.size > FEW and state.sqp is None)
     return False
 
 

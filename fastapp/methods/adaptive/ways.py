@@ -56,6 +56,8 @@ def _start_descent(state: State, ledger: Ledger) -> None:
             0.5 * drift,
             design.hold,
         )
+    if state.assessment is not None and run.wide >= design.y2 and design.y1:
+        pairs, drift, hold, beta = int(design.y1), design.drift + design.y3, False, beta + design.y4
     for i in range(dim):
         ledger.radius[i] *= width
     run.stage, run.wide, run.refusals = DESCENDING, run.wide + (run.way == WIDE), 0

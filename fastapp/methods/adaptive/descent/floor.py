@@ -13,7 +13,7 @@ from ....kernels.numerics.placing import copy
 from .state import Descent, Floor
 from .step import path_rate, set_pairs
 
-SHARE = 12  # pairs for each two repeats of the centre
+SHARE = 24  # pairs for each two repeats of the centre
 MEMORY = 5.0  # batches that the contrast is averaged over
 LEVEL = 0.4  # below this contrast the descent is on the floor
 
@@ -30,7 +30,7 @@ def _size_batch(state: Descent, floor: Floor) -> None:
 
 @inner()
 def begin(state: Descent, floor: Floor, ledger: Ledger) -> None:
-    floor.run.fewest, floor.run.held, floor.run.contrast = state.run.pairs, 0.0, LEVEL
+    floor.run.fewest, floor.run.held, floor.run.contrast = state.run.pairs, 0.0, state.design.x5
     copy(floor.mean, ledger.center)
     _size_batch(state, floor)
 
@@ -40,9 +40,10 @@ def _contrast(state: Descent, floor: Floor, ledger: Ledger) -> float:
     """From -1 to 1: whether the other points differ from the centre by more than its repeats do."""
     f = ledger.values if ledger.constraints is None else ledger.constraints.readings[:, 0]
     middle, count, total = 2 * state.run.pairs, floor.run.repeats + 1, 0
+    factor = state.design.x2 + floor.run.held * state.design.x6 / 10000
     for j in range(middle):
         here, again = f[middle + j % count], f[middle + (j + 1) % count]
-        signal, noise = abs(f[j] - here), state.design.x2 * abs(again - here)
+        signal, noise = abs(f[j] - here), factor * abs(again - here)
         total += -1 if signal < noise else 1
     return total / middle
 
@@ -53,10 +54,10 @@ def update(state: Descent, floor: Floor, ledger: Ledger) -> None:
     run, rows, center = floor.run, ledger.tally.rows, ledger.center
     rate = path_rate(state.run.pairs, center.size)
     run.contrast += (_contrast(state, floor, ledger) - run.contrast) / MEMORY
-    if run.contrast < LEVEL:
+    if run.contrast < state.design.x5:
         run.held, state.run.stalled = run.held + rows, 0
     else:
-        run.held *= 1.0 - 0.5 * rate * (run.contrast - LEVEL)
+        run.held *= 1.0 - 0.5 * rate * (run.contrast - state.design.x5)
     share = state.design.x3 * rows / (state.design.x3 * rows + run.held)
     lift = math.exp(-state.design.x4 * rate * min(run.contrast, 0.0))
     for i in range(center.size):
