@@ -18,22 +18,6 @@ class Design(NamedTuple):
     # The descent under constraints
     stiffness: float = 10.0  # the penalty a radius outside, against the spread of values over d
     follow: float = 0.5  # how fast the multipliers move, against the path
-    x1: float = 100.0
-    x2: float = 1.6
-    x3: float = 2.0
-    x4: float = 1.5
-    x5: float = 0.5
-    x6: float = 0.0
-    x7: float = 100.0
-    x8: float = 10.0
-    y1: float = 40.0
-    y2: float = 1.0
-    y3: float = 0.0
-    y4: float = 0.0
-    y5: float = 0.5
-    y6: float = 0.06
-    y7: float = 0.0015
-    y8: float = 0.0
     # Each way's share of the evaluations, before it has earned more
     fresh_share: float = 0.25
     scan_share: float = 0.5

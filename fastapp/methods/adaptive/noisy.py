@@ -1,6 +1,6 @@
-"""The scheduler's rules under noise, where only a descent can move and only an assessment can judge.
+"""The scheduler's rules under noise, where only a descent moves and only an assessment judges.
 
-Each descent stays on the noise floor for as long as all before it took, so whenever the search is
+Each descent stays on the noise floor for longer than all before it took, so whenever the search is
 stopped, a good share of its evaluations is behind the answer.
 """
 
@@ -13,13 +13,14 @@ from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
 from ...kernels.status import CONVERGED, RUNNING, UNBOUNDED
 from . import archive, assessment, sqp, stopping, ways
-from .books import WIDE
 from .endings import GOING, RAN_AWAY, SETTLED
 from .state import ASSESSING, DESCENDING, FINISHING, State
 
-SPACING = 0.25  # between assessments, against the evaluations so far
-SHARE = 0.012  # of those, for each point in an assessment
+SPACING, LEAST_SPACING = 0.06, 60  # between assessments: a share of the evaluations so far, and more
+SHARE = 0.0015  # of those, for each point in an assessment
 STAY = 100.0  # evaluations a variable that a descent spends on the floor, at least
+OUTSTAY = 4.0  # and against all the evaluations before it
+DIVE = 0.1  # of the record's radius: a narrow well may lie hidden beneath the floor
 
 
 @inner()
@@ -27,7 +28,7 @@ def assess(state: State, ledger: Ledger) -> None:
     """Begin to assess the ledger's centre, which is on the grid and as feasible as it will get."""
     assert state.assessment is not None and state.descent.floor is not None
     run, held = state.schedule.run, state.descent.floor.run.held
-    count = max(int(state.design.y7 * ledger.tally.nfev), (state.design.least + 1) // 2)
+    count = max(int(SHARE * ledger.tally.nfev), (state.design.least + 1) // 2)
     run.stage = ASSESSING
     # A difference too small to show favours the point that has more averaging behind it.
     favoured = run.leading or held >= run.weight
@@ -53,7 +54,7 @@ def after_step(state: State, ledger: Ledger, ending: int) -> None:
     """Now and then, and at its end, a descent offers its average as the answer."""
     assert state.descent.floor is not None
     plan, run, floor = state.schedule, state.schedule.run, state.descent.floor
-    if ending == GOING and floor.run.held > max(state.design.x7 * plan.scale.size, state.design.x8 * run.first_eval):
+    if ending == GOING and floor.run.held > max(STAY * plan.scale.size, OUTSTAY * run.first_eval):
         ending = SETTLED
     if ending != GOING or ledger.tally.nfev > run.pause_by:
         copy(plan.paused[0], ledger.center)
@@ -81,18 +82,29 @@ def after_assessment(state: State, ledger: Ledger) -> bool:
             copy(plan.walker, ledger.best_x)
     copy(ledger.center, plan.paused[0])
     copy(ledger.radius, plan.paused[1])
-    run.stage, run.pause_by = DESCENDING, int((1.0 + state.design.y6) * tally.nfev) + 60
+    run.stage, run.pause_by = DESCENDING, int((1.0 + SPACING) * tally.nfev) + LEAST_SPACING
     return run.ending != GOING
 
 
 @inner()
 def go_on(state: State, ledger: Ledger) -> None:
-    """Between descents: judge the evidence, and start another."""
-    run, books, tally = state.schedule.run, state.books.run, ledger.tally
-    books.wide_since += run.way == WIDE and run.wide > 0
+    """Between descents: judge the evidence, and start another.
+
+    They take turns: wide around the best point, narrow around it, and over the whole region.
+    """
+    plan, run, books, tally = state.schedule, state.schedule.run, state.books.run, ledger.tally
+    books.wide_since += run.wide > 0
     tally.outcome = CONVERGED if stopping.is_steady(state.books, ledger) else RUNNING
     if run.ending == RAN_AWAY and run.leading:
         tally.outcome = UNBOUNDED
-    copy(ledger.center, ledger.best_x)
-    ways.set_out(state, ledger, WIDE)
-    run.first_eval, run.leading, run.pause_by = tally.nfev, run.wide == 1, tally.nfev + 60
+    turn = run.wide % 3
+    if turn == 0 and run.wide:
+        ways.cover(state, ledger)
+    else:
+        copy(ledger.center, ledger.best_x)
+        for i in range(plan.scale.size):
+            wide = plan.scale[i] / (1 + turn)
+            ledger.radius[i] = DIVE * plan.record_radius[i] if turn == 2 else wide
+    ways.start_descent(state, ledger)
+    run.first_eval, run.leading = tally.nfev, run.wide == 1
+    run.pause_by = tally.nfev + LEAST_SPACING

@@ -13,9 +13,7 @@ from .endings import GOING, SETTLED
 from .state import DESCENDING, FINISHING, FLYING, GUESSING, SCANNING, STRIDING, State
 
 POLISH_WIDTH = 0.01  # in scales
-ENOUGH = (
-    1e-4  # a descent leaves the digits below this to a polish, in case its record does not last
-)
+ENOUGH = 1e-4  # a descent leaves further digits to a polish, in case its record does not last
 PAIRS_A_VARIABLE = 12  # more smooth no better
 
 
@@ -39,25 +37,23 @@ def start_finish(state: State, ledger: Ledger, value: float, wary: bool) -> None
 
 
 @inner()
-def _start_descent(state: State, ledger: Ledger) -> None:
+def start_descent(state: State, ledger: Ledger) -> None:
     """From the ledger's centre, at its radius or a fraction of it."""
     design, plan, run, dim = state.design, state.schedule, state.schedule.run, ledger.center.size
     pairs, beta, drift, hold = design.pairs, design.beta, design.drift, False
     width, goal = 1.0, (state.books.run.record, ENOUGH)
     if run.way == POLISH:  # greedier, but slow to contract, so as to follow a kink or a wall
         beta, drift, width, goal = 2.0 * beta, 0.3 * drift, POLISH_WIDTH, (math.inf, 0.0)
+    elif state.assessment is not None:  # the floor of the noise sizes the batch from here on
+        if run.wide > 0:
+            pairs = min(max(3 * dim + 10, pairs), state.descent.z.shape[0])
     elif run.wide > 0:  # each smooths more than the last, unless that agreed with the record
         level = run.wide - state.books.run.wide_returns
         grown = min(
             pairs * float(design.growth) ** min(float(level), 30.0), state.descent.z.shape[0]
         )
-        pairs, drift, hold = (
-            int(min(grown, max(PAIRS_A_VARIABLE * dim, pairs))),
-            0.5 * drift,
-            design.hold,
-        )
-    if state.assessment is not None and run.wide >= design.y2 and design.y1:
-        pairs, drift, hold, beta = int(design.y1), design.drift + design.y3, False, beta + design.y4
+        pairs = int(min(grown, max(PAIRS_A_VARIABLE * dim, pairs)))
+        drift, hold = 0.5 * drift, design.hold
     for i in range(dim):
         ledger.radius[i] *= width
     run.stage, run.wide, run.refusals = DESCENDING, run.wide + (run.way == WIDE), 0
@@ -73,7 +69,16 @@ def start_polish(state: State, ledger: Ledger) -> None:
     """Close in on the ledger's centre, where a finish could not."""
     state.schedule.run.way = POLISH
     copy(ledger.radius, state.schedule.scale)
-    _start_descent(state, ledger)
+    start_descent(state, ledger)
+
+
+@inner()
+def cover(state: State, ledger: Ledger) -> None:
+    """Set the ledger's centre and radius for a descent over the whole region."""
+    plan = state.schedule
+    for i in range(plan.scale.size):
+        whole = 0.25 * plan.region[1, i] - 0.25 * plan.region[0, i]
+        ledger.center[i], ledger.radius[i] = plan.origin[i], max(plan.scale[i], whole)
 
 
 @inner()
@@ -82,11 +87,10 @@ def set_out(state: State, ledger: Ledger, way: int) -> None:
     plan, run, probes, center = state.schedule, state.schedule.run, state.probes, ledger.center
     run.way, run.follow_ups, chance = way, 0, draw(ledger, 0)
     copy(ledger.radius, plan.scale)
-    if state.assessment is not None or way == WIDE:
-        for i in range(center.size if run.wide % 2 else 0):  # every other one covers the region
-            whole = 0.25 * plan.region[1, i] - 0.25 * plan.region[0, i]
-            center[i], ledger.radius[i] = plan.origin[i], max(plan.scale[i], whole)
-        _start_descent(state, ledger)
+    if way == WIDE:
+        if run.wide % 2:
+            cover(state, ledger)
+        start_descent(state, ledger)
     elif way == FLOCK:
         run.stage = FLYING
         flock.fly(state.flock, probes, ledger, plan.region)

@@ -87,8 +87,8 @@ def _move(state: Descent, ledger: Ledger, rate: float) -> None:
         for i in range(dim):
             move[i] = work.pull[i]
     step = math.exp(run.log_step)
-    if state.floor is not None:
-        step *= (run.pairs / state.design.pairs) ** state.design.y5
+    if state.floor is not None:  # a batch that grew against noise has a shorter, surer mean
+        step *= math.sqrt(run.pairs / state.design.pairs)
     for i in range(dim):
         wanted = center[i] + step * ledger.radius[i] * move[i]
         center[i] = x = clip(wanted, ledger.low[i], ledger.high[i])
