@@ -10,3 +10,4 @@ RAN_AWAY = 6  # still falling, absurdly far from where it began
 
 HOPE = 50.0  # a finish that is this many times its recent gains behind will not catch up
 SHORT = 1e-4  # in scales: Newton steps this short have located a minimum
+ASTRAY = 2.0**52  # in scales: so far out, rounding blurs a constraint or an integer

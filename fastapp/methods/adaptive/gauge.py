@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from ...kernels.engine.constraints import Constraints
 from ...kernels.engine.ledger import Ledger
-from ...kernels.glue.jit import Floats, Ints, Record, inner
+from ...kernels.glue.jit import Floats, Ints, Record, inner, lane
 from ...kernels.glue.struct import Struct, record, zeros
 from ...kernels.numerics.placing import clip
 from .probes import Probes, ask_axis
@@ -72,17 +73,34 @@ def begin(state: Gauge, probes: Probes, ledger: Ledger, scale: Floats, value: fl
     _next_variable(state, probes, ledger, scale)
 
 
+@lane
+def _clear(ledger: Ledger, value: float) -> float:
+    if ledger.noise is not None:
+        return CLEAR * abs(value) + NOISE * ledger.noise.error
+    return CLEAR * abs(value)
+
+
+@inner()
+def _is_like_best(ledger: Ledger, constraints: Constraints, row: int) -> bool:
+    """Whether no reading has changed clearly. Just crossing a constraint is no response."""
+    reading, best = constraints.readings[row], constraints.best
+    alike = abs(reading[0] - best[0]) <= _clear(ledger, best[0])
+    for k in range(1, best.size):
+        alike &= abs(reading[k] - best[k]) <= CLEAR * max(abs(best[k]), 1.0)
+    return alike
+
+
 @inner()
 def update(state: Gauge, probes: Probes, ledger: Ledger, rows: int, scale: Floats) -> None:
     """Read the batch, and ask for another unless every doubt is settled."""
     run, i, lowest = state.run, state.run.variable, math.inf
     for j in range(rows):
+        if ledger.constraints is not None and _is_like_best(ledger, ledger.constraints, j):
+            ledger.values[j] = run.best
         lowest = min(lowest, ledger.values[j])
         if ledger.values[j] < run.best:
             run.best, run.best_at = ledger.values[j], probes.at[j]
-    clear = CLEAR * abs(run.best)
-    if ledger.noise is not None:
-        clear += NOISE * ledger.noise.error
+    clear = _clear(ledger, run.best)
     if run.rung == 0.0:
         run.at_zero, run.rung, lowest = ledger.values[0], max(run.magnitude, 1e-30), run.best
     if not lowest > run.best + clear:

@@ -47,21 +47,28 @@ def _value(state: Lagrangian, constraints: Constraints, reading: Floats) -> floa
 
 
 @inner()
+def _spread(state: Lagrangian, readings: Floats, k: int, tilted: bool) -> float:
+    """The mean change in column k from row to row; if `tilted`, with the multipliers' terms."""
+    total, count = 0.0, 0
+    for j in range(1, readings.shape[0]):
+        change = readings[j, k] - readings[j - 1, k]
+        for other in range(1, readings.shape[1] if tilted else 0):
+            if state.multipliers[other]:
+                change += state.multipliers[other] * (readings[j, other] - readings[j - 1, other])
+        if math.isfinite(change):
+            total, count = total + abs(change), count + 1
+    return total / max(count, 1)
+
+
+@inner()
 def _stiffen(state: Lagrangian, constraints: Constraints, rows: int, dim: int) -> None:
-    readings, spreads, design = constraints.readings, state.spreads, state.design
+    readings, spreads, design = constraints.readings[:rows], state.spreads, state.design
     for k in range(spreads.size):
-        total, count = 0.0, 0
-        for j in range(1, rows):
-            change = readings[j, k] - readings[j - 1, k]
-            for other in range(1, spreads.size if k == 0 else 0):
-                if state.multipliers[other]:
-                    change += state.multipliers[other] * (
-                        readings[j, other] - readings[j - 1, other]
-                    )
-            if math.isfinite(change):
-                total, count = total + abs(change), count + 1
-        if total > 0.0:
-            spread = total / count
+        spread = math.inf
+        # The multipliers cancel f's slope. If they could add to it, they would run away.
+        for tilted in range(1 + (k == 0)):
+            spread = min(spread, _spread(state, readings, k, tilted > 0))
+        if spread > 0.0:
             spreads[k] = spread * (spreads[k] / spread) ** 0.7 if spreads[k] else spread
     for k in range(1, spreads.size):
         size = spreads[k] or abs(excess(constraints, k, readings[rows - 1, k]))

@@ -16,7 +16,10 @@ from . import archive, assessment, sqp, stopping, ways
 from .endings import GOING, RAN_AWAY, SETTLED
 from .state import ASSESSING, DESCENDING, FINISHING, State
 
-SPACING, LEAST_SPACING = 0.06, 60  # between assessments: a share of the evaluations so far, and more
+SPACING, LEAST_SPACING = (
+    0.06,
+    60,
+)  # between assessments: a share of the evaluations so far, and more
 SHARE = 0.0015  # of those, for each point in an assessment
 STAY = 100.0  # evaluations a variable that a descent spends on the floor, at least
 OUTSTAY = 4.0  # and against all the evaluations before it
@@ -54,7 +57,10 @@ def after_step(state: State, ledger: Ledger, ending: int) -> None:
     """Now and then, and at its end, a descent offers its average as the answer."""
     assert state.descent.floor is not None
     plan, run, floor = state.schedule, state.schedule.run, state.descent.floor
-    if ending == GOING and floor.run.held > max(STAY * plan.scale.size, OUTSTAY * run.first_eval):
+    stay = max(STAY * plan.scale.size, OUTSTAY * run.first_eval)
+    if not ledger.limits.has_target:  # the search is to end by itself
+        stay = min(stay, stopping.steady_wait(ledger))
+    if ending == GOING and floor.run.held > stay:
         ending = SETTLED
     if ending != GOING or ledger.tally.nfev > run.pause_by:
         copy(plan.paused[0], ledger.center)

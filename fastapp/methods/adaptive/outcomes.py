@@ -9,7 +9,7 @@ from ...kernels.numerics.placing import copy
 from ...kernels.status import RUNNING, UNBOUNDED
 from . import archive
 from .books import FLOCK, FRESH, HOP, RAW, SCAN, SMOOTH, TRIED, WIDE, reward
-from .endings import BEHIND, FOUND, RAN_AWAY, SETTLED
+from .endings import ASTRAY, BEHIND, FOUND, RAN_AWAY, SETTLED
 from .state import DESCENDING, FINISHING, State
 
 NEGLIGIBLE = 1e-11  # a difference, against how far f has fallen since the opening
@@ -52,13 +52,26 @@ def _walk(state: State, ledger: Ledger, value: float, accuracy: float, record: b
 
 
 @inner()
+def _has_strayed(state: State, ledger: Ledger, scales: float) -> bool:
+    """Whether the best point is feasible, and so far out in a direction that has no bound."""
+    plan, strayed = state.schedule, False
+    for i in range(plan.scale.size):
+        way = (ledger.best_x[i] - plan.origin[i]) / plan.scale[i]
+        strayed |= abs(way) > scales and math.isinf(ledger.high[i] if way > 0 else ledger.low[i])
+    return strayed and ledger.tally.best < UNFIT
+
+
+@inner()
 def conclude(state: State, ledger: Ledger, ending: int, value: float, accuracy: float) -> None:
     """Enter a local search that has ended at the ledger's centre; nowhere, if `value` is inf."""
     plan, run, books, tally = state.schedule, state.schedule.run, state.books.run, ledger.tally
     if books.record < math.inf or run.wide:  # the first finish is on the house
         state.books.spent[run.way] += tally.nfev - run.first_eval
     run.first_eval, run.paused = tally.nfev, False
-    tally.outcome = UNBOUNDED if ending == RAN_AWAY and value <= tally.best else RUNNING
+    ran_away = ending == RAN_AWAY and value <= tally.best
+    if ledger.constraints is not None or ledger.grid is not None:
+        ran_away = _has_strayed(state, ledger, 1e6 if ending == RAN_AWAY else ASTRAY)
+    tally.outcome = UNBOUNDED if ran_away else RUNNING
 
     located, finished = ending in (SETTLED, FOUND), run.stage == FINISHING
     conclusive = located or ending == BEHIND or run.stage == DESCENDING

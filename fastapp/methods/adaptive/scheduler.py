@@ -8,7 +8,6 @@ from ...kernels.glue.jit import inner, kernel
 from ...kernels.numerics.placing import copy
 from ...kernels.status import CONVERGED, RUNNING
 from . import (
-    archive,
     assessment,
     bearings,
     descent,
@@ -114,8 +113,8 @@ def _descend(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
                 copy(ledger.center, ledger.points[middle])
                 ways.start_finish(state, ledger, value, False)
                 return False
-            far = archive.distance(ledger.best_x, plan.origin, plan.scale) > 1e6
-            fall.best = ledger.tally.best if far else math.inf
+        if ledger.constraints is not None:
+            fall.best = math.inf
         conclude(state, ledger, ending, fall.best, fall.accuracy)
         return True
     if overdue:

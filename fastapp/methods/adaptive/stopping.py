@@ -51,10 +51,15 @@ def suffices(books: Books, ledger: Ledger, next_way: int) -> bool:
 
 
 @inner()
+def steady_wait(ledger: Ledger) -> float:
+    return _thoroughness(ledger) * STEADY * ledger.center.size
+
+
+@inner()
 def is_steady(books: Books, ledger: Ledger) -> bool:
     """The rule under noise, where no two searches can be seen to agree."""
     run = books.run
-    wait = _thoroughness(ledger) * max(STEADY * ledger.center.size, run.record_at)
+    wait = max(steady_wait(ledger), _thoroughness(ledger) * run.record_at)
     return ledger.tally.nfev - run.record_at >= wait and run.wide_since >= WIDE_RUNS
 
 

@@ -11,7 +11,7 @@ from ....kernels.engine.ledger import Ledger
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.placing import clip, copy
 from ....kernels.numerics.weighting import dot
-from ..endings import BEHIND, FOUND, GOING, HOPE, RIPPLED, ROUGH, SETTLED, SHORT
+from ..endings import ASTRAY, BEHIND, FOUND, GOING, HOPE, RIPPLED, ROUGH, SETTLED, SHORT
 from ..probes import Probes, ask_axis, ask_line
 from . import merit, metric, program, slopes, walls
 from .state import CENTRE, SLOPES, Sqp, new_sqp
@@ -173,7 +173,7 @@ def _move(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints, 
         run.recent = gain + 0.5 * run.recent
         run.short = run.short + 1 if length < SHORT and along == 1.0 else 0
         run.strikes = run.strikes + 2 if along < 0.02 and length < 0.01 else max(run.strikes - 1, 0)
-    if run.iterations > 300 + 20 * state.scale.size or length > 1e8 or run.strikes > STRIKES:
+    if run.iterations > 300 + 20 * state.scale.size or length > ASTRAY or run.strikes > STRIKES:
         run.restoring = False
         return _end(state, probes, ledger, constraints, ROUGH)
     if run.restoring and length < TINY:
