@@ -9,7 +9,7 @@ import numpy as np
 
 import fastapp
 
-from . import landscapes, picture, problems, speed, suites
+from . import constrained, integers, landscapes, noisy, picture, problems, speed, suites
 from .solvers import NEED_BOUNDS, SOLVERS, run_fastapp
 
 ABLATIONS = {
@@ -39,14 +39,22 @@ def costs(table, seeds):
     return [f"{name} {cost:,.0f} ({wins}/{len(seeds)})" for name, (cost, wins) in table.items()]
 
 
+def chosen(solvers, options):
+    return [(name, solvers[name]) for name in options.solvers if name in solvers]
+
+
+def funnel_source(options):
+    return SimpleNamespace(**runpy.run_path(options.problems)) if options.problems else problems
+
+
 def funnels(options):
     """Evaluations to f <= 1e-6 on ten funnels."""
-    source = SimpleNamespace(**runpy.run_path(options.problems)) if options.problems else problems
+    source = funnel_source(options)
     for dim in options.dims or (10, 50):
-        for name in options.solvers:
+        for name, solver in chosen(SOLVERS, options):
             modes = options.modes or ["box"] * (name in NEED_BOUNDS) or ["free", "box"]
             for mode in modes:
-                table = suites.funnels(SOLVERS[name], dim, options.seeds, mode == "box", source)
+                table = suites.funnels(solver, dim, options.seeds, mode == "box", source)
                 row(name, dim, mode, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
 
 
@@ -63,9 +71,9 @@ def untuned(options):
 def smooth(options):
     """Evaluations to f <= 1e-6 on smooth functions of coupled variables."""
     for dim in options.dims or (50,):
-        for name in options.solvers:
+        for name, solver in chosen(SOLVERS, options):
             table = {
-                k: suites.smooth(SOLVERS[name], k, dim, options.seeds)
+                k: suites.smooth(solver, k, dim, options.seeds)
                 for k in suites.SMOOTH
                 if not options.only or k in options.only
             }
@@ -80,8 +88,8 @@ def shares(table, dim):
 def bbob(options):
     """The share of BBOB targets reached in 100 d, 1,000 d and 5,000 d evaluations."""
     for dim in options.dims or (10,):
-        for name in options.solvers:
-            table = landscapes.bbob(SOLVERS[name], dim, options.seeds)
+        for name, solver in chosen(SOLVERS, options):
+            table = landscapes.bbob(solver, dim, options.seeds)
             f10 = np.median(table[10][:, np.isclose(landscapes.TARGETS, 1e-5, atol=0)])
             row(name, dim, *shares(table, dim), f"f10 to 1e-5: {f10:,.0f}")
 
@@ -89,8 +97,8 @@ def bbob(options):
 def cec2022(options):
     """The same on the CEC 2022 suite."""
     for dim in options.dims or (10,):
-        for name in options.solvers:
-            row(name, dim, *shares(landscapes.cec2022(SOLVERS[name], dim, options.seeds), dim))
+        for name, solver in chosen(SOLVERS, options):
+            row(name, dim, *shares(landscapes.cec2022(solver, dim, options.seeds), dim))
 
 
 def scipy_functions(options):
@@ -103,8 +111,8 @@ def scipy(options):
     """SciPy's global test functions; needs --scipy, and draws to --picture."""
     functions, trials = scipy_functions(options), {}
     row("", "solved", "within 100 d", "success but wrong", "right but not success", "evaluations")
-    for name in options.solvers:
-        trials[name] = landscapes.scipy_suite(SOLVERS[name], functions, options.seeds)
+    for name, solver in chosen(SOLVERS, options):
+        trials[name] = landscapes.scipy_suite(solver, functions, options.seeds)
         *parts, mean = landscapes.summary(trials[name])
         row(name, *(f"{part:.1%}" for part in parts), f"{mean:,.0f}")
     if options.picture:
@@ -113,8 +121,8 @@ def scipy(options):
 
 def trajectories(options):
     """ESA's GTOP missions: the median result over the best known, and their geometric mean."""
-    for name in options.solvers:
-        table = landscapes.trajectories(SOLVERS[name], options.seeds)
+    for name, solver in chosen(SOLVERS, options):
+        table = landscapes.trajectories(solver, options.seeds)
         score = np.exp(np.mean(np.log(list(table.values()))))
         row(name, f"{score:.2f}", *(f"{mission} {ratio:.2f}" for mission, ratio in table.items()))
 
@@ -125,11 +133,9 @@ def nist(options):
         raise SystemExit(
             f"give --data, a folder with NIST's .dat files of {list(suites.NIST_MODELS)}"
         )
-    for name in options.solvers:
+    for name, solver in chosen(SOLVERS, options):
         if name not in NEED_BOUNDS:
-            row(
-                name, *costs(suites.nist(SOLVERS[name], options.data, options.seeds), options.seeds)
-            )
+            row(name, *costs(suites.nist(solver, options.data, options.seeds), options.seeds))
 
 
 def folded(runs, published):
@@ -139,11 +145,54 @@ def folded(runs, published):
 
 def molecules(options):
     """Lennard-Jones clusters and the AB protein: successes, median evaluations, median energy."""
-    for name in options.solvers:
-        table = landscapes.molecules(SOLVERS[name], options.seeds, only=options.only)
+    for name, solver in chosen(SOLVERS, options):
+        table = landscapes.molecules(solver, options.seeds, only=options.only)
         for molecule, (runs, published) in table.items():
             energy = np.median([run.lowest for run in runs])
             row(name, molecule, folded(runs, published), f"{energy:.4f} of {published}")
+
+
+def cec2006(options):
+    """Constrained problems: runs solved and median points; then with one constraint times 1e6."""
+    for name, solver in chosen(constrained.SOLVERS, options):
+        for scaled in (False, True):
+            table = constrained.cec2006(solver, options.seeds, scaled)
+            spent = np.array(list(table.values()))
+            missed = [problem for problem, runs in table.items() if np.isinf(runs).any()]
+            solved = f"{np.isfinite(spent).sum()}/{spent.size}"
+            row(name, "scaled" * scaled, solved, f"{np.median(spent):,.0f}", " ".join(missed))
+
+
+def tilted(options):
+    """The funnels on an equality and an active inequality."""
+    for dim in options.dims or (10, 50):
+        for name, solver in chosen(constrained.SOLVERS, options):
+            table = constrained.tilted_funnels(solver, dim, options.seeds, funnel_source(options))
+            row(name, dim, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
+
+
+def mixint(options):
+    """Runs on bbob-mixint that reach the final target."""
+    for dim in options.dims or (10,):
+        for name, solver in chosen(integers.SOLVERS, options):
+            spent = np.array(list(integers.mixint(solver, dim, options.seeds).values()))
+            row(name, dim, f"{np.isfinite(spent).sum()}/{spent.size}")
+
+
+def noise(options):
+    """The true value at the answer under noise, ours / CMA-ES's, and how often fun_error holds."""
+    ours, theirs = (noisy.noisy(solver, options.seeds) for solver in noisy.SOLVERS.values())
+
+    def cell(keys):
+        a, b = (np.exp(np.mean([np.log(t[key][:, 0]) for key in keys])) for t in (ours, theirs))
+        return f"{a:.1e} / {b:.1e} = {a / b:.2g}"
+
+    row("", *noisy.NOISES)
+    for name in dict.fromkeys(name for name, _ in ours):
+        row(name, *(cell([(name, kind)]) for kind in noisy.NOISES))
+    row("all", *(cell([key for key in ours if key[1] == kind]) for kind in noisy.NOISES))
+    within = np.mean([ours[key][:, 1] <= 3 for key in ours if key[1] != "heavy-tailed"])
+    row("in all", cell(ours), f"within three fun_error: {within:.1%}")
 
 
 def ablation(options):
@@ -182,7 +231,7 @@ def timing(options):
 
 def main():
     commands = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories)
-    commands += (ablation, timing)
+    commands += (cec2006, tilted, mixint, noise, ablation, timing)
     parser = argparse.ArgumentParser(
         "python -m asv_benchmarks",
         description=__doc__,
@@ -190,7 +239,8 @@ def main():
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("command", choices=[c.__name__ for c in commands])
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    solvers = list(SOLVERS | constrained.SOLVERS)
+    parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers)
     parser.add_argument("--dims", nargs="+", type=int)
     parser.add_argument("--modes", nargs="+", choices=("free", "box"))
     parser.add_argument("--seeds", type=int, default=5, help="how many")

@@ -1,5 +1,9 @@
+import multiprocessing
 import os
+from concurrent.futures import ProcessPoolExecutor
 
+import pytest
+from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -12,3 +16,28 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        LocalCluster(n_workers=2, processes=True, **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module", params=["count", "executor", "map", "dask"])
+def workers(request):
+    spawn = multiprocessing.get_context("spawn")
+    if request.param == "count":
+        yield 2
+    elif request.param == "executor":
+        with ProcessPoolExecutor(2, spawn) as executor:
+            yield executor
+    elif request.param == "map":
+        with spawn.Pool(2) as pool:
+            yield pool.map
+    else:
+        yield request.getfixturevalue("client")

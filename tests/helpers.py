@@ -31,8 +31,9 @@ def rugged_rows(points):
 
 
 def assert_same_run(a, b):
-    for name in ("fun", "nfev", "nit", "status", "x", "center", "sigma"):
+    for name in ("fun", "nfev", "nit", "status", "x", "center", "sigma", "maxcv"):
         np.testing.assert_array_equal(a[name], b[name], err_msg=name)
+    assert a.get("fun_error") == b.get("fun_error")
     np.testing.assert_array_equal(a.minima.x, b.minima.x)
     np.testing.assert_array_equal(a.minima.fun, b.minima.fun)
     for name, column in a.get("history", {}).items():

@@ -52,13 +52,20 @@ def test_disp(capsys):
     "constraints",
     [
         {"type": "eq", "fun": sum},
-        [{"type": "eq", "fun": sum}],
-        optimize.LinearConstraint([1, 1], 0),
+        [{"type": "ineq", "fun": lambda x, a: a - sum(x), "args": (0,), "jac": None}],
+        optimize.LinearConstraint([1, 1], ub=0),
     ],
 )
-def test_constraints_are_refused(constraints):
-    with pytest.raises(ValueError, match="cannot honour constraints"):
-        minimize(bowl, [2, 2], constraints=constraints)
+def test_constraints(constraints):
+    result = minimize(bowl, [2, 2], constraints=constraints)
+    assert result.success
+    assert result.fun == pytest.approx(0.125)
+
+
+def test_integers_and_noise_are_options():
+    options = {"integrality": True, "rng": 0}
+    assert minimize(bowl, [2, 2], options=options).x.tolist() == [0, 0]
+    assert minimize(bowl, [2, 2], options={"noisy": True, "maxfev": 500}).fun_error == 0
 
 
 def test_what_is_not_used_draws_a_warning():

@@ -1,11 +1,10 @@
-import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
 import types
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -21,31 +20,6 @@ from .helpers import METHODS, assert_same_run, bowl, rugged, rugged_rows, start_
 
 OPTIONS = {"x0": [1.0, 2.0, 3.0], "max_evals": 200, "seed": 0, "history": True}
 two_cores = pytest.mark.skipif(os.cpu_count() < 2, reason="needs a second core")
-
-
-@pytest.fixture(scope="module")
-def client():
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with (
-        LocalCluster(n_workers=2, processes=True, **settings) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
-
-
-@pytest.fixture(scope="module", params=["count", "executor", "map", "dask"])
-def workers(request):
-    spawn = multiprocessing.get_context("spawn")
-    if request.param == "count":
-        yield 2
-    elif request.param == "executor":
-        with ProcessPoolExecutor(2, spawn) as executor:
-            yield executor
-    elif request.param == "map":
-        with spawn.Pool(2) as pool:
-            yield pool.map
-    else:
-        yield request.getfixturevalue("client")
 
 
 @pytest.mark.parametrize(

@@ -68,9 +68,10 @@ def _standing(ledger: Ledger) -> _Standing:
         row = rows[np.argmin(values[rows])]
         is_mean = ledger.noise is not None and ledger.noise["error"] < math.inf
         if values[row] < tally["best"] and (not is_mean or values[row] == -math.inf):
-            reading = constraints and constraints.readings[row]
+            reading = None if constraints is None else constraints.readings[row]
             return _Standing(*counts, float(values[row]), ledger.points[row], reading)
-    return _Standing(*counts, float(tally["best"]), ledger.best_x, constraints and constraints.best)
+    reading = None if constraints is None else constraints.best
+    return _Standing(*counts, float(tally["best"]), ledger.best_x, reading)
 
 
 def _status(search: "Search", cause: Status, now: _Standing) -> Status:

@@ -1,4 +1,4 @@
-"""The assessment: under noise, a candidate and the best point are both evaluated afresh, many times.
+"""The assessment: under noise, a candidate and the best point are evaluated afresh, many times.
 
 Ranks decide between them, and the winner's mean becomes the best value. No earlier sample counts,
 so luck cannot accumulate.

@@ -29,7 +29,8 @@ DIVE = 0.1  # of the record's radius: a narrow well may lie hidden beneath the f
 @inner()
 def assess(state: State, ledger: Ledger) -> None:
     """Begin to assess the ledger's centre, which is on the grid and as feasible as it will get."""
-    assert state.assessment is not None and state.descent.floor is not None
+    assert state.assessment is not None
+    assert state.descent.floor is not None
     run, held = state.schedule.run, state.descent.floor.run.held
     count = max(int(SHARE * ledger.tally.nfev), (state.design.least + 1) // 2)
     run.stage = ASSESSING
@@ -73,7 +74,8 @@ def after_step(state: State, ledger: Ledger, ending: int) -> None:
 @inner()
 def after_assessment(state: State, ledger: Ledger) -> bool:
     """Enter its verdict on a descent. Returns whether that has ended."""
-    assert state.assessment is not None and state.descent.floor is not None
+    assert state.assessment is not None
+    assert state.descent.floor is not None
     plan, run, books, tally = state.schedule, state.schedule.run, state.books.run, ledger.tally
     run.leading = state.assessment.run.won
     if run.leading:

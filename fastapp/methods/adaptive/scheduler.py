@@ -34,7 +34,6 @@ from .state import (
     FINISHING,
     FLYING,
     GAUGING,
-    GUESSING,
     OPENING,
     REPEATING,
     SCANNING,
@@ -107,12 +106,11 @@ def _descend(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
             ending, fall.accuracy = ROUGH, 0.0
         run.best_then, run.widest_then = fall.best, fall.widest
     if ending != GOING:
-        if ledger.constraints is not None or ledger.grid is not None:
-            # Its centre may be neither feasible nor whole, and its values may not be f's.
-            if ending != RAN_AWAY:
-                copy(ledger.center, ledger.points[middle])
-                ways.start_finish(state, ledger, value, False)
-                return False
+        # Its centre may be neither feasible nor whole, and its values may not be f's.
+        if (ledger.constraints is not None or ledger.grid is not None) and ending != RAN_AWAY:
+            copy(ledger.center, ledger.points[middle])
+            ways.start_finish(state, ledger, value, False)
+            return False
         if ledger.constraints is not None:
             fall.best = math.inf
         conclude(state, ledger, ending, fall.best, fall.accuracy)
@@ -205,7 +203,8 @@ def _assess(state: State, ledger: Ledger, rows: int) -> bool:
         run.stage = run.interrupted
         return noisy.after_assessment(state, ledger) if run.searching else _prepare(state, ledger)
     if state.sqp is not None and ledger.constraints is not None:  # it only restores feasibility
-        if sqp.update(state.sqp, state.probes, ledger, ledger.constraints, rows) != GOING:
+        ending = sqp.update(state.sqp, state.probes, ledger, ledger.constraints, rows)
+        if ending != GOING:
             noisy.assess(state, ledger)
     return False
 

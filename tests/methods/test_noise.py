@@ -1,0 +1,81 @@
+"""Noisy objectives whose true values are known."""
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint
+
+import fastapp
+from fastapp import Status
+
+NOISES = {
+    "additive": lambda f, rng: f + rng.normal(size=f.size),
+    "multiplicative": lambda f, rng: f * rng.lognormal(-0.125, 0.5, f.size),
+    "heavy-tailed": lambda f, rng: f + rng.standard_cauchy(f.size),
+    "failing": lambda f, rng: np.where(rng.random(f.size) < 0.1, np.nan, rng.normal(f)),
+}
+
+
+def bowl(x):
+    return ((x - 1) ** 2).sum(axis=-1)
+
+
+def solve(true=bowl, dim=5, noise="additive", seed=0, **options):
+    rng = np.random.default_rng(seed)
+    options = {"noisy": True, "vectorized": True, "seed": seed} | options
+    return fastapp.solve(lambda x: NOISES[noise](true(x), rng), np.full(dim, 4), **options)
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_x_is_far_better_than_the_noise_and_the_search_ends_by_itself(noise):
+    results = [solve(noise=noise, seed=seed) for seed in range(5)]
+    assert [result.status for result in results] == [Status.CONVERGED] * 5
+    assert np.median([bowl(result.x) for result in results]) < 0.02
+
+
+def test_a_rugged_funnel():
+    def true(x):
+        return bowl(x) + 3 * (np.sin(np.pi * (x - 1)) ** 2).sum(axis=-1)
+
+    results = [solve(true, 10, seed=seed, max_evals=30_000) for seed in range(5)]
+    assert np.median([true(result.x) for result in results]) < 0.05
+
+
+@pytest.mark.parametrize("budget", [400, 5000])
+def test_fun_is_unbiased_and_fun_error_is_its_standard_error(budget):
+    results = [solve(seed=seed, max_evals=budget) for seed in range(100)]
+    misfits = np.array([(r.fun - bowl(r.x)) / r.fun_error for r in results])
+    assert {result.nfev for result in results} == {budget}
+    assert abs(misfits.mean()) < 0.4
+    assert 0.7 < misfits.std() < 1.5
+    assert np.mean(np.abs(misfits) < 3) >= 0.95
+
+
+def test_the_target_is_judged_on_means():
+    assert solve(target=-0.7, max_evals=20_000).status is Status.MAX_EVALS
+    result = solve(target=0.5)
+    assert result.status is Status.TARGET
+    assert bowl(result.x) < 0.8
+
+
+def test_a_single_value_has_no_known_error():
+    assert solve(max_evals=1).fun_error == np.inf
+
+
+def test_a_curved_equality():
+    sphere = NonlinearConstraint(lambda x: (x**2).sum(axis=1), 1, 1)
+    results = [solve(seed=seed, constraints=sphere, max_evals=20_000) for seed in range(5)]
+    assert max(result.maxcv for result in results) <= 1e-8
+    assert np.median([bowl(result.x) for result in results]) < (5**0.5 - 1) ** 2 + 0.1
+
+
+def test_integers():
+    result = solve(integrality=[1, 1, 1, 0, 0])
+    assert result.x[:3].tolist() == [1, 1, 1]
+    assert bowl(result.x) < 0.05
+
+
+def test_noise_that_was_not_declared_is_pointed_out():
+    result = solve(noisy=False, max_evals=30_000)
+    assert "noisy=True" in result.message
+    assert "fun_error" not in result
+    assert "noisy" not in fastapp.solve(lambda x: np.abs(x).max(), [3, 4], seed=0).message
