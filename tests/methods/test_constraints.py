@@ -78,7 +78,8 @@ def test_x_is_the_best_feasible_point_seen_and_the_target_counts_no_other():
     options = {"constraints": Bounds([1, -INF]), "target": 0.5, "max_evals": 900}
     result = fastapp.solve(fun, [0, 0], seed=0, history=True, **options)
     assert (result.status, result.nfev, len(seen)) == (Status.MAX_EVALS, 900, 900)
-    assert (False, result.fun, *result.x) == min(seen)
+    assert (False, result.fun) == min(seen)[:2]
+    assert (False, result.fun, *result.x) in seen
     assert result.history.fun[[0, -1]].tolist() == [INF, result.fun]
 
 

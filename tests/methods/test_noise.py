@@ -42,10 +42,10 @@ def test_a_rugged_funnel():
 
 @pytest.mark.parametrize("budget", [400, 5000])
 def test_fun_is_unbiased_and_fun_error_is_its_standard_error(budget):
-    results = [solve(seed=seed, max_evals=budget) for seed in range(100)]
+    results = [solve(seed=seed, max_evals=budget) for seed in range(400)]
     misfits = np.array([(r.fun - bowl(r.x)) / r.fun_error for r in results])
     assert {result.nfev for result in results} == {budget}
-    assert abs(misfits.mean()) < 0.4
+    assert abs(misfits.mean()) < 0.25
     assert 0.7 < misfits.std() < 1.5
     assert np.mean(np.abs(misfits) < 3) >= 0.95
 

@@ -58,7 +58,7 @@ def _solve(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints)
     run, step = state.run, probes.direction
     copy(state.work.levels, state.here)
     run.corrected, solved = False, False
-    for kind in range(run.ending != GOING, 3 if run.value > UNFIT else 1):
+    for kind in range(int(run.ending != GOING), 3 if run.value > UNFIT else 1):
         run.restoring, run.slack = kind > 0, SLACK * (kind == 2)
         solved = program.solve(state, ledger, constraints, step)
         if solved and (kind != 1 or dot(step, step) < step.size * run.reach**2):
