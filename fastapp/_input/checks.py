@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 from .reals import Floats, as_reals
 
 LARGEST_COUNT = 2**62
+_NUMBERS = (float, int, numbers.Real, Decimal)  # the quick tests first
 MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+    return isinstance(value, _NUMBERS) and not isinstance(value, bool)
 
 
 def real(
@@ -31,24 +32,21 @@ def real(
     below: float = math.inf,
 ) -> float:
     """A number in [least, below), or in (above, below)."""
+    number = _is_number(value)
+    comparable = number and value == value
+    if comparable and (value > above if least is None else value >= least) and value < below:
+        return float(value)
     allowed = f"a number in {f'({above:g}' if least is None else f'[{least:g}'}, {below:g})"
-    if not _is_number(value):
-        raise TypeError(f"{name} must be {allowed}, got {value!r}")
-    if value != value or not (
-        (value > above if least is None else value >= least) and value < below
-    ):
-        raise ValueError(f"{name} must be {allowed}, got {value!r}")
-    return float(value)
+    raise (ValueError if number else TypeError)(f"{name} must be {allowed}, got {value!r}")
 
 
 def integer(name: str, value: Any, *, least: int, most: int = LARGEST_COUNT) -> int:
     """A whole number, which may be written as a float: 1e6."""
+    number = _is_number(value)
+    if number and value == value and least <= value <= most and value == int(value):
+        return int(value)
     allowed = f"an integer from {least} to {most:.4g}"
-    if not _is_number(value):
-        raise TypeError(f"{name} must be {allowed}, got {value!r}")
-    if value != value or not least <= value <= most or value != int(value):
-        raise ValueError(f"{name} must be {allowed}, got {value!r}")
-    return int(value)
+    raise (ValueError if number else TypeError)(f"{name} must be {allowed}, got {value!r}")
 
 
 def flag(name: str, value: object) -> bool:
@@ -78,20 +76,24 @@ def parameters(function: Any) -> list[inspect.Parameter]:
 
 def vector(name: str, value: Any) -> Floats:
     """A fresh, non-empty 1-D array of doubles."""
-    wrong = f"{name} must be a real number or a flat sequence of them, got {reprlib.repr(value)}"
     array = as_reals(value)
+    if array is not None and array.ndim <= 1 and array.size:
+        return array if array.ndim else array.reshape(1)
+    wrong = f"{name} must be a real number or a flat sequence of them, got {reprlib.repr(value)}"
     if array is None:
         ragged = isinstance(value, list | tuple) and any(np.iterable(v) for v in value)
         raise (ValueError if ragged else TypeError)(wrong)
-    if array.ndim > 1 or array.size == 0:
-        raise ValueError(f"{wrong} of shape {array.shape}")
-    return np.array(array, np.float64, ndmin=1)
+    raise ValueError(f"{wrong} of shape {array.shape}")
+
+
+def first_bad(good: NDArray[np.bool_]) -> int | None:
+    """Counting is several times as quick as `all` on a short array."""
+    return None if np.count_nonzero(good) == good.size else int(good.argmin())
 
 
 def each(name: str, values: Floats, good: NDArray[np.bool_], allowed: str) -> None:
     """Name the first element that is not `good`."""
-    if not good.all():
-        i = int(np.argmin(good))
+    if (i := first_bad(good)) is not None:
         raise ValueError(f"{name} must be {allowed}, got {name}[{i}] = {values[i]}")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .checks import check_size, choice, function, real, vector
+from .checks import check_size, choice, first_bad, function, real, vector
 from .objective import Check
 from .reals import Floats, as_reals
 
@@ -76,9 +76,7 @@ def _sides(name: str, lb: Any, ub: Any) -> Sides:
     if low.size != high.size and 1 not in (low.size, high.size):
         raise ValueError(f"{name} has {low.size} values in lb, but {high.size} in ub")
     low, high = np.broadcast_arrays(low, high)
-    good = (low <= high) & (low < np.inf) & (high > -np.inf)
-    if not good.all():
-        i = int(np.argmin(good))
+    if (i := first_bad((low <= high) & (low < np.inf) & (high > -np.inf))) is not None:
         raise ValueError(
             f"{name} must have lb <= ub and allow a finite value, "
             f"got lb[{i}] = {low[i]} and ub[{i}] = {high[i]}"
@@ -118,7 +116,7 @@ def _from_dict(name: str, given: Mapping[str, Any]) -> tuple[Sides, Check]:
 
 
 def _named(constraints: Any) -> Iterator[tuple[str, Any]]:
-    if constraints is None or (isinstance(constraints, Mapping) and not constraints):
+    if constraints is None or (isinstance(constraints, tuple | Mapping) and not constraints):
         return
     if isinstance(constraints, _KINDS) or not np.iterable(constraints):
         yield "constraints", constraints

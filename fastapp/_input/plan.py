@@ -1,6 +1,8 @@
 """A search's settings, checked: everything that decides its course and its end."""
 
+import functools
 import math
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +37,19 @@ class Plan(NamedTuple):
     rules: Rules
     noisy: bool
 
+    @property
+    def free(self) -> Any:
+        return free_variables(self.problem)
+
+    @property
+    def all_fixed(self) -> bool:
+        return not np.count_nonzero(self.problem.low < self.problem.high)
+
+
+@functools.lru_cache(maxsize=16)
+def _key(seed: int) -> int:
+    return read_seed(np.random.SeedSequence(seed))
+
 
 def read_seed(seed: Seed) -> int:
     """The 64-bit key from which all randomness follows."""
@@ -48,7 +63,7 @@ def read_seed(seed: Seed) -> int:
             raise TypeError(f"seed must be {allowed}, got {seed!r}")
         if seed is not None and seed < 0:
             raise ValueError(f"seed must be {allowed}, got {seed!r}")
-        seed = np.random.SeedSequence(seed)
+        return int.from_bytes(os.urandom(8)) if seed is None else _key(int(seed))
     return int(seed.generate_state(1, np.uint64)[0])
 
 
@@ -99,17 +114,21 @@ def make_plan(
 ) -> Plan:
     """`stops` holds the fields of `Limits`, as the user gave them."""
     free, dim = free_variables(problem), problem.x0.size
-    stated = sigma is not None or bool(np.isfinite(problem.high - problem.low)[free].any())
+    stated = (
+        sigma is not None or np.count_nonzero(np.isfinite(problem.high - problem.low)[free]) > 0
+    )
     settings, problem.scale[free] = resolve(method, problem.scale[free], stated, sigma is not None)
 
     noisy = flag("noisy", noisy)
-    extras = {"constraints": rules.any, "integrality": problem.whole.any(), "noisy=True": noisy}
+    whole = np.count_nonzero(problem.whole) > 0
+    extras = {"constraints": rules.any, "integrality": whole, "noisy=True": noisy}
     for name, used in extras.items():
         if used:
             require_default(settings, name)
 
     usual, most = settings._batch_sizes(free.size)
-    check_batch(most, dim, f"use a smaller batch than method={settings!r}")
+    if 8 * most * dim > MEMORY_LIMIT:
+        check_batch(most, dim, f"use a smaller batch than method={settings!r}")
 
     limits = _read_limits(*stops)
     history = flag("history", history)

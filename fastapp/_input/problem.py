@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from ..kernels.glue.jit import Floats
-from .checks import each, vector
+from .checks import each, first_bad, vector
 
 Flags = NDArray[np.bool_]
 
@@ -24,13 +24,13 @@ class Problem(NamedTuple):
 def _one_each(name: str, values: Floats, dim: int) -> Floats:
     if values.size not in (1, dim):
         raise ValueError(f"{name} must have 1 entry or {dim}, one a variable, got {values.size}")
-    return np.broadcast_to(values, dim).copy()
+    return values if values.size == dim else values.repeat(dim)
 
 
 def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
     """The lower and upper bounds, infinite where open."""
     if isinstance(bounds, Bounds):
-        sides = [np.ravel(bounds.lb), np.ravel(bounds.ub)]
+        sides = [np.ravel(bounds.lb).tolist(), np.ravel(bounds.ub).tolist()]
     else:
         try:  # a DataFrame iterates over its column names
             rows = bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds
@@ -42,16 +42,14 @@ def read_bounds(bounds: Any, dim: int | None) -> tuple[Floats, Floats]:
             ) from None
         if dim is not None and len(pairs) != dim:
             raise ValueError(f"bounds must have {dim} pairs, as x0 has values, got {len(pairs)}")
-        sides = [np.array([pair[k] for pair in pairs], object) for k in (0, 1)]
+        sides = [[pair[k] for pair in pairs] for k in (0, 1)]
     low, high = (
-        vector("bounds", [end if value is None else value for value in side.tolist()])
+        vector("bounds", [end if value is None else value for value in side])
         for side, end in zip(sides, (-np.inf, np.inf), strict=True)
     )
     dim = dim or max(low.size, high.size)
     low, high = _one_each("bounds", low, dim), _one_each("bounds", high, dim)
-    good = (low <= high) & (low < np.inf) & (high > -np.inf)
-    if not good.all():
-        i = int(np.argmin(good))
+    if (i := first_bad((low <= high) & (low < np.inf) & (high > -np.inf))) is not None:
         raise ValueError(
             "bounds must have low <= high and hold a finite number, "
             f"got bounds[{i}] = ({low[i]}, {high[i]})"
@@ -66,9 +64,7 @@ def _read_integrality(integrality: Any, low: Floats, high: Floats) -> Flags:
     flags = _one_each("integrality", vector("integrality", integrality), low.size)
     each("integrality", flags, (flags == 0) | (flags == 1), "True or False for each variable")
     whole = flags == 1
-    empty = whole & (np.ceil(low) > np.floor(high))
-    if empty.any():
-        i = int(np.argmax(empty))
+    if (i := first_bad(~whole | (np.ceil(low) <= np.floor(high)))) is not None:
         raise ValueError(
             f"integrality[{i}] is True, but bounds[{i}] = ({low[i]}, {high[i]}) "
             "hold no whole number"
@@ -82,26 +78,26 @@ def read_problem(x0: Any, bounds: Any, sigma: Any, integrality: Any) -> Problem:
     start = None if x0 is None else vector("x0", x0)
     if start is None and bounds is None:
         raise ValueError("give x0, or finite bounds; got neither")
-    dim = None if start is None else start.size
-    low, high = read_bounds(Bounds() if bounds is None else bounds, dim)
+    dim = 0 if start is None else start.size
+    if bounds is None:
+        low, high = np.full(dim, -np.inf), np.full(dim, np.inf)
+    else:
+        low, high = read_bounds(bounds, dim or None)
     boxed = np.isfinite(low) & np.isfinite(high)
     if start is None:
-        if not boxed.all():
-            i = int(np.argmin(boxed))
+        if (i := first_bad(boxed)) is not None:
             raise ValueError(
                 f"without x0, bounds must be finite, got bounds[{i}] = ({low[i]}, {high[i]})"
             )
-        start = np.clip(low / 2 + high / 2, low, high)
+        start = np.minimum(np.maximum(low / 2 + high / 2, low), high)
     each("x0", start, np.isfinite(start), "finite")
-    outside = (start < low) | (start > high)
-    if outside.any():
-        i = int(np.argmax(outside))
+    if (i := first_bad((low <= start) & (start <= high))) is not None:
         raise ValueError(
             f"x0 must lie within the bounds, got x0[{i}] = {start[i]} outside [{low[i]}, {high[i]}]"
         )
 
     whole = _read_integrality(integrality, low, high)
-    if whole.any():
+    if integrality is not None:
         start = np.where(whole, np.clip(np.rint(start), low, high) + 0.0, start)
 
     if sigma is None:
@@ -116,5 +112,5 @@ def read_problem(x0: Any, bounds: Any, sigma: Any, integrality: Any) -> Problem:
 
 def free_variables(problem: Problem) -> Any:
     """The indices of the variables to search. If all are fixed, the first stands in."""
-    free = np.flatnonzero(problem.low < problem.high)
+    free = (problem.low < problem.high).nonzero()[0]
     return free if free.size else np.zeros(1, np.int64)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+_PLAIN = {float, int, bool, np.float64}
 
 
 def _is_missing(value: Any) -> bool:
@@ -29,7 +30,7 @@ def _one(value: Any) -> float:
 
 
 def _read(value: Any) -> Floats:
-    if isinstance(value, list | tuple) and not all(isinstance(v, float | int) for v in value):
+    if isinstance(value, list | tuple) and not _PLAIN.issuperset(map(type, value)):
         return np.array([_read(v) for v in value])  # NumPy would drop the items' masks
     try:
         array = np.asanyarray(value)
@@ -47,6 +48,8 @@ def _read(value: Any) -> Floats:
 
 def as_reals(value: Any) -> Floats | None:
     """A new array, with NaN for each missing value; None if `value` is not real numbers."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value.copy()
     try:
         with np.errstate(all="ignore"):
             return _read(value)

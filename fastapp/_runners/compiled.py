@@ -1,10 +1,11 @@
 """Running the compiled loop: its slices and its threads."""
 
+import functools
 import threading
-from time import perf_counter
+from collections.abc import Callable
+from time import perf_counter, perf_counter_ns
 from typing import Any, Self
 
-import numba
 import numpy as np
 from numba import types
 
@@ -14,7 +15,7 @@ from .._input.objective import many_values
 from .._search.search import Search
 from ..kernels.engine import loop
 from ..kernels.engine.checking import WrongShape
-from ..kernels.glue.jit import bind
+from ..kernels.glue.jit import bind, kind_of
 from ..kernels.glue.pointer import pointer
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
@@ -24,10 +25,17 @@ FIRST_SLICE = 0.002  # slices start short, since each one times the objective fo
 NAP = 0.0002  # between an idle helper's looks for work
 
 
+@functools.cache
+def _pointers(propose: Any, update: Any, state: Any, ledger: Any) -> tuple[Any, Any]:
+    index = types.int64
+    return pointer(propose, (state, ledger, index, index)), pointer(update, (state, ledger))
+
+
 class CompiledRunner:
     """The loop releases the GIL, and an alarm thread ends each slice by raising PAUSE.
 
     No estimate of the objective's cost is involved, so a slice overruns by one evaluation at most.
+    A thread costs more than a small search does, so in the first slice the loop reads the clock.
     """
 
     def __init__(
@@ -36,40 +44,46 @@ class CompiledRunner:
         """`python` evaluates x0 if there are constraint functions, whose lengths that shows."""
         self._python = python
         self._search, self._objective, self._threads = search, objective, threads
-        self._board = np.zeros(2 * loop.LINE * (threads + 1), np.int64)
-        self._board[[loop.THREADS, loop.SHARE_FROM]] = threads, LARGEST_COUNT
+        self._board = board = np.zeros(2 * loop.LINE * (threads + 1), np.int64)
+        board[loop.THREADS], board[loop.SHARE_FROM] = threads, LARGEST_COUNT
         rows = (search.ledger.values.size,) if objective.vectorized else ()
         self._columns = np.zeros(len(objective.checks) + 1, np.int64)
         checks: tuple[Any, ...] = ()
         for k, call in reversed(list(enumerate(objective.checks))):
             checks = ((*call, k, self._columns), checks)
         like = np.empty((*rows, search.dim))
-        self._tail = (objective.fun, objective.args, checks, like, self._board)
+        self._tail = (objective.fun, objective.args, checks, like, board)
         self._sharing = Sharing()
-        self._wanted, self._closed = threading.Event(), threading.Event()
         self._failures: list[BaseException] = []
-        self._alarm = threading.Thread(target=self._ring, name="fastapp alarm", daemon=True)
-        self._helpers: list[threading.Thread] = []
+        self._started: list[threading.Thread] = []  # the alarm, then any helpers
 
-        method, index = search.plan.method, types.int64
-        state, ledger = numba.typeof(search.state), numba.typeof(search.ledger)
-        self._propose = pointer(method._propose, (state, ledger, index, index))
-        self._update = pointer(method._update, (state, ledger))
-        shared = (search.state, search.ledger, *self._tail, 0)
-        self._lead = bind(loop.lead, self._propose, self._update, *shared)
+        method = search.plan.method
+        self._propose, self._update = _pointers(
+            method._propose, method._update, kind_of(search.state), kind_of(search.ledger)
+        )
+        given = (self._propose, self._update, search.state, search.ledger, *self._tail)
+        propose, update, *shared = map(kind_of, given)
+        self._lead = bind(loop.lead, propose, update, *shared, types.int64)
         if threads > 1:
-            self._assist = bind(loop.assist, self._propose, *shared)
+            self._assist = bind(loop.assist, propose, *shared, types.int64)
 
     def __enter__(self) -> Self:
-        self._alarm.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closed.set()
-        self._wanted.set()
-        self._board[[loop.PAUSE, loop.EPOCH]] = 1, loop.DISMISSED
-        for thread in (self._alarm, *self._helpers):
-            thread.join()
+        if self._started:
+            self._closed.set()
+            self._wanted.set()
+            self._board[[loop.PAUSE, loop.EPOCH]] = 1, loop.DISMISSED
+            for thread in self._started:
+                thread.join()
+
+    def _start(self, name: str, work: Callable[..., None], *args: int) -> None:
+        if not self._started:
+            self._wanted, self._closed = threading.Event(), threading.Event()
+        thread = threading.Thread(None, work, f"fastapp {name}", args, daemon=True)
+        thread.start()
+        self._started.append(thread)
 
     def _ring(self) -> None:
         pause = SLICE if self._threads == 1 else FIRST_SLICE
@@ -108,22 +122,26 @@ class CompiledRunner:
         each = (perf_counter() - start) / max(self._evaluations() - count, 1)
         board[loop.SHARE_FROM] = self._sharing.smallest_batch(each, board[loop.EPOCH] > epoch)
         if board[loop.SHARE_FROM] == LARGEST_COUNT:
-            self._wanted.clear()
+            if self._started:
+                self._wanted.clear()
             return
-        if not self._helpers and not may_share(self._objective):
-            self._threads, board[loop.SHARE_FROM] = 1, LARGEST_COUNT
-            return
-        self._wanted.set()
-        if not self._helpers:
+        if len(self._started) < self._threads:
+            if not may_share(self._objective):
+                self._threads, board[loop.SHARE_FROM] = 1, LARGEST_COUNT
+                return
+            if not self._started:
+                self._start("alarm", self._ring)
             for share in range(1, self._threads):
-                helper = threading.Thread(None, self._help, "fastapp helper", (share,), daemon=True)
-                helper.start()
-                self._helpers.append(helper)
+                self._start("helper", self._help, share)
+        self._wanted.set()
 
     def _slice(self, until: int) -> None:
-        search = self._search
+        search, board = self._search, self._board
         until = min(until, search.reserve())
-        self._board[loop.PAUSE] = 0
+        if board[loop.PAUSE] and not self._started:
+            self._start("alarm", self._ring)
+        board[loop.PAUSE] = 0
+        board[loop.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * FIRST_SLICE)
         try:
             self._lead(self._propose, self._update, search.state, search.ledger, *self._tail, until)
             if self._failures:

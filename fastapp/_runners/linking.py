@@ -1,6 +1,8 @@
 """Whether and how the compiled loop can call an @njit objective."""
 
+import inspect
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numba
 from numba import types
@@ -8,8 +10,8 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.core.typeconv import Conversion
 from numba.extending import is_jitted
 
-from .._input.checks import parameters
 from .._input.objective import Objective
+from ..kernels.glue.jit import DOUBLES, kind_of
 from ..kernels.glue.pointer import Pointer, pointer
 
 _REAL = (types.Float, types.Integer, types.Boolean)
@@ -25,20 +27,18 @@ class Linked(NamedTuple):
     checks: tuple[Call, ...]
 
 
-def _compile(name: str, fun: Any, point: Any, args: tuple[Any, ...]) -> tuple[Any, tuple[Any, ...]]:
-    """The signature that a call would use, and the types it would be given."""
-    wrong = f"the @njit {name} {fun.__name__} does not compile for x of type {point}"
-    try:
-        given = (point, *map(numba.typeof, args))
-        signature = fun.typingctx.resolve_function_type(types.Dispatcher(fun), given, {})
-    except (NumbaError, UnsupportedBytecodeError, TypeError, ValueError) as error:
-        raise TypeError(
-            f"{wrong} and {len(args)} args. Numba's report is above; "
-            "without @njit the function would run as plain Python."
-        ) from error
-    if signature is None:
-        raise TypeError(f"{wrong}: none of its signatures takes {given}")
-    return signature, given
+class _Resolved(NamedTuple):
+    parameters: tuple[Any, ...] | None
+    library: Any
+    code: Pointer | None
+
+
+# For each function, by its role and its arguments' types: finding out costs more than a small search.
+_resolved: WeakKeyDictionary[Any, dict[tuple[Any, ...], _Resolved]] = WeakKeyDictionary()
+
+
+def _refusal(name: str, fun: Any, vectorized: bool) -> str:
+    return f"the @njit {name} {fun.__name__} does not compile for x of type {DOUBLES[vectorized]}"
 
 
 def _axes(kind: Any) -> int | None:
@@ -51,15 +51,11 @@ def _axes(kind: Any) -> int | None:
     return 0 if isinstance(kind, _REAL) else None
 
 
-def _link(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Call | None:
-    if not is_jitted(fun) or fun.targetoptions.get("forceobj"):
-        return None
-    declared = parameters(fun.py_func)
-    if any(p.kind is not p.POSITIONAL_OR_KEYWORD for p in declared):
-        return None
-    args += tuple(p.default for p in declared[1 + len(args) :] if p.default is not p.empty)
-    signature, given = _compile(name, fun, types.Array(types.float64, 1 + vectorized, "C"), args)
-
+def _resolve(name: str, fun: Any, vectorized: bool, given: tuple[Any, ...]) -> _Resolved:
+    """Compile the signature that a call would use, and see whether the loop can call it."""
+    signature = fun.typingctx.resolve_function_type(types.Dispatcher(fun), given, {})
+    if signature is None:
+        return _Resolved(None, None, None)
     axes = _axes(signature.return_type)
     usable = axes == vectorized or (name == "constraint" and axes == 1 + vectorized)
     usable &= not vectorized or isinstance(signature.return_type, types.Array)
@@ -68,7 +64,36 @@ def _link(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Call 
         convert(a, b) <= Conversion.safe for a, b in zip(given, signature.args, strict=True)
     )
     code = pointer(fun, signature.args) if exact and usable else None
-    return (code, args) if code else None
+    return _Resolved(signature.args, _library(fun, signature.args), code)
+
+
+def _library(fun: Any, parameters: Any) -> Any:
+    return getattr(fun.overloads.get(parameters), "library", None)
+
+
+def _link(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Call | None:
+    if not is_jitted(fun) or fun.targetoptions.get("forceobj"):
+        return None
+    code, defaults = fun.py_func.__code__, fun.py_func.__defaults__ or ()
+    if code.co_kwonlyargcount or code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
+        return None
+    if (missing := code.co_argcount - 1 - len(args)) > 0:
+        args += defaults[-missing:]
+    known = _resolved.setdefault(fun, {})
+    try:
+        given = (DOUBLES[vectorized], *map(kind_of, args))
+        found = known.get((name, given))
+        # `recompile` replaces the code.
+        if not (found and found.code and found.library is _library(fun, found.parameters)):
+            found = known[name, given] = _resolve(name, fun, vectorized, given)
+    except (NumbaError, UnsupportedBytecodeError, TypeError, ValueError) as error:
+        raise TypeError(
+            f"{_refusal(name, fun, vectorized)} and {len(args)} args. Numba's report is above; "
+            "without @njit the function would run as plain Python."
+        ) from error
+    if found.parameters is None:
+        raise TypeError(f"{_refusal(name, fun, vectorized)}: none of its signatures takes {given}")
+    return (found.code, args) if found.code else None
 
 
 def link(objective: Objective) -> Linked | None:

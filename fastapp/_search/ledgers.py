@@ -1,16 +1,18 @@
 """Building the ledger that a plan calls for."""
 
+import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from .._input.checks import LARGEST_COUNT, check_size
 from .._input.plan import Plan
-from .._input.problem import free_variables
 from ..kernels.engine.constraints import Constraints
 from ..kernels.engine.grid import Grid, new_grid
 from ..kernels.engine.ledger import MOST_MINIMA, Ledger, new_tally
 from ..kernels.glue.jit import Ints
+from ..kernels.glue.mould import Mould
 from ..kernels.glue.struct import record, zeros
 
 HALF = 0.499  # an integer's range is widened by this, so that its end values are as likely as any
@@ -38,42 +40,49 @@ def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None
     return new_grid(problem.whole[free].astype(np.int64), points, capacity, width)
 
 
-def new_ledger(plan: Plan, all_fixed: bool) -> Ledger:
-    problem, limits = plan.problem, plan.limits
-    free = free_variables(problem)
-    capacity = plan.method._batch_sizes(free.size)[1]
-    low, high, whole = problem.low[free], problem.high[free], problem.whole[free]
-    constraints = _constraints(plan, free, capacity) if plan.rules.any else None
-    grid = _grid(plan, free, capacity, constraints) if whole.any() and not all_fixed else None
-    if grid is not None:
-        low[whole] -= HALF * (np.abs(low[whole]) < 2**40)  # farther out, it might round up
-        high[whole] += HALF * (np.abs(high[whole]) < 2**40)
+@functools.lru_cache(maxsize=32)
+def _mould(capacity: int, free: int, dim: int, noisy: bool) -> Mould[Ledger]:
+    by_variable = ("best_x", "witness_x", "center", "radius", "low", "high")
+    limits = record(max_evals=0, max_iter=0, target=0.0, has_target=False, tol=0.0)
     ledger = Ledger(
-        tally=new_tally(plan.key, bool(np.isfinite([low, high]).any())),
-        limits=record(
-            max_evals=1 if all_fixed else limits.max_evals or LARGEST_COUNT,
-            max_iter=limits.max_iter or LARGEST_COUNT,
-            target=-math.inf if limits.target is None else limits.target,
-            has_target=limits.target is not None,
-            tol=limits.tol,
-        ),
-        points=zeros(capacity, free.size),
-        values=zeros(capacity),
-        best_x=problem.x0[free],
-        witness_x=problem.x0[free],
-        center=zeros(free.size),
-        radius=zeros(free.size),
-        minima=zeros(MOST_MINIMA, free.size),
+        tally=new_tally(),
+        limits=limits,
+        points=zeros(capacity, free),
+        values=np.full(capacity, math.nan),
+        minima=zeros(MOST_MINIMA, free),
         depths=zeros(MOST_MINIMA),
         located=zeros(MOST_MINIMA, dtype=np.int64),
-        low=low,
-        high=high,
-        free=free,
-        template=problem.x0,
-        trace=np.zeros((0, 3 + problem.x0.size)),
-        constraints=constraints,
-        grid=grid,
-        noise=record(error=math.inf) if plan.noisy else None,
+        free=zeros(free, dtype=np.int64),
+        template=zeros(dim),
+        trace=zeros(0, 3 + dim),
+        constraints=None,
+        grid=None,
+        noise=record(error=math.inf) if noisy else None,
+        **{name: zeros(free) for name in by_variable},
     )
-    ledger.values[:], ledger.center[:] = math.nan, ledger.best_x
+    return Mould(ledger)
+
+
+def new_ledger(plan: Plan) -> Ledger:
+    problem, limits, free = plan.problem, plan.limits, plan.free
+    capacity = plan.method._batch_sizes(free.size)[1]
+    ledger = _mould(capacity, free.size, problem.x0.size, plan.noisy).cast()
+    ledger.free[:], ledger.template[:] = free, problem.x0
+    ledger.center[:] = ledger.best_x[:] = ledger.witness_x[:] = problem.x0[free]
+    ledger.low[:], ledger.high[:] = low, high = problem.low[free], problem.high[free]
+    ledger.tally["key"] = plan.key
+    ledger.tally["bounded"] = np.count_nonzero(np.isfinite(low) | np.isfinite(high)) > 0
+    np.asarray(ledger.limits)[()] = (
+        1 if plan.all_fixed else limits.max_evals or LARGEST_COUNT,
+        limits.max_iter or LARGEST_COUNT,
+        -math.inf if limits.target is None else limits.target,
+        limits.target is not None,
+        limits.tol,
+    )
+    if plan.rules.any:
+        ledger = replace(ledger, constraints=_constraints(plan, free, capacity))
+    if np.count_nonzero(whole := problem.whole[free]) and not plan.all_fixed:
+        ledger = replace(ledger, grid=_grid(plan, free, capacity, ledger.constraints))
+        ledger.low[whole] -= HALF * (np.abs(low[whole]) < 2**40)  # farther out, it might round up
+        ledger.high[whole] += HALF * (np.abs(high[whole]) < 2**40)
     return ledger

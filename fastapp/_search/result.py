@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..kernels.engine.constraints import UNFIT
-from ..kernels.engine.ledger import DISTINCT, MOST_MINIMA, Ledger, expand, trace_row
+from ..kernels.engine.archive import list_minima
+from ..kernels.engine.ledger import MOST_MINIMA, Ledger, expand, trace_row
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
 
@@ -58,14 +59,14 @@ class _Standing(NamedTuple):
 def _standing(ledger: Ledger) -> _Standing:
     tally, constraints = ledger.tally, ledger.constraints
     values = ledger.values[: tally["rows"]]
-    known, nfev = ~np.isnan(values), int(tally["nfev"])
+    known, nfev = values == values, int(tally["nfev"])
     if ledger.grid is not None:
         known &= ledger.grid.recalled[: known.size] == 0
         nfev -= int(ledger.grid.run["saved"])
-    rows = np.flatnonzero(known)
+    rows = known.nonzero()[0]
     counts = nfev + rows.size, int(tally["nit"]) + bool(rows.size)
     if rows.size:
-        row = rows[np.argmin(values[rows])]
+        row = rows[values[rows].argmin()]
         is_mean = ledger.noise is not None and ledger.noise["error"] < math.inf
         if values[row] < tally["best"] and (not is_mean or values[row] == -math.inf):
             reading = None if constraints is None else constraints.readings[row]
@@ -83,7 +84,7 @@ def _status(search: "Search", cause: Status, now: _Standing) -> Status:
             return Status.NO_FINITE_VALUE
         if now.reading is not None and now.value > UNFIT:
             return Status.INFEASIBLE
-    if search.all_fixed and status in _OUT_OF_BUDGET and search.plan.limits.target is None:
+    if status in _OUT_OF_BUDGET and search.plan.limits.target is None and search.plan.all_fixed:
         return Status.CONVERGED
     if status is Status.CONVERGED and not search.ledger.tally["varied"]:
         return Status.FLAT
@@ -95,34 +96,26 @@ def _message(search: "Search", status: Status) -> str:
     if ledger.grid is not None and ledger.grid.run["exhausted"]:
         if status in (Status.CONVERGED, Status.MAX_EVALS):
             return EXHAUSTED + " None reaches the target." * (status is Status.MAX_EVALS)
-    elif status is Status.CONVERGED and not search.all_fixed:
+    elif status is Status.CONVERGED and not search.plan.all_fixed:
         message = method._evidence(search.state, ledger) or message
     noise = method._noise(search.state, ledger)
     return message + NOISY.format(noise) if noise else message
 
 
 @np.errstate(all="ignore")
-def _violation(ledger: Ledger, reading: Floats | None) -> float:
-    if ledger.constraints is None or reading is None:
-        return 0.0
+def _violation(ledger: Ledger, reading: Floats) -> float:
+    assert ledger.constraints is not None
     nearest = np.clip(reading, ledger.constraints.low, ledger.constraints.high)
     apart = np.where(reading == nearest, 0.0, np.abs(reading - nearest))[1:]
     return float(np.fmin(apart.max(initial=0.0), math.inf))
 
 
 def _minima(search: "Search", best_x: Floats, fun: float) -> OptimizeResult:
-    """The best point, in place of the entry for its own basin, then the other minima."""
     ledger = search.ledger
-    known = ledger.minima[: ledger.tally["minima"]]
-    others = ledger.located[: len(known)] != 0
-    if len(known):
-        with np.errstate(all="ignore"):
-            apart = (np.abs(known - best_x) / search.plan.problem.scale[ledger.free]).max(axis=1)
-        others[apart.argmin()] &= apart.min() > 10 * DISTINCT
-    count = min(1 + int(others.sum()), MOST_MINIMA) if fun < math.inf else 0
-    x = np.tile(ledger.template, (count, 1))
-    x[:, ledger.free] = np.vstack([best_x, known[others]])[:count]
-    return OptimizeResult(x=x, fun=np.append(fun, ledger.depths[: len(known)][others])[:count])
+    x, values = np.empty((MOST_MINIMA, search.dim)), np.empty(MOST_MINIMA)
+    scale = search.plan.problem.scale[ledger.free]
+    count = list_minima(x, values, ledger, best_x, fun, scale) if fun < math.inf else 0
+    return OptimizeResult(x=x[:count].copy(), fun=values[:count])
 
 
 def _history(search: "Search", now: _Standing) -> OptimizeResult:
@@ -145,7 +138,7 @@ def report(search: "Search", cause: Status, history: bool) -> OptimizeResult:
     x, center, sigma = np.empty(search.dim), np.empty(search.dim), np.zeros(search.dim)
     expand(x, now.x, ledger)
     expand(center, ledger.center, ledger)
-    if not search.all_fixed:
+    if not search.plan.all_fixed:
         sigma[ledger.free] = ledger.radius
     status, fun, feasible = _status(search, cause, now), now.value, True
     if now.reading is not None and UNFIT <= now.value < math.inf:
@@ -160,7 +153,7 @@ def report(search: "Search", cause: Status, history: bool) -> OptimizeResult:
         nit=now.nit,
         center=center,
         sigma=sigma,
-        maxcv=_violation(ledger, now.reading),
+        maxcv=0.0 if now.reading is None else _violation(ledger, now.reading),
         minima=_minima(search, now.x, fun if feasible else math.inf),
     )
     if ledger.noise is not None:

@@ -3,23 +3,42 @@
 `solve`, `Optimizer` and checkpoints all work through this class.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numba import types
 from scipy.optimize import OptimizeResult
 
 from .._input.checks import LARGEST_COUNT
 from .._input.objective import Reading, Value
 from .._input.plan import Plan
+from ..kernels.engine.archive import list_minima
 from ..kernels.engine.ledger import enter, expand, gather, verdict
-from ..kernels.glue.jit import Floats, bind
+from ..kernels.glue.jit import DOUBLES, Floats, bind, kind_of
 from ..kernels.status import RUNNING, Status
 from .ledgers import new_ledger
 from .result import report
 
 _NO_VALUES = np.zeros(0)
+
+
+@functools.cache
+def _kernels(propose: Any, update: Any, state: Any, ledger: Any) -> tuple[Any, ...]:
+    index, rows, vector, table = types.int64, types.int64[::1], *DOUBLES
+    # Those of the report too, so that no Ctrl-C has to wait for them.
+    bind(expand, vector, vector, ledger)
+    bind(list_minima, table, vector, ledger, vector, types.float64, vector)
+    return (
+        bind(propose, state, ledger, index, index),
+        bind(update, state, ledger),
+        bind(verdict, ledger),
+        bind(gather, table, rows, ledger),
+        bind(enter, ledger, rows, vector),
+    )
 
 
 class Search:
@@ -30,16 +49,12 @@ class Search:
         """Begin, or begin again before any value has been entered."""
         self.plan = plan
         self.dim = plan.problem.x0.size
-        self.all_fixed = bool((plan.problem.low == plan.problem.high).all())
-        self.ledger = ledger = new_ledger(plan, self.all_fixed)
-        with np.errstate(all="ignore"):
-            self.state = plan.method._start(ledger, plan.problem.scale[ledger.free], plan.guessed)
+        self.ledger = ledger = new_ledger(plan)
+        self.state = plan.method._start(ledger, plan.problem.scale[ledger.free], plan.guessed)
         self._rows = np.zeros(ledger.values.size, np.int64)
-        self._propose = bind(plan.method._propose, self.state, ledger, 0, 0)
-        self._update = bind(plan.method._update, self.state, ledger)
-        self._verdict = bind(verdict, ledger)
-        self._gather = bind(gather, ledger.points, self._rows, ledger)
-        self._enter = bind(enter, ledger, self._rows, ledger.values)
+        self._propose, self._update, self._verdict, self._gather, self._enter = _kernels(
+            plan.method._propose, plan.method._update, kind_of(self.state), kind_of(ledger)
+        )
 
     @property
     def nit(self) -> int:

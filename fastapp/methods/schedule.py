@@ -141,6 +141,7 @@ class Schedule:
     def _batch_sizes(self, dim: int) -> tuple[int, int]:
         return self.n, self.n
 
+    @np.errstate(all="ignore")
     def _start(self, ledger: Ledger, scale: Floats, guessed: bool) -> State:
         rows, dim = ledger.points.shape
         sampler = SAMPLERS.index(self.sampler)

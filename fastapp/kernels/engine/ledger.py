@@ -17,7 +17,6 @@ from .constraints import Constraints, grade
 from .grid import Grid, exchange, mark_known
 
 MOST_MINIMA = 32
-DISTINCT = 2e-3  # minima differ by this many scales in some variable
 
 
 class Ledger(Struct):
@@ -44,10 +43,10 @@ class Ledger(Struct):
     noise: Record | None  # the standard error of tally.best, which is then a mean
 
 
-def new_tally(key: int, bounded: bool) -> Record:
+def new_tally() -> Record:
     return record(
-        key=np.uint64(key),
-        bounded=bounded,
+        key=np.uint64(0),  # from the seed
+        bounded=False,
         rows=0,  # of the open batch
         placed=False,  # whether its points came from a checkpoint, and are not to be proposed
         nfev=0,  # rows, with any that the grid recalled
@@ -178,7 +177,7 @@ def all_known(values: Floats) -> bool:
     return not unknown
 
 
-@kernel()
+@kernel(nogil=False)  # too short to be worth a turn for other threads
 def verdict(ledger: Ledger) -> int:
     """The Status that ends the search here, or RUNNING."""
     tally, limits = ledger.tally, ledger.limits
@@ -203,7 +202,7 @@ def verdict(ledger: Ledger) -> int:
     return MAX_ITER if tally.nit >= limits.max_iter else RUNNING
 
 
-@kernel()
+@kernel(nogil=False)
 def expand(out: Floats, point: Floats, ledger: Ledger) -> None:
     """Write the full point that the objective sees."""
     if point.size == out.size:
@@ -214,7 +213,7 @@ def expand(out: Floats, point: Floats, ledger: Ledger) -> None:
             out[ledger.free[i]] = point[i]
 
 
-@kernel()
+@kernel(nogil=False)
 def gather(out: Floats, rows: Ints, ledger: Ledger) -> int:
     """Copy out the points still to be evaluated, and their row numbers; return how many."""
     count = 0
@@ -226,7 +225,7 @@ def gather(out: Floats, rows: Ints, ledger: Ledger) -> int:
     return count
 
 
-@kernel()
+@kernel(nogil=False)
 def enter(ledger: Ledger, rows: Ints, values: Floats) -> bool:
     """Store the first values of these rows; return whether the batch is now complete."""
     for j in range(values.size):

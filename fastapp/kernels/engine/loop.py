@@ -16,7 +16,7 @@ import numpy as np
 
 from ..glue import unsupported
 from ..glue.jit import Floats, Ints, inner, kernel
-from ..glue.machine import give_way, load, raise_to, references, store
+from ..glue.machine import clock, give_way, load, raise_to, references, store
 from ..glue.pointer import call
 from ..status import RUNNING
 from .checking import check
@@ -26,6 +26,7 @@ from .ledger import Ledger, affordable, all_known, expand, verdict
 LINE = 16  # cells that keep two writers off each other's cache lines
 PAUSE, THREADS, SHARE_FROM, EPOCH = 0, 1, 2, LINE  # SHARE_FROM: the smallest batch worth sharing
 RETURNED, ASKED, WHICH = 3, 4, 5  # in the order of `checking`
+PAUSE_AT = 6  # a time on the clock, or 0: a short run raises PAUSE itself, and needs no alarm
 CLAIMED, FINISHED, STRIDE = 2 * LINE, 3 * LINE, 2 * LINE  # the last epoch of each share
 DISMISSED = -1  # the epoch that ends the helpers
 STRIP = 400  # coordinates
@@ -110,6 +111,8 @@ def _work(
                     value = grade(ledger.constraints, j + k, ledger.points[j + k], value)
                 values[j + k] = value
         j += 1
+        if board[PAUSE_AT] and clock() > board[PAUSE_AT]:
+            store(board, PAUSE, 1)
     return scratch
 
 

@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -18,6 +19,8 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Record = Any  # an np.record of scalars, which kernels change in place
+
+DOUBLES = (numba.float64[::1], numba.float64[:, ::1])  # the types of a point and of a batch
 
 DISABLED: bool = bool(numba.config.DISABLE_JIT)
 
@@ -68,12 +71,29 @@ def lane(function: Function) -> Function:
     return inner(forceinline=True)(function)
 
 
-def bind(function: Function, *args: Any) -> Function:
-    """The machine code of a kernel for arguments like these, callable without dispatch."""
+@functools.cache
+def _array_kind(dtype: Any, axes: int) -> Any:
+    return numba.typeof(np.empty((1,) * axes, dtype))
+
+
+_tuple_kind = functools.lru_cache(maxsize=64)(numba.types.BaseTuple.from_types)
+
+
+def kind_of(value: Any) -> Any:
+    """`numba.typeof`, with short cuts past its many microseconds."""
+    if type(value) is np.ndarray and value.flags.carray:
+        return _array_kind(value.dtype, value.ndim)
+    if type(value) is tuple:
+        return _tuple_kind(tuple(map(kind_of, value)))
+    kind = getattr(value, "__dict__", {}).get("_numba_type_")
+    return numba.typeof(value) if kind is None else kind
+
+
+def bind(function: Function, *kinds: Any) -> Function:
+    """The machine code of a kernel for arguments of these types, callable without dispatch."""
     if DISABLED:
         return function
     dispatcher: Any = function
-    kinds = tuple(map(numba.typeof, args))
     compiled = dispatcher.overloads.get(kinds)
     return compiled.entry_point if compiled else dispatcher.compile(kinds)
 

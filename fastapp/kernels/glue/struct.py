@@ -8,7 +8,7 @@ pointer to a table of its members' addresses and shapes.
 import dataclasses
 import functools
 import math
-from typing import Any, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
 import numba
 import numpy as np
@@ -28,8 +28,8 @@ from numba.extending import (
 from . import unsupported
 from .jit import Array, Record
 
-_SLOT = 3  # words a member has in the table: its address, and up to two extents
-_CACHE_LINE = 64
+SLOT = 3  # words a member has in the table: its address, and up to two extents
+CACHE_LINE = 64
 
 
 class AddressType(types.Type):
@@ -57,6 +57,7 @@ class Struct:
     A member may be None. A kernel is then compiled without its `if member is not None` branches.
     """
 
+    __dataclass_fields__: ClassVar[dict[str, Any]]
     _address: int
     _numba_type_: StructType
 
@@ -76,7 +77,7 @@ class Struct:
                 variant.append(member._numba_type_._code)
             else:
                 array = view(member)
-                words += (array.ctypes.data, *array.shape, 0, 0)[:_SLOT]
+                words += (array.ctypes.data, *array.shape, 0, 0)[:SLOT]
         table = np.array(words, np.intp)
         kind = _types.get(tuple(variant))
         if kind is None:
@@ -86,7 +87,17 @@ class Struct:
         vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
 
     def members(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in vars(self) if name[0] != "_"}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    if not TYPE_CHECKING:  # which would then allow any name
+
+        def __getattr__(self, name):
+            """One that a `Mould` has cast makes each member's Python object on first use."""
+            block, base, parts = vars(self).get("_cast") or (None, 0, {})
+            if name not in parts:
+                raise AttributeError(name)
+            member = vars(self)[name] = parts[name](block, base)
+            return member
 
 
 def view(member: Array | Record) -> Array:
@@ -94,7 +105,7 @@ def view(member: Array | Record) -> Array:
     array = np.asarray(member)
     if array is not member and not np.shares_memory(array, member.base):
         raise RuntimeError(unsupported("np.asarray copies a record"))
-    if not array.flags.c_contiguous or array.ndim >= _SLOT:
+    if not array.flags.c_contiguous or array.ndim >= SLOT:
         raise ValueError("a Struct's arrays are C-contiguous and have at most two axes")
     return array
 
@@ -114,8 +125,8 @@ def record(**fields: Any) -> Record:
 
 def zeros(*shape: int, dtype: Any = np.float64) -> Array:
     """Zeros on cache lines of their own: whole vectors load at once, and threads do not collide."""
-    raw = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 2 * _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
+    raw = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 2 * CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % CACHE_LINE)
 
 
 class _Model(models.PrimitiveModel):
@@ -148,7 +159,7 @@ class _Members(AttributeTemplate):
 
 @lower_getattr_generic(StructType)
 def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str) -> Any:
-    member, first = kind.members[name], _SLOT * list(kind.members).index(name)
+    member, first = kind.members[name], SLOT * list(kind.members).index(name)
 
     def word(k: int) -> Any:
         value = builder.load(builder.gep(table, [ir.Constant(cgutils.intp_t, first + k)]))

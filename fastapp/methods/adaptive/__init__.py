@@ -1,5 +1,6 @@
 """The default method: a few stages under one scheduler. docs/method.md describes it."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -7,12 +8,13 @@ from typing import Any, ClassVar
 from ..._input.checks import integer, real
 from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import Floats
+from ...kernels.glue.mould import Mould
 from ...kernels.glue.struct import record
 from .books import RAW
 from .design import Design
 from .probes import LEAST_CAPACITY
 from .scheduler import propose, update
-from .state import STARTING, State, new_state
+from .state import STARTING, Shape, State, new_state
 from .stopping import describe
 
 MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
@@ -58,16 +60,11 @@ class Adaptive:
         return 2 * pairs + 1, max(2 * most + 1, LEAST_CAPACITY)
 
     def _start(self, ledger: Ledger, scale: Floats, guessed: bool) -> State:
-        pairs, most = self._pairs(scale.size)
-        least = 2 * pairs + 1 if self.pairs else 0  # rows in any batch after the first
-        given = {"reach": self.reach, "pairs": pairs, "least": least, "guessed": guessed}
-        design = record(**self._design._asdict(), **given)
-        state = new_state(design, ledger, most)
-        plan = state.schedule
-        plan.origin[:] = plan.region[:] = ledger.center
+        state = _mould(self, Shape.of(ledger), guessed).cast()
+        plan, center = state.schedule, ledger.center
+        plan.origin[:] = plan.region[:] = center
         plan.scale[:] = ledger.radius[:] = scale
-        # x0 comes first, so the answer is never worse.
-        state.probes.at[0], state.probes.run.rows, ledger.tally.rows = ledger.center[0], 1, 1
+        state.probes.at[0], ledger.tally["rows"] = center[0], 1
         return state
 
     def _disown_batch(self, state: State) -> None:
@@ -79,5 +76,15 @@ class Adaptive:
         return describe(state.books, ledger)
 
     def _noise(self, state: State, ledger: Ledger) -> float:
-        noise = float(state.books.run.noise)
-        return noise if noise > CLEARLY * abs(float(ledger.tally.best)) else 0.0
+        noise = float(state.books.run["noise"])
+        return noise if noise > CLEARLY * abs(float(ledger.tally["best"])) else 0.0
+
+
+@functools.lru_cache(maxsize=32)
+def _mould(method: Adaptive, shape: Shape, guessed: bool) -> Mould[State]:
+    pairs, most = method._pairs(shape.dim)
+    least = 2 * pairs + 1 if method.pairs else 0  # rows in any batch after the first
+    given = {"reach": method.reach, "pairs": pairs, "least": least, "guessed": guessed}
+    state = new_state(record(**method._design._asdict(), **given), shape, most)
+    state.probes.run.rows = 1  # x0 comes first, so the answer is never worse
+    return Mould(state)

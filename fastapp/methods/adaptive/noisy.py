@@ -6,13 +6,14 @@ stopped, a good share of its evaluations is behind the answer.
 
 import math
 
+from ...kernels.engine import archive
 from ...kernels.engine.constraints import UNFIT
 from ...kernels.engine.grid import snap
-from ...kernels.engine.ledger import DISTINCT, Ledger
+from ...kernels.engine.ledger import Ledger
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
 from ...kernels.status import CONVERGED, RUNNING, UNBOUNDED
-from . import archive, assessment, sqp, stopping, ways
+from . import assessment, sqp, stopping, ways
 from .endings import GOING, RAN_AWAY, SETTLED
 from .state import ASSESSING, DESCENDING, FINISHING, State
 
@@ -84,7 +85,7 @@ def after_assessment(state: State, ledger: Ledger) -> bool:
         if tally.best > UNFIT:
             gained = tally.best < 0.9 * books.record
         else:  # digits that come when the noise vanishes with f are no new record
-            gained = archive.distance(plan.walker, ledger.best_x, plan.scale) > DISTINCT
+            gained = archive.distance(plan.walker, ledger.best_x, plan.scale) > archive.DISTINCT
         if state.assessment.run.clearly and gained:
             books.record, books.record_at, books.wide_since = tally.best, tally.nfev, 0
             copy(plan.walker, ledger.best_x)

@@ -2,12 +2,12 @@
 
 import math
 
+from ...kernels.engine import archive
 from ...kernels.engine.constraints import UNFIT
-from ...kernels.engine.ledger import DISTINCT, Ledger, to_go
+from ...kernels.engine.ledger import Ledger, to_go
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
 from ...kernels.status import RUNNING, UNBOUNDED
-from . import archive
 from .books import FLOCK, FRESH, HOP, RAW, SCAN, SMOOTH, TRIED, WIDE, reward
 from .endings import ASTRAY, BEHIND, FOUND, RAN_AWAY, SETTLED
 from .state import DESCENDING, FINISHING, State
@@ -28,7 +28,7 @@ def _count(state: State, ledger: Ledger, value: float, accuracy: float, conclusi
         state.books.credit[SCAN] *= 0.9
     # On a plateau, the value is all that can come back.
     same = value <= books.record + 10.0 * accuracy < math.inf
-    near = archive.distance(ledger.center, ledger.best_x, state.schedule.scale) < DISTINCT
+    near = archive.distance(ledger.center, ledger.best_x, state.schedule.scale) < archive.DISTINCT
     books.ends_since += conclusive or same
     if same or (conclusive and near):
         books.returns += 1

@@ -1,6 +1,7 @@
 """The state of the default method: the scheduler's own, and each stage's."""
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -54,10 +55,26 @@ class State(Struct):
     assessment: Assessment | None  # with noise
 
 
-def new_state(design: Record, ledger: Ledger, most_pairs: int) -> State:
-    (capacity, dim), grid = ledger.points.shape, ledger.grid
-    movable = np.arange(dim) if grid is None else np.flatnonzero(grid.whole == 0)
-    columns = 0 if ledger.constraints is None else ledger.constraints.low.size
+class Shape(NamedTuple):
+    """All that a new state takes from its ledger."""
+
+    capacity: int
+    dim: int
+    columns: int  # of a reading; 0 without constraints
+    whole: bytes  # the grid's flags, if there is one
+    noisy: bool
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Self:
+        columns = 0 if ledger.constraints is None else ledger.constraints.low.size
+        whole = b"" if ledger.grid is None else ledger.grid.whole.tobytes()
+        return cls(ledger.values.size, ledger.center.size, columns, whole, ledger.noise is not None)
+
+
+def new_state(design: Record, shape: Shape, most_pairs: int) -> State:
+    capacity, dim, columns = shape[:3]
+    whole = np.frombuffer(shape.whole, np.int64)
+    movable = np.flatnonzero(whole == 0) if whole.size else np.arange(dim)
     run = record(
         stage=STARTING,
         way=WIDE,  # of the current local search
@@ -88,13 +105,13 @@ def new_state(design: Record, ledger: Ledger, most_pairs: int) -> State:
         new_probes(dim, capacity),
         new_gauge(design, dim),
         new_opening(design, dim),
-        new_descent(design, dim, most_pairs, ledger.noise is not None),
+        new_descent(design, dim, most_pairs, shape.noisy),
         new_finish(design, dim, movable),
         new_scan(),
         new_hops(design, dim),
         new_flock(design, dim, capacity),
         new_sqp(design, dim, movable, columns) if columns else None,
         new_lagrangian(design, columns) if columns else None,
-        None if grid is None else new_stride(design, grid.whole),
-        None if ledger.noise is None else new_assessment(),
+        new_stride(design, whole) if whole.size else None,
+        new_assessment() if shape.noisy else None,
     )

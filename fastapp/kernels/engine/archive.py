@@ -1,8 +1,10 @@
 """The distinct minima found so far, which the ledger keeps in order of value."""
 
-from ...kernels.engine.ledger import DISTINCT, Ledger
-from ...kernels.glue.jit import Floats, inner
-from ...kernels.numerics.placing import copy
+from ..glue.jit import Floats, inner, kernel
+from ..numerics.placing import copy
+from .ledger import Ledger, expand
+
+DISTINCT = 2e-3  # minima differ by this many scales in some variable
 
 
 @inner()
@@ -47,3 +49,22 @@ def enter(ledger: Ledger, scale: Floats, value: float, accuracy: float, located:
     copy(ledger.minima[slot], ledger.center)
     depths[slot], ledger.located[slot] = value, located
     return new
+
+
+@kernel(nogil=False)
+def list_minima(
+    x: Floats, values: Floats, ledger: Ledger, best_x: Floats, best: float, scale: Floats
+) -> int:
+    """Write the best point, in place of its basin's entry, then the others. Returns how many."""
+    own, nearest = -1, 10.0 * DISTINCT
+    for k in range(ledger.tally.minima):
+        apart = distance(ledger.minima[k], best_x, scale)
+        if apart < nearest:
+            own, nearest = k, apart
+    expand(x[0], best_x, ledger)
+    values[0], count = best, 1
+    for k in range(ledger.tally.minima):
+        if k != own and ledger.located[k] and count < values.size:
+            expand(x[count], ledger.minima[k], ledger)
+            values[count], count = ledger.depths[k], count + 1
+    return count
