@@ -1,7 +1,7 @@
 """Migrating format version 1, which was a dump of the state's memory, to version 2.
 
-Version 1 holds no open points. They are drawn again from the state, so the descent's sampler must
-go on giving the same ones, or leave a copy of itself here.
+Version 1 holds no open points. They are drawn again from the state, so `propose` must go on
+placing the same ones, or leave a copy of itself here.
 """
 
 import math
@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.glue.jit import Array
+from ..kernels.glue.jit import Array, Singles, kernel
 from ..kernels.glue.struct import record
+from ..kernels.numerics.normal import fill_normal, stream
 from ..methods.adaptive import books as ways
 from ..methods.adaptive import opening, probes
 from ..methods.adaptive import state as stages
+from ..methods.adaptive.descent.sampling import stretch
 
 START, PROBE, LINE, DESCENT = range(4)
 RENAMED = {
@@ -24,6 +26,14 @@ RENAMED = {
 
 def _with(old: Array, **fields: Any) -> Array:
     return np.asarray(record(**{name: old[name] for name in old.dtype.names or ()} | fields))
+
+
+@kernel()
+def _draw_late(z: Singles, key: np.uint64, iteration: int) -> None:
+    """Above 100 variables, directions were drawn only as their points were proposed."""
+    for j in range(len(z)):
+        fill_normal(z[j], stream(key, iteration, j))
+        stretch(z[j], float(z.shape[1]))
 
 
 def _open_probes(old: dict[str, Array]) -> dict[str, Array]:
@@ -58,6 +68,9 @@ def _adaptive(old: dict[str, Array]) -> dict[str, Array]:
     run, series, nfev = old["state.run"], old["state.series"], old["ledger.tally"]["nfev"]
     phase, spent = int(run["phase"]), np.zeros(ways.WAYS)
     spent[[ways.WIDE, ways.POLISH]] = series["wide_evals"], series["narrow_evals"]
+    if phase == DESCENT and (dim := old["state.z"].shape[1]) > 100:
+        _draw_late(old["state.z"], old["ledger.tally"]["key"][()], int(old["ledger.tally"]["nit"]))
+        old["state.lengths"][:] = dim
     schedule = record(
         stage=(stages.STARTING, stages.OPENING, stages.OPENING, stages.DESCENDING)[phase],
         way=ways.POLISH if run["narrow"] else ways.WIDE,

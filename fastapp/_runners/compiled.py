@@ -13,9 +13,11 @@ from .._input.checks import LARGEST_COUNT
 from .._input.constraints import changed_length
 from .._input.objective import many_values
 from .._search.search import Search
+from ..kernels.engine import board as cell
 from ..kernels.engine import loop
 from ..kernels.engine.checking import WrongShape
-from ..kernels.glue.jit import bind, kind_of
+from ..kernels.engine.evaluation import WrongLength
+from ..kernels.glue.jit import DOUBLES, bind, kind_of
 from ..kernels.glue.pointer import pointer
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
@@ -28,7 +30,7 @@ NAP = 0.0002  # between an idle helper's looks for work
 @functools.cache
 def _pointers(propose: Any, update: Any, state: Any, ledger: Any) -> tuple[Any, Any]:
     index = types.int64
-    return pointer(propose, (state, ledger, index, index)), pointer(update, (state, ledger))
+    return pointer(propose, (state, ledger, index, index, DOUBLES[1])), pointer(update, (state, ledger))
 
 
 class CompiledRunner:
@@ -44,15 +46,14 @@ class CompiledRunner:
         """`python` evaluates x0 if there are constraint functions, whose lengths that shows."""
         self._python = python
         self._search, self._objective, self._threads = search, objective, threads
-        self._board = board = np.zeros(2 * loop.LINE * (threads + 1), np.int64)
-        board[loop.THREADS], board[loop.SHARE_FROM] = threads, LARGEST_COUNT
-        rows = (search.ledger.values.size,) if objective.vectorized else ()
+        self._board = board = np.zeros(2 * cell.LINE * (threads + 1), np.int64)
+        board[cell.THREADS], board[cell.SHARE_FROM] = threads, LARGEST_COUNT
         self._columns = np.zeros(len(objective.checks) + 1, np.int64)
         checks: tuple[Any, ...] = ()
         for k, call in reversed(list(enumerate(objective.checks))):
             checks = ((*call, k, self._columns), checks)
-        like = np.empty((*rows, search.dim))
-        self._tail = (objective.fun, objective.args, checks, like, board)
+        like = np.empty((0, 0) if objective.vectorized else 0)
+        self._tail = ((objective.fun, objective.args, checks), like, board)
         self._sharing = Sharing()
         self._failures: list[BaseException] = []
         self._started: list[threading.Thread] = []  # the alarm, then any helpers
@@ -74,7 +75,7 @@ class CompiledRunner:
         if self._started:
             self._closed.set()
             self._wanted.set()
-            self._board[[loop.PAUSE, loop.EPOCH]] = 1, loop.DISMISSED
+            self._board[[cell.PAUSE, cell.EPOCH]] = 1, cell.DISMISSED
             for thread in self._started:
                 thread.join()
 
@@ -88,7 +89,7 @@ class CompiledRunner:
     def _ring(self) -> None:
         pause = SLICE if self._threads == 1 else FIRST_SLICE
         while not self._closed.wait(pause):
-            self._board[loop.PAUSE], pause = 1, min(3 * pause, SLICE)
+            self._board[cell.PAUSE], pause = 1, min(3 * pause, SLICE)
 
     def _help(self, share: int) -> None:
         search = self._search
@@ -99,8 +100,8 @@ class CompiledRunner:
                 self._closed.wait(NAP)
         except BaseException as error:
             self._failures.append(error)
-            self._board[loop.PAUSE] = 1
-            self._board[loop.FINISHED + loop.STRIDE * share] = LARGEST_COUNT
+            self._board[cell.PAUSE] = 1
+            self._board[cell.FINISHED + cell.STRIDE * share] = LARGEST_COUNT
 
     def _evaluations(self) -> int:
         ledger = self._search.ledger
@@ -117,17 +118,17 @@ class CompiledRunner:
             self._slice(until)
             return
         board = self._board
-        count, epoch, start = self._evaluations(), board[loop.EPOCH], perf_counter()
+        count, epoch, start = self._evaluations(), board[cell.EPOCH], perf_counter()
         self._slice(until)
         each = (perf_counter() - start) / max(self._evaluations() - count, 1)
-        board[loop.SHARE_FROM] = self._sharing.smallest_batch(each, board[loop.EPOCH] > epoch)
-        if board[loop.SHARE_FROM] == LARGEST_COUNT:
+        board[cell.SHARE_FROM] = self._sharing.smallest_batch(each, board[cell.EPOCH] > epoch)
+        if board[cell.SHARE_FROM] == LARGEST_COUNT:
             if self._started:
                 self._wanted.clear()
             return
         if len(self._started) < self._threads:
             if not may_share(self._objective):
-                self._threads, board[loop.SHARE_FROM] = 1, LARGEST_COUNT
+                self._threads, board[cell.SHARE_FROM] = 1, LARGEST_COUNT
                 return
             if not self._started:
                 self._start("alarm", self._ring)
@@ -138,17 +139,17 @@ class CompiledRunner:
     def _slice(self, until: int) -> None:
         search, board = self._search, self._board
         until = min(until, search.reserve())
-        if board[loop.PAUSE] and not self._started:
+        if board[cell.PAUSE] and not self._started:
             self._start("alarm", self._ring)
-        board[loop.PAUSE] = 0
-        board[loop.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * FIRST_SLICE)
+        board[cell.PAUSE] = 0
+        board[cell.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * FIRST_SLICE)
         try:
             self._lead(self._propose, self._update, search.state, search.ledger, *self._tail, until)
             if self._failures:
                 raise self._failures[0]
-        except loop.WrongLength:
-            many_values(np.zeros(self._board[loop.RETURNED]), self._board[loop.ASKED])
+        except WrongLength:
+            many_values(np.zeros(self._board[cell.RETURNED]), self._board[cell.ASKED])
         except WrongShape:
-            size, points, k = self._board[[loop.RETURNED, loop.ASKED, loop.WHICH]]
+            size, points, k = self._board[[cell.RETURNED, cell.ASKED, cell.WHICH]]
             rules, now = search.plan.rules, f"{size} for {points} points" if points > 1 else size
             raise changed_length(rules.functions[k].name, rules.widths[k], now) from None

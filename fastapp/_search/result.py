@@ -56,7 +56,8 @@ class _Standing(NamedTuple):
     reading: Floats | None
 
 
-def _standing(ledger: Ledger) -> _Standing:
+def _standing(search: "Search") -> _Standing:
+    ledger = search.ledger
     tally, constraints = ledger.tally, ledger.constraints
     values = ledger.values[: tally["rows"]]
     known, nfev = values == values, int(tally["nfev"])
@@ -70,7 +71,7 @@ def _standing(ledger: Ledger) -> _Standing:
         is_mean = ledger.noise is not None and ledger.noise["error"] < math.inf
         if values[row] < tally["best"] and (not is_mean or values[row] == -math.inf):
             reading = None if constraints is None else constraints.readings[row]
-            return _Standing(*counts, float(values[row]), ledger.points[row], reading)
+            return _Standing(*counts, float(values[row]), search.point(int(row)), reading)
     reading = None if constraints is None else constraints.best
     return _Standing(*counts, float(tally["best"]), ledger.best_x, reading)
 
@@ -134,7 +135,7 @@ def _history(search: "Search", now: _Standing) -> OptimizeResult:
 
 
 def report(search: "Search", cause: Status, history: bool) -> OptimizeResult:
-    ledger, now = search.ledger, _standing(search.ledger)
+    ledger, now = search.ledger, _standing(search)
     x, center, sigma = np.empty(search.dim), np.empty(search.dim), np.zeros(search.dim)
     expand(x, now.x, ledger)
     expand(center, ledger.center, ledger)

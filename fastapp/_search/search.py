@@ -33,7 +33,7 @@ def _kernels(propose: Any, update: Any, state: Any, ledger: Any) -> tuple[Any, .
     bind(expand, vector, vector, ledger)
     bind(list_minima, table, vector, ledger, vector, types.float64, vector)
     return (
-        bind(propose, state, ledger, index, index),
+        bind(propose, state, ledger, index, index, table),
         bind(update, state, ledger),
         bind(verdict, ledger),
         bind(gather, table, rows, ledger),
@@ -82,9 +82,17 @@ class Search:
 
     def place(self) -> None:
         """Write the open batch's points in the ledger."""
-        tally = self.ledger.tally
-        if not tally["placed"]:
-            self._propose(self.state, self.ledger, 0, tally["rows"])
+        ledger = self.ledger
+        if not ledger.tally["placed"]:
+            self._propose(self.state, ledger, 0, ledger.tally["rows"], ledger.points)
+
+    def point(self, row: int) -> Floats:
+        """One point of the open batch, which the compiled loop may not have stored."""
+        ledger = self.ledger
+        if not ledger.tally["placed"]:
+            first = row - row % 2
+            self._propose(self.state, ledger, first, row + 1, ledger.points[first:])
+        return ledger.points[row]
 
     def ask(self) -> Floats:
         """The points of the open batch that are unknown and within the budget, in a new array."""

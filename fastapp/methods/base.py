@@ -9,9 +9,10 @@ from ..kernels.glue.jit import Floats
 class Method(Protocol):
     """Frozen settings that can build a state, and the two kernels that work on it.
 
-    `_propose(state, ledger, first, last)` writes those rows of the batch. It may run on several
-    threads at once, and again for the same rows, so it changes nothing that belongs to other rows.
-    `_update(state, ledger)` takes a complete batch, from `close_batch` to `open_batch`.
+    `_propose(state, ledger, first, last, out)` writes those rows of the batch at the top of `out`.
+    `first` is even, and it may write one row more to complete a pair. It may run on several threads
+    at once, and again for the same rows, so it changes nothing that belongs to other rows.
+    `_update(state, ledger)` takes a complete batch's values, from `close_batch` to `open_batch`.
 
     A state is a `Struct`, which is all that a checkpoint needs to know.
     """

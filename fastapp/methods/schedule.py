@@ -37,10 +37,10 @@ class State(Struct):
 
 
 @kernel()
-def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
+def propose(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> None:
     run, tally = state.run, ledger.tally
     for j in range(first, last):
-        point, z = ledger.points[j], state.z[j]
+        point, z = out[j - first], state.z[j]
         if j == run.n or run.sampler == HALTON:
             pass  # already drawn
         elif run.sampler == MIRRORED and j % 2:

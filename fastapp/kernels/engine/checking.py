@@ -8,13 +8,12 @@ from numba.extending import overload
 
 from ..glue.jit import Floats, Ints, inner
 from ..glue.pointer import call
+from .board import ASKED, RETURNED, WHICH
 from .ledger import Ledger, expand
-
-RETURNED, ASKED, WHICH = range(3)  # what `WrongShape` leaves in the cells it is given
 
 
 class WrongShape(Exception):
-    """Constraint cells[WHICH] returned cells[RETURNED] values for cells[ASKED] points."""
+    """Constraint board[WHICH] returned board[RETURNED] values for board[ASKED] points."""
 
 
 def _as_array(result: Any) -> Floats:
@@ -31,7 +30,7 @@ def _(result: Any) -> Any:
 
 
 @inner(_nrt=True)
-def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, cells: Ints) -> None:
+def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> None:
     fun, args, which, columns = link
     assert ledger.constraints is not None
     x = np.empty_like(like)  # its own, to change or keep
@@ -41,13 +40,13 @@ def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, cells: Ints) -
     result = _as_array(call(fun, (x, *args)))
     first, width = columns[which], columns[which + 1] - columns[which]
     if result.size != rows.shape[0] * width or (x.ndim == 2 and len(result) != len(rows)):
-        cells[RETURNED], cells[ASKED], cells[WHICH] = result.size, len(rows), which
+        board[RETURNED], board[ASKED], board[WHICH] = result.size, len(rows), which
         raise WrongShape
     for k, value in enumerate(result.flat):
         ledger.constraints.readings[row + k // width, first + k % width] = value
 
 
-def check(links: Any, ledger: Ledger, row: int, like: Floats, cells: Ints) -> None:
+def check(links: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> None:
     """Read each constraint at this row, or at as many rows from it as `like` has.
 
     `links` is () or (link, links), and a link is (pointer, args, its number, each one's column).
@@ -56,9 +55,9 @@ def check(links: Any, ledger: Ledger, row: int, like: Floats, cells: Ints) -> No
 
 
 @overload(check, jit_options={"_nrt": True}, strict=False)
-def _(links: Any, ledger: Any, row: Any, like: Any, cells: Any) -> Any:
-    def each(links: Any, ledger: Any, row: Any, like: Any, cells: Any) -> None:
-        _check_one(links[0], ledger, row, like, cells)
-        check(links[1], ledger, row, like, cells)
+def _(links: Any, ledger: Any, row: Any, like: Any, board: Any) -> Any:
+    def each(links: Any, ledger: Any, row: Any, like: Any, board: Any) -> None:
+        _check_one(links[0], ledger, row, like, board)
+        check(links[1], ledger, row, like, board)
 
-    return each if len(links) else lambda links, ledger, row, like, cells: None
+    return each if len(links) else lambda links, ledger, row, like, board: None

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from ..glue.jit import Floats, Ints, Record, inner, kernel
+from ..glue.jit import Floats, Ints, Record, inner, kernel, lane
+from ..glue.machine import select
 from ..glue.struct import Struct, record
 from ..numerics.placing import copy
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
@@ -17,6 +18,7 @@ from .constraints import Constraints, grade
 from .grid import Grid, exchange, mark_known
 
 MOST_MINIMA = 32
+WITNESSES = 7  # rows that one is chosen from
 
 
 class Ledger(Struct):
@@ -24,7 +26,7 @@ class Ledger(Struct):
 
     tally: Record
     limits: Record
-    points: Floats  # (capacity, d); the first tally.rows rows are the batch
+    points: Floats  # (capacity, d); the first tally.rows rows are the batch, where it is stored
     values: Floats
     best_x: Floats
     witness_x: Floats  # a typical point, by which a resumed search knows its objective
@@ -48,7 +50,7 @@ def new_tally() -> Record:
         key=np.uint64(0),  # from the seed
         bounded=False,
         rows=0,  # of the open batch
-        placed=False,  # whether its points came from a checkpoint, and are not to be proposed
+        placed=False,  # whether its points stand in the ledger, and are not to be proposed
         nfev=0,  # rows, with any that the grid recalled
         nit=0,
         best=math.inf,
@@ -97,12 +99,28 @@ def recall(ledger: Ledger, grid: Grid) -> None:
 
 
 @inner()
+def lowest_row(ledger: Ledger, rows: int) -> int:
+    row, lowest = 0, math.inf
+    for j in range(rows):
+        lower = ledger.values[j] < lowest
+        row, lowest = select(lower, j, row), select(lower, ledger.values[j], lowest)
+    return row
+
+
+@lane
+def wants_witness(ledger: Ledger, improved: bool) -> bool:
+    """Near the best point a change of data shows most, even through noise."""
+    tally = ledger.tally
+    return tally.witness == math.inf or (improved and tally.nit + 1 > 1.2 * tally.witness_at)
+
+
+@inner()
 def _choose_witness(ledger: Ledger) -> None:
     """Keep the median of the first few rows, whose value is neither lucky nor unlucky.
 
     It must not be the best point over again, but for rounding.
     """
-    tally, values = ledger.tally, ledger.values[: min(ledger.tally.rows, 7)]
+    tally, values = ledger.tally, ledger.values[: min(ledger.tally.rows, WITNESSES)]
     for j in range(values.size):
         below, apart = 0, False
         for value in values:
@@ -111,7 +129,7 @@ def _choose_witness(ledger: Ledger) -> None:
             for i in range(ledger.best_x.size):
                 apart |= abs(ledger.points[j, i] - ledger.best_x[i]) > 1e-7 * abs(ledger.best_x[i])
         if apart:
-            tally.witness, tally.witness_at = values[j], tally.nit
+            tally.witness, tally.witness_at = values[j], tally.nit + 1
             copy(ledger.witness_x, ledger.points[j])
             if ledger.constraints is not None:
                 copy(ledger.constraints.witness, ledger.constraints.readings[j])
@@ -133,10 +151,9 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
         for j in range(tally.rows):
             reading = values[:0] if ledger.constraints is None else ledger.constraints.readings[j]
             values[j] = exchange(ledger.grid, j, ledger.points[j], values[j], reading)
-    row, lowest, highest = 0, values[0], values[0]
+    lowest, highest = values[0], values[0]
     for j in range(tally.rows):
-        if values[j] < lowest:
-            row, lowest = j, values[j]
+        lowest = min(lowest, values[j])
         highest = max(highest, values[j])
     if lowest != highest or (tally.nit > 0 and lowest != tally.best):
         tally.varied = True
@@ -144,12 +161,11 @@ def close_batch(ledger: Ledger) -> tuple[float, float]:
     if ledger.noise is not None:  # luck counts only until the method has given a mean
         improved &= ledger.noise.error == math.inf or lowest == -math.inf
     if improved:
-        set_best(ledger, row, lowest)
+        set_best(ledger, lowest_row(ledger, tally.rows), lowest)
+    if wants_witness(ledger, improved):
+        _choose_witness(ledger)
     tally.nfev += tally.rows
     tally.nit += 1
-    # Near the best point a change of data shows most, even through noise.
-    if tally.witness == math.inf or (improved and tally.nit > 1.2 * tally.witness_at):
-        _choose_witness(ledger)
     return lowest, highest
 
 

@@ -64,6 +64,21 @@ def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     return yes(types.boolean, yes, yes), lambda _, builder, __, args: builder.select(*args)
 
 
+@intrinsic
+def window(_: Any, table: Any, start: Any, size: Any) -> Any:
+    """table.ravel()[start : start + size], unchecked. Numba's `reshape` would call into C."""
+    kind = table.copy(ndim=1)
+
+    def codegen(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        old = context.make_array(table)(context, builder, args[0])
+        new, data = context.make_array(kind)(context, builder), builder.gep(old.data, [args[1]])
+        layout = {"shape": [args[2]], "strides": [old.itemsize], "itemsize": old.itemsize}
+        context.populate_array(new, data=data, meminfo=None, **layout)
+        return new._getvalue()
+
+    return kind(table, types.intp, types.intp), codegen
+
+
 def _reinterpret(source: Any, target: Any) -> Callable[[Any], Any]:
     if DISABLED:
         return lambda x: np.asarray(x).astype(source.name).view(target.name)[()]
@@ -160,6 +175,7 @@ def clock(_: Any) -> Any:
 
 if DISABLED:  # the atomics and `references` serve only the compiled loop, which is then unused
     globals().update(
+        window=lambda table, start, size: table.ravel()[start : start + size],
         muladd=lambda a, b, c: a * b + c,
         horner=lambda x, coefficients: np.polyval(np.array(coefficients, type(x)), x),
         scramble=lambda h, shift, factor: (h ^ h >> shift) * np.uint32(factor),

@@ -27,11 +27,11 @@ def place(out: Floats, center: Floats, scale: Floats, factor: float, direction: 
 
 @inner()
 def place_pair(
-    plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array
+    plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array, signs: Array
 ) -> None:
-    """plus, minus = center +- scale * direction."""
+    """plus, minus = center +- scale * direction * signs."""
     for i in range(plus.size):
-        x, offset = center[i], scale[i] * direction[i]
+        x, offset = center[i], scale[i] * (direction[i] * signs[i])
         plus[i] = x + offset
         minus[i] = x - offset
 

@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from ...kernels.engine.ledger import Ledger
-from ...kernels.glue.jit import Floats, Ints, Record, inner
-from ...kernels.glue.machine import select
+from ...kernels.glue.jit import Floats, Ints, Record, Singles, inner, lane
+from ...kernels.glue.machine import select, window
 from ...kernels.glue.struct import Struct, record, zeros
-from ...kernels.numerics.normal import stream, uniform
+from ...kernels.numerics.normal import fill_uniform
 from ...kernels.numerics.placing import clip, copy
 from ...kernels.numerics.weighting import double_ranks
 from .chance import name
@@ -22,7 +22,15 @@ from .probes import WRITTEN, Probes
 
 TURN, STALL = 20, 150  # generations
 LEADERS = 0.15  # the share of the flock that the others step toward
+CHOICES = 6  # random numbers that a trial takes, besides one for each variable
 LEARNING = 0.1  # how fast the factor and the rate follow those of the trials that gained
+
+
+class Work(Struct):
+    """Rewritten for every generation."""
+
+    leaders: Ints
+    dice: Singles  # (trials, d + CHOICES), from -1/2 to 1/2
 
 
 class Flock(Struct):
@@ -33,34 +41,45 @@ class Flock(Struct):
     factors: Floats  # of each trial: the share of a difference that it steps
     rates: Floats  # and the share of its variables that move
     ranks: Ints
+    work: Work
 
 
 def new_flock(design: Record, dim: int, capacity: int) -> Flock:
     run = record(count=0, flocks=0, generation=0, improved_at=0, best=0.0, factor=0.0, rate=0.0)
-    points, ranks = zeros(capacity, dim), zeros(capacity, dtype=np.int64)
-    return Flock(design, run, points, zeros(capacity), zeros(capacity), zeros(capacity), ranks)
+    ranks, leaders = (zeros(capacity, dtype=np.int64) for _ in range(2))
+    work = Work(leaders, zeros(capacity, dim + CHOICES, dtype=np.float32))
+    by_member = (zeros(capacity) for _ in range(3))
+    return Flock(design, run, zeros(capacity, dim), *by_member, ranks, work)
+
+
+@lane
+def _pick(die: float, count: int) -> int:
+    return min(int((die + 0.5) * count), count - 1)
 
 
 @inner()
-def _trial(state: Flock, ledger: Ledger, j: int) -> None:
-    run, points, point = state.run, state.points, ledger.points[j]
-    key, count, dim = name(ledger, ROW_STREAMS + j), run.count, point.size
-    leader = int(uniform(stream(key, 1, 0)) * count)
-    while state.ranks[leader] > 2.0 * LEADERS * count and run.best < state.values[leader]:
-        leader = (leader + 1) % count
-    a = int(uniform(stream(key, 1, 1)) * count)
-    b = (a + 1 + int(uniform(stream(key, 1, 2)) * (count - 1))) % count
-    factor = run.factor + 0.3 * (2.0 * uniform(stream(key, 1, 3)) - 1.0)
-    state.factors[j] = factor = clip(factor, 0.1, 1.0)
-    state.rates[j] = rate = clip(run.rate + 0.4 * uniform(stream(key, 1, 4)) - 0.2, 0.0, 1.0)
-    surely = int(uniform(stream(key, 1, 5)) * dim)
-    own, best, plus, minus = points[j], points[leader], points[a], points[b]
-    for i in range(dim):
-        x = own[i]
-        moved = x + factor * ((best[i] - x) + (plus[i] - minus[i]))
-        inside = clip(moved, ledger.low[i], ledger.high[i])
-        moved = select(moved == inside, moved, 0.5 * x + 0.5 * inside)
-        point[i] = select((i == surely) | (uniform(stream(key, 0, i)) < rate), moved, x)
+def _write_trials(state: Flock, ledger: Ledger) -> None:
+    run, points, leaders, dice = state.run, state.points, state.work.leaders, state.work.dice
+    count, dim, leading = run.count, ledger.center.size, 0
+    for j in range(count):
+        leaders[leading] = j
+        leading += (state.ranks[j] <= 2.0 * LEADERS * count) | (state.values[j] <= run.best)
+    fill_uniform(window(dice, 0, count * dice.shape[1]), name(ledger, ROW_STREAMS))
+    for j in range(count):
+        choices, point = dice[j, dim:], ledger.points[j]
+        a = _pick(choices[0], count)
+        b = a + 1 + _pick(choices[1], count - 1)
+        own, best = points[j], points[leaders[_pick(choices[2], leading)]]
+        plus, minus = points[a], points[b - count * (b >= count)]
+        state.factors[j] = factor = clip(run.factor + 0.6 * choices[3], 0.1, 1.0)
+        state.rates[j] = rate = clip(run.rate + 0.4 * choices[4], 0.0, 1.0)
+        surely = _pick(choices[5], dim)
+        for i in range(dim):
+            x = own[i]
+            moved = x + factor * ((best[i] - x) + (plus[i] - minus[i]))
+            inside = clip(moved, ledger.low[i], ledger.high[i])
+            moved = select(moved == inside, moved, 0.5 * x + 0.5 * inside)
+            point[i] = select((i == surely) | (dice[j, i] < rate - 0.5), moved, x)
 
 
 @inner()
@@ -72,11 +91,11 @@ def fly(state: Flock, probes: Probes, ledger: Ledger, region: Floats) -> None:
         count = max(first * 1.5 ** min(float(run.flocks), 30.0), design.least)
         run.count, run.flocks = int(min(count, state.values.size)), run.flocks + 1
         run.generation, run.best, run.factor, run.rate = 0, math.inf, 0.6, 0.9
-    for j in range(run.count):
-        if run.generation:
-            _trial(state, ledger, j)
-        else:
-            scatter(ledger, region, j, 0, ledger.center.size)
+    if run.generation:
+        _write_trials(state, ledger)
+    else:
+        for j in range(run.count):
+            scatter(ledger.points[j], ledger, region, j, 0, ledger.center.size)
     probes.run.kind, probes.run.rows = WRITTEN, run.count
 
 

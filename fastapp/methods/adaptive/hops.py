@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...kernels.engine.ledger import Ledger
+from ...kernels.engine.ledger import Ledger, lowest_row
 from ...kernels.glue.jit import Floats, Record, Singles, inner
 from ...kernels.glue.struct import Struct, zeros
 from ...kernels.numerics.normal import fill_normal, stream, uniform
@@ -28,9 +28,9 @@ def new_hops(design: Record, dim: int) -> Hops:
 
 
 @inner()
-def scatter(ledger: Ledger, region: Floats, row: int, first: int, last: int) -> None:
-    """Draw these variables of a row anew, anywhere in the region."""
-    key, point = name(ledger, ROW_STREAMS + row), ledger.points[row]
+def scatter(point: Floats, ledger: Ledger, region: Floats, row: int, first: int, last: int) -> None:
+    """Draw these variables of a row's point anew, anywhere in the region."""
+    key = name(ledger, ROW_STREAMS + row)
     for i in range(first, last):
         u = uniform(stream(key, 0, i))
         point[i] = clip((1.0 - u) * region[0, i] + u * region[1, i], ledger.low[i], ledger.high[i])
@@ -54,7 +54,7 @@ def guess_near(state: Hops, probes: Probes, ledger: Ledger, scale: Floats, regio
         if count:  # neighbours often belong together: one atom, one bond
             first = int(draw(ledger, 3 + j) * (dim - count + 1))
             copy(ledger.points[j], ledger.center)
-            scatter(ledger, region, j, first, first + count)
+            scatter(ledger.points[j], ledger, region, j, first, first + count)
         else:
             _shake(state, ledger, scale, 0.6 * math.exp(-2.0 * size), j)
     probes.run.kind, probes.run.rows = WRITTEN, GUESSES
@@ -68,7 +68,7 @@ def guess_anywhere(state: Hops, probes: Probes, ledger: Ledger, region: Floats) 
     # Without bounds, x0 may be too large by orders of magnitude.
     shrink = min(1e-3 ** (2.0 * draw(ledger, 2) - 1.0), 1.0) if state.design.guessed else 1.0
     for j in range(rows):
-        scatter(ledger, region, j, 0, dim)
+        scatter(ledger.points[j], ledger, region, j, 0, dim)
         for i in range(dim):
             if math.isinf(low[i]) or math.isinf(high[i]):
                 ledger.points[j, i] = clip(shrink * ledger.points[j, i], low[i], high[i])
@@ -78,9 +78,6 @@ def guess_anywhere(state: Hops, probes: Probes, ledger: Ledger, region: Floats) 
 @inner()
 def take_lowest(ledger: Ledger, rows: int) -> float:
     """Move the centre to the lowest of the batch's first rows, and return its value."""
-    lowest = 0
-    for j in range(rows):
-        if ledger.values[j] < ledger.values[lowest]:
-            lowest = j
+    lowest = lowest_row(ledger, rows)
     copy(ledger.center, ledger.points[lowest])
     return ledger.values[lowest]

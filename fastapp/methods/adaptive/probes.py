@@ -63,10 +63,13 @@ def on_line(out: Floats, probes: Probes, ledger: Ledger, step: float) -> None:
 
 
 @inner()
-def propose(probes: Probes, ledger: Ledger, first: int, last: int) -> None:
+def propose(probes: Probes, ledger: Ledger, first: int, last: int, out: Floats) -> None:
+    kind = probes.run.kind
     for j in range(first, last):
-        if probes.run.kind == LINE:
-            on_line(ledger.points[j], probes, ledger, probes.at[j])
-        elif probes.run.kind == AXES:
-            copy(ledger.points[j], ledger.center)
-            ledger.points[j, probes.variable[j]] = probes.at[j]
+        point = out[j - first]
+        if kind == LINE:
+            on_line(point, probes, ledger, probes.at[j])
+        else:
+            copy(point, ledger.center if kind == AXES else ledger.points[j])
+    for j in range(first, last if kind == AXES else first):
+        out[j - first, probes.variable[j]] = probes.at[j]

@@ -4,7 +4,7 @@ import math
 
 from ...kernels.engine.grid import snap
 from ...kernels.engine.ledger import Ledger, close_batch, open_batch, recall, to_go
-from ...kernels.glue.jit import inner, kernel
+from ...kernels.glue.jit import Floats, inner, kernel
 from ...kernels.numerics.placing import copy
 from ...kernels.status import CONVERGED, RUNNING
 from . import (
@@ -89,6 +89,8 @@ def _descend(state: State, ledger: Ledger, lowest: float, highest: float) -> boo
     plan, run, fall = state.schedule, state.schedule.run, state.descent.run
     middle = 2 * fall.pairs  # the row of the last centre
     value = ledger.values[middle]
+    if ledger.grid is None:  # the batch may not have been stored
+        copy(ledger.points[middle], ledger.center)
     if state.lagrangian is not None and ledger.constraints is not None:
         pace = descent.path_rate(fall.pairs, plan.scale.size)
         lowest, highest, rise = lagrangian.rank(
@@ -251,17 +253,17 @@ def _go_on(state: State, ledger: Ledger) -> None:
 
 
 @kernel()
-def propose(state: State, ledger: Ledger, first: int, last: int) -> None:
+def propose(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> None:
     if state.schedule.run.stage == DESCENDING:
-        descent.propose(state.descent, ledger, first, last)
+        descent.propose(state.descent, ledger, first, last, out)
     else:
         own = state.probes.run.rows
-        probes.propose(state.probes, ledger, first, min(last, own))
+        probes.propose(state.probes, ledger, first, min(last, own), out)
         for j in range(max(first, own), last):  # workers that the stage leaves idle look elsewhere
-            hops.scatter(ledger, state.schedule.region, j, 0, ledger.center.size)
+            hops.scatter(out[j - first], ledger, state.schedule.region, j, 0, ledger.center.size)
     if ledger.grid is not None:
         for j in range(first, last):
-            snap(ledger.grid, ledger.points[j])
+            snap(ledger.grid, out[j - first])
 
 
 @kernel()
@@ -297,9 +299,9 @@ def update(state: State, ledger: Ledger) -> None:
         else:
             noisy.go_on(state, ledger)
     if plan.run.stage == DESCENDING:
-        open_batch(ledger, descent.draw_orthogonal(state.descent, ledger))
+        open_batch(ledger, descent.draw(state.descent, ledger))
     else:
         open_batch(ledger, max(asked.rows, state.design.least))
     if ledger.grid is not None and ledger.grid.keys.size:
-        propose(state, ledger, 0, ledger.tally.rows)
+        propose(state, ledger, 0, ledger.tally.rows, ledger.points)
         recall(ledger, ledger.grid)

@@ -6,11 +6,11 @@ from ....kernels.engine.ledger import Ledger, to_go
 from ....kernels.glue.jit import Floats, inner
 from ..endings import BEHIND, GOING, RAN_AWAY, ROUGH, SETTLED
 from . import floor
-from .sampling import draw_orthogonal, propose
+from .sampling import draw, draw_signs, propose
 from .state import FULL_ALWAYS, Descent, new_descent
 from .step import descend, limit_radius, path_rate, set_pairs, weigh
 
-__all__ = ["Descent", "begin", "draw_orthogonal", "new_descent", "path_rate", "propose", "update"]
+__all__ = ["Descent", "begin", "draw", "new_descent", "path_rate", "propose", "update"]
 
 ROUNDING = 4 * 2.0**-52
 NOISE = 1e-12  # relative differences this small are taken for rounding inside the objective
@@ -41,6 +41,7 @@ def begin(
         for i in range(dim):
             state.metric[k, i] = i == k
     set_pairs(state, pairs)
+    draw_signs(state, ledger)
     run.full, (run.rival, run.enough) = 1 < dim <= FULL_ALWAYS, goal
     run.path_variance = run.log_step = run.fall = run.slow = run.pace = 0.0
     run.widenings = run.stalled = 0

@@ -38,7 +38,9 @@ class Descent(Struct):
     path: Floats  # the recent directions, averaged; its length steers the radius
     trend: Floats  # a slower average, which steers the metric
     metric: Floats  # (d, d) with unit columns: a direction is z @ metric; no rows above FULL_LIMIT
-    z: Singles  # (pairs, d) directions before the metric
+    z: Singles  # (pairs, d): the directions before the metric and the signs
+    starts: Ints  # where each begins in z; they overlap if `rotating`
+    signs: Singles  # of each variable; all 1 unless `rotating`
     lengths: Floats  # |z|^2
     weights: Floats  # by double rank of a point
     scores: Floats  # by double rank of a pair
@@ -68,6 +70,7 @@ def new_descent(design: Record, dim: int, most_pairs: int, noisy: bool) -> Desce
             pairs=0,
             beta=0.0,
             full=False,
+            rotating=dim > max(FULL_LIMIT, 1.5 * most_pairs),  # whether one vector gives them all
             drift=0.0,
             path_variance=0.0,  # of one component of a path that is pure noise
             log_step=0.0,  # the step, against the weighted mean's own
@@ -92,6 +95,8 @@ def new_descent(design: Record, dim: int, most_pairs: int, noisy: bool) -> Desce
         trend=zeros(dim),
         metric=zeros(full_dim, full_dim),
         z=singles(most_pairs, dim),
+        starts=dim * np.arange(most_pairs),
+        signs=np.ones(dim, np.float32),
         lengths=zeros(most_pairs),
         weights=zeros(4 * most_pairs),
         scores=zeros(2 * most_pairs),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....kernels.engine.ledger import Ledger
 from ....kernels.glue.jit import inner
-from ....kernels.glue.machine import bits, from_bits, muladd, select
+from ....kernels.glue.machine import bits, from_bits, muladd, select, window
 from ....kernels.numerics.elementary import exp
 from ....kernels.numerics.normal import quantile
 from ....kernels.numerics.placing import clip
@@ -68,11 +68,19 @@ def _reduce(state: Descent) -> None:
     work, pull, spread = state.work, state.work.pull, state.work.spread
     pull[:] = 0.0
     spread[:] = 0.0
-    for j in range(state.run.pairs):
-        z, odd, even = state.z[j], work.odd[j], work.even[j]
-        for i in range(z.size):
-            pull[i] = muladd(odd, z[i], pull[i])
-            spread[i] = muladd(even * z[i], z[i], spread[i])
+    last = state.run.pairs - 1
+    for j in range(0, last + 1, 2):  # two a pass halve the stores
+        more = j < last
+        a = window(state.z, state.starts[j], pull.size)
+        b = window(state.z, state.starts[j + more], pull.size)
+        odd_a, odd_b = work.odd[j], work.odd[j + 1] if more else np.float32(0.0)
+        even_a, even_b = work.even[j], work.even[j + 1] if more else np.float32(0.0)
+        for i in range(pull.size):
+            x, y = a[i], b[i]
+            pull[i] = muladd(odd_b, y, muladd(odd_a, x, pull[i]))
+            spread[i] = muladd(even_b * y, y, muladd(even_a * x, x, spread[i]))
+    for i in range(pull.size):
+        pull[i] *= state.signs[i]
 
 
 @inner()
@@ -104,9 +112,9 @@ def _move(state: Descent, ledger: Ledger, rate: float) -> None:
         unit = min(unit, math.sqrt(2.0 * dim / max(dot(work.pull, work.pull), 1e-30)))
     fast, slow = math.sqrt(rate * (2.0 - rate)), math.sqrt(slow_rate * (2.0 - slow_rate))
     for i in range(dim):
-        direction = unit * work.pull[i]
-        state.path[i] = (1.0 - rate) * state.path[i] + fast * direction
-        state.trend[i] = (1.0 - slow_rate) * state.trend[i] + slow * direction
+        heading = unit * work.pull[i]
+        state.path[i] = (1.0 - rate) * state.path[i] + fast * heading
+        state.trend[i] = (1.0 - slow_rate) * state.trend[i] + slow * heading
     run.path_variance = (1.0 - rate) ** 2 * run.path_variance + fast * fast
 
 

@@ -1,0 +1,156 @@
+"""Evaluating rows of the batch in compiled code.
+
+Points are proposed a strip at a time, so that the objective finds them in the nearest cache. The
+strip is the objective's to change. If it keeps any of it, we take a new one.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..glue import unsupported
+from ..glue.jit import Floats, Ints, inner, lane
+from ..glue.machine import clock, load, references, store
+from ..glue.pointer import call
+from .board import ASKED, PAUSE, PAUSE_AT, RETURNED
+from .checking import check
+from .constraints import grade
+from .ledger import WITNESSES, Ledger, affordable, expand, lowest_row, wants_witness
+
+STRIP = 400  # coordinates
+UNCOUNTED = unsupported("an array's reference count is not where it was")
+
+
+class WrongLength(Exception):
+    """A vectorized objective returned board[RETURNED] values for board[ASKED] points."""
+
+
+@inner(_nrt=True)
+def new_strip(ledger: Ledger, like: Floats) -> Floats:
+    """`like` has the axes of the objective's argument. A batch objective gets whole batches."""
+    dim = ledger.template.size
+    strip = np.empty((ledger.values.size if like.ndim == 2 else 2 + 2 * (STRIP // dim), dim))
+    if not 0 < references(strip) < 16:
+        raise RuntimeError(UNCOUNTED)
+    return strip
+
+
+@lane
+def _is_stored(ledger: Ledger) -> bool:
+    """Whether the ledger holds the whole batch. A plain search spares that traffic."""
+    if ledger.constraints is not None or ledger.grid is not None or ledger.noise is not None:
+        return True
+    return ledger.tally.placed or ledger.free.size < ledger.template.size
+
+
+@inner()
+def recover(propose: Any, state: Any, ledger: Ledger) -> None:
+    """Put in the ledger the few points that `close_batch` will read."""
+    if not _is_stored(ledger):
+        rows = ledger.tally.rows
+        row = lowest_row(ledger, rows)
+        improved, row = ledger.values[row] < ledger.tally.best, row - row % 2
+        if improved:
+            call(propose, (state, ledger, row, min(row + 2, rows), ledger.points[row:]))
+        if wants_witness(ledger, improved):
+            call(propose, (state, ledger, 0, min(WITNESSES, rows), ledger.points))
+
+
+@lane
+def _fill(propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip: Floats) -> None:
+    stored = _is_stored(ledger)
+    if not ledger.tally.placed:
+        call(propose, (state, ledger, first, last, ledger.points[first:] if stored else strip))
+    for j in range(first, last if stored else first):
+        expand(strip[j - first], ledger.points[j], ledger)
+
+
+@lane
+def _enter(ledger: Ledger, row: int, value: float) -> None:
+    value = math.inf if math.isnan(value) else value
+    if ledger.constraints is not None:
+        value = grade(ledger.constraints, row, ledger.points[row], value)
+    ledger.values[row] = value
+
+
+@lane
+def _is_paused(board: Ints) -> bool:
+    if board[PAUSE_AT] and clock() > board[PAUSE_AT]:
+        store(board, PAUSE, 1)
+    return load(board, PAUSE) != 0
+
+
+@inner(_nrt=True)
+def _call_on_rows(ledger: Ledger, calls: Any, points: Floats, board: Ints, row: int) -> None:
+    fun, args, checks = calls
+    block = call(fun, (points, *args))
+    if block.size != len(points):
+        board[RETURNED], board[ASKED] = block.size, len(points)
+        raise WrongLength
+    if ledger.constraints is not None:
+        check(checks, ledger, row, points, board)
+    for k in range(block.size):
+        _enter(ledger, row + k, np.float64(block[k]))
+
+
+@inner()
+def _until_kept(
+    propose: Any,
+    state: Any,
+    ledger: Ledger,
+    calls: Any,
+    like: Floats,
+    strip: Floats,
+    board: Ints,
+    first: int,
+    last: int,
+) -> int:
+    """Returns the row to go on from with a new strip, or -1. It counts no references itself."""
+    (fun, args, checks), values, owners = calls, ledger.values, references(strip)
+    while first + 2 < last and not (math.isnan(values[first]) or math.isnan(values[first + 1])):
+        first += 2
+    for start in range(first, last, len(strip)):
+        j, end = start, min(start + len(strip), last)
+        _fill(propose, state, ledger, start, end, strip)
+        while j < end:
+            row, j = j, j + 1
+            if not math.isnan(values[row]):
+                continue
+            if like.ndim == 1:  # decided at compile time
+                value = np.float64(call(fun, (strip[row - start], *args)))
+                if ledger.constraints is not None:
+                    check(checks, ledger, row, strip[0], board)
+                _enter(ledger, row, value)
+            else:
+                while j < end and math.isnan(values[j]):
+                    j += 1
+                _call_on_rows(ledger, calls, strip[row - start : j - start], board, row)
+            if _is_paused(board):
+                return last if references(strip) > owners else -1
+        if references(strip) > owners:
+            return end
+    return -1
+
+
+@inner(_nrt=True)
+def evaluate(
+    propose: Any,
+    state: Any,
+    ledger: Ledger,
+    calls: Any,
+    like: Floats,
+    spare: Floats,
+    board: Ints,
+    rows: tuple[int, int],
+) -> Floats:
+    """Evaluate those of these rows that are unknown and affordable. Returns the strip to use next.
+
+    `calls` is the objective's pointer, its args, and the links that `check` takes.
+    """
+    strip, first, last = spare, rows[0], min(rows[1], affordable(ledger))
+    while 0 <= first < last and not load(board, PAUSE):
+        first = _until_kept(propose, state, ledger, calls, like, strip, board, first, last)
+        if first >= 0:
+            strip = new_strip(ledger, like)
+    return strip
