@@ -12,6 +12,6 @@ def unsupported(what: str) -> str:
 
 
 try:
-    from . import cache, pointer, struct  # noqa: F401
+    from . import cache, pipeline, pointer, struct  # noqa: F401
 except (ImportError, AttributeError) as error:
     raise ImportError(unsupported(str(error))) from error

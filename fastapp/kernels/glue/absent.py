@@ -7,10 +7,8 @@ import operator
 from typing import Any
 
 from numba.core import ir, types
-from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions, get_definition, guard
-from numba.core.untyped_passes import IRProcessing
 
 
 def _kind(state: Any, variable: Any) -> Any:
@@ -26,7 +24,7 @@ def _kind(state: Any, variable: Any) -> Any:
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _Decide(FunctionPass):
+class DecideAbsence(FunctionPass):
     """Leaves constants, whose dead branches Numba then prunes."""
 
     _name = "fastapp_decide_absence"
@@ -48,11 +46,3 @@ class _Decide(FunctionPass):
         if changed:
             state.func_ir._definitions = build_definitions(state.func_ir.blocks)
         return changed
-
-
-class Pruning(Compiler):
-    def define_pipelines(self) -> Any:
-        (passes,) = super().define_pipelines()
-        passes.add_pass_after(_Decide, IRProcessing)
-        passes.finalize()
-        return [passes]

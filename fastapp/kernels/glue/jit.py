@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import unsupported
-from .absent import Pruning
 from .cache import KernelCache
-from .unlinked import Pipeline, once
+from .pipeline import InnerCompiler, KernelCompiler
+from .unlinked import once
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
@@ -32,9 +32,9 @@ _OPTIONS = {
     "fastmath": False,
     "no_cfunc_wrapper": True,
     "_nrt": False,
-    "pipeline_class": Pruning,
+    "pipeline_class": KernelCompiler,
 }
-_INNER = {"no_cpython_wrapper": True, "pipeline_class": Pipeline}
+_INNER = {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 # Lets a sum vectorize, and keeps NaN and infinity meaningful.
 REORDER = {"reassoc", "contract"}
 

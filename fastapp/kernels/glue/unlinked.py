@@ -8,21 +8,39 @@ has no Python environment, so it can raise an exception only with constant argum
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.types import unliteral
 
-from .absent import Pruning
 
-
-class _Unlinked(JITCodeLibrary):
+class Unlinked(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _callees(self, found: dict[Any, None]) -> dict[Any, None]:
+        for library in self._linking_libraries:
+            if library not in found:
+                found[library] = None
+                if isinstance(library, Unlinked):
+                    library._callees(found)
+        return found
+
+    def _get_module_for_linking(self) -> Any:
+        """With all its callees, which are gathered only now, and not at every level on the way."""
+        if self._shared_module is None:
+            whole = self._final_module.clone()
+            for library in self._callees({}):
+                alone = isinstance(library, Unlinked)
+                module = library._final_module if alone else library._get_module_for_linking()
+                whole.link_in(module, preserve=True)
+            for function in whole.functions:
+                if not function.is_declaration and function.linkage == Linkage.external:
+                    function.linkage = Linkage.linkonce_odr
+            self._shared_module = whole
+        return self._shared_module
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
@@ -31,11 +49,6 @@ class _Unlinked(JITCodeLibrary):
     @property
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to patch
-
-
-class Pipeline(Pruning):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _Unlinked(target.codegen(), "inner"), *rest)
 
 
 def once(function: Any) -> Any:
