@@ -8,7 +8,9 @@ import functools
 import operator
 from typing import Any
 
+from llvmlite.ir import MDValue
 from numba.core import cgutils, ir, lowering, types
+from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NativeLowering
 from numba.extending import intrinsic
@@ -63,6 +65,26 @@ def _operation(typing: Any, operation: Any, operands: tuple[Any, ...]) -> tuple[
 
 
 class _Lower(lowering.Lower):
+    def lower_function_body(self) -> Any:
+        """Vectorize loops, but do not unroll them: ten variables would never enter such a loop."""
+        entry = super().lower_function_body()
+        if self.context.fastmath:  # unrolling decides the order of a sum
+            return entry
+        for loop in compute_cfg_from_blocks(self.blocks).loops().values():
+            hints = [["llvm.loop.interleave.count", cgutils.int32_t(1)], ["llvm.loop.unroll.disable"]]
+            nodes = tuple(map(self.module.add_metadata, hints))
+            node = MDValue(self.module, nodes, str(len(self.module.metadata)))
+            node.operands = (node, *nodes)  # LLVM knows a loop's node by this
+            for label in loop.body:
+                if loop.header in self.blocks[label].terminator.get_targets():
+                    self._ends[label].set_metadata("llvm.loop", node)
+        return entry
+
+    def post_block(self, block: Any) -> None:
+        super().post_block(block)
+        label = next(k for k, each in self.blocks.items() if each is block)
+        vars(self).setdefault("_ends", {})[label] = self.builder.block.terminator
+
     def _field(self, array: Any, name: str, *axis: int) -> Any:
         position = self.context.data_model_manager[self.typeof(array.name)].get_field_position
         return self.builder.extract_value(self.loadvar(array.name), [position(name), *axis])
