@@ -94,6 +94,7 @@ def _population(dim: int, restart: int) -> int:
 
 @_peer
 def ipop_cma(fun, task, sigma, restart, rng):
+    """As Auger and Hansen (2005) have it: in a box, each restart is from a new random point."""
     import cma
 
     options = {
@@ -104,7 +105,10 @@ def ipop_cma(fun, task, sigma, restart, rng):
         "seed": int(rng.integers(1, 2**31)),
         "verbose": -9,
     }
-    strategy = cma.CMAEvolutionStrategy(task.x0, 1.0, options)
+    x0 = task.x0
+    if restart and task.bounds is not None:  # within the middle four fifths, as COCO advises
+        x0 = task.bounds[:, 0] + rng.uniform(0.1, 0.9, x0.size) * np.ptp(task.bounds, axis=1)
+    strategy = cma.CMAEvolutionStrategy(x0, 1.0, options)
     while not strategy.stop():
         points = strategy.ask()
         strategy.tell(points, [fun(x) for x in points])

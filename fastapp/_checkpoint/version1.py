@@ -69,7 +69,8 @@ def _adaptive(old: dict[str, Array]) -> dict[str, Array]:
     phase, spent = int(run["phase"]), np.zeros(ways.WAYS)
     spent[[ways.WIDE, ways.POLISH]] = series["wide_evals"], series["narrow_evals"]
     if phase == DESCENT and (dim := old["state.z"].shape[1]) > 100:
-        _draw_late(old["state.z"], old["ledger.tally"]["key"][()], int(old["ledger.tally"]["nit"]))
+        tally = old["ledger.tally"]
+        _draw_late(old["state.z"], np.uint64(tally["key"].item()), int(tally["nit"]))
         old["state.lengths"][:] = dim
     schedule = record(
         stage=(stages.STARTING, stages.OPENING, stages.OPENING, stages.DESCENDING)[phase],

@@ -94,9 +94,9 @@ class Objective(NamedTuple):
             return
         for point in points:
             value = fun(point, *args) if args else fun(point)
-            if not isinstance(value, float):
-                value = one_value(value)
-            values.append(value if value == value else math.inf)
+            if not isinstance(value, float) or value != value:
+                value = min(math.inf, one_value(value))  # in this order, NaN loses
+            values.append(value)
             if monotonic() > deadline:
                 return
 

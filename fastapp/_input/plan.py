@@ -114,9 +114,8 @@ def make_plan(
 ) -> Plan:
     """`stops` holds the fields of `Limits`, as the user gave them."""
     free, dim = free_variables(problem), problem.x0.size
-    stated = (
-        sigma is not None or np.count_nonzero(np.isfinite(problem.high - problem.low)[free]) > 0
-    )
+    boxed = np.count_nonzero(np.isfinite(problem.high - problem.low)[free])
+    stated = sigma is not None or bool(boxed)
     settings, problem.scale[free] = resolve(method, problem.scale[free], stated, sigma is not None)
 
     noisy = flag("noisy", noisy)
@@ -127,8 +126,7 @@ def make_plan(
             require_default(settings, name)
 
     usual, most = settings._batch_sizes(free.size)
-    if 8 * most * dim > MEMORY_LIMIT:
-        check_batch(most, dim, f"use a smaller batch than method={settings!r}")
+    check_batch(most, dim, f"use a smaller batch than method={settings!r}")
 
     limits = _read_limits(*stops)
     history = flag("history", history)

@@ -1,6 +1,5 @@
 """Running the compiled loop: its slices and its threads."""
 
-import functools
 import threading
 from collections.abc import Callable
 from time import perf_counter, perf_counter_ns
@@ -17,20 +16,13 @@ from ..kernels.engine import board as cell
 from ..kernels.engine import loop
 from ..kernels.engine.checking import WrongShape
 from ..kernels.engine.evaluation import WrongLength
-from ..kernels.glue.jit import DOUBLES, bind, kind_of
-from ..kernels.glue.pointer import pointer
+from ..kernels.glue.jit import bind, kind_of
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
 from .sharing import Sharing
 
 FIRST_SLICE = 0.002  # slices start short, since each one times the objective for the next
 NAP = 0.0002  # between an idle helper's looks for work
-
-
-@functools.cache
-def _pointers(propose: Any, update: Any, state: Any, ledger: Any) -> tuple[Any, Any]:
-    index = types.int64
-    return pointer(propose, (state, ledger, index, index, DOUBLES[1])), pointer(update, (state, ledger))
 
 
 class CompiledRunner:
@@ -58,10 +50,7 @@ class CompiledRunner:
         self._failures: list[BaseException] = []
         self._started: list[threading.Thread] = []  # the alarm, then any helpers
 
-        method = search.plan.method
-        self._propose, self._update = _pointers(
-            method._propose, method._update, kind_of(search.state), kind_of(search.ledger)
-        )
+        self._propose, self._update = search.code[:2]
         given = (self._propose, self._update, search.state, search.ledger, *self._tail)
         propose, update, *shared = map(kind_of, given)
         self._lead = bind(loop.lead, propose, update, *shared, types.int64)

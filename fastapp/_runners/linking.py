@@ -33,7 +33,7 @@ class _Resolved(NamedTuple):
     code: Pointer | None
 
 
-# For each function, by its role and its arguments' types: finding out costs more than a small search.
+# By function, role and types of arguments. Finding out takes longer than a small search.
 _resolved: WeakKeyDictionary[Any, dict[tuple[Any, ...], _Resolved]] = WeakKeyDictionary()
 
 

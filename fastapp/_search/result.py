@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..kernels.engine.constraints import UNFIT
 from ..kernels.engine.archive import list_minima
+from ..kernels.engine.constraints import UNFIT
 from ..kernels.engine.ledger import MOST_MINIMA, Ledger, expand, trace_row
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
@@ -70,8 +70,9 @@ def _standing(search: "Search") -> _Standing:
         row = rows[values[rows].argmin()]
         is_mean = ledger.noise is not None and ledger.noise["error"] < math.inf
         if values[row] < tally["best"] and (not is_mean or values[row] == -math.inf):
+            search.place(int(row), int(row) + 1)
             reading = None if constraints is None else constraints.readings[row]
-            return _Standing(*counts, float(values[row]), search.point(int(row)), reading)
+            return _Standing(*counts, float(values[row]), ledger.points[row], reading)
     reading = None if constraints is None else constraints.best
     return _Standing(*counts, float(tally["best"]), ledger.best_x, reading)
 

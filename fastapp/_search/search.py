@@ -3,42 +3,25 @@
 `solve`, `Optimizer` and checkpoints all work through this class.
 """
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numba import types
 from scipy.optimize import OptimizeResult
 
 from .._input.checks import LARGEST_COUNT
 from .._input.objective import Reading, Value
 from .._input.plan import Plan
-from ..kernels.engine.archive import list_minima
-from ..kernels.engine.ledger import enter, expand, gather, verdict
-from ..kernels.glue.jit import DOUBLES, Floats, bind, kind_of
+from ..kernels.engine.ledger import expand
+from ..kernels.glue.jit import Floats, kind_of
 from ..kernels.status import RUNNING, Status
 from .ledgers import new_ledger
+from .machinery import machinery
 from .result import report
 
 _NO_VALUES = np.zeros(0)
-
-
-@functools.cache
-def _kernels(propose: Any, update: Any, state: Any, ledger: Any) -> tuple[Any, ...]:
-    index, rows, vector, table = types.int64, types.int64[::1], *DOUBLES
-    # Those of the report too, so that no Ctrl-C has to wait for them.
-    bind(expand, vector, vector, ledger)
-    bind(list_minima, table, vector, ledger, vector, types.float64, vector)
-    return (
-        bind(propose, state, ledger, index, index, table),
-        bind(update, state, ledger),
-        bind(verdict, ledger),
-        bind(gather, table, rows, ledger),
-        bind(enter, ledger, rows, vector),
-    )
+_field = np.void.__getitem__  # ten times as quick as a record's own
 
 
 class Search:
@@ -52,21 +35,20 @@ class Search:
         self.ledger = ledger = new_ledger(plan)
         self.state = plan.method._start(ledger, plan.problem.scale[ledger.free], plan.guessed)
         self._rows = np.zeros(ledger.values.size, np.int64)
-        self._propose, self._update, self._verdict, self._gather, self._enter = _kernels(
-            plan.method._propose, plan.method._update, kind_of(self.state), kind_of(ledger)
-        )
+        kinds = kind_of(self.state), kind_of(ledger)
+        self.code = machinery(plan.method._propose, plan.method._update, *kinds)
 
     @property
     def nit(self) -> int:
         """Complete iterations."""
-        return int(self.ledger.tally["nit"])
+        return int(_field(self.ledger.tally, "nit"))
 
     @property
     def running(self) -> bool:
-        return self._verdict(self.ledger) == RUNNING
+        return self.code.verdict(self.ledger) == RUNNING
 
     def verdict(self) -> Status:
-        return Status(self._verdict(self.ledger))
+        return Status(self.code.verdict(self.ledger))
 
     def reserve(self) -> int:
         """Make room in the history. Returns the iteration up to which there is room."""
@@ -80,33 +62,24 @@ class Search:
             )
         return len(self.ledger.trace)
 
-    def place(self) -> None:
-        """Write the open batch's points in the ledger."""
-        ledger = self.ledger
+    def place(self, first: int = 0, last: int | None = None) -> None:
+        """Write the open batch's points in the ledger: the compiled loop may not have."""
+        ledger, first = self.ledger, first - first % 2
         if not ledger.tally["placed"]:
-            self._propose(self.state, ledger, 0, ledger.tally["rows"], ledger.points)
-
-    def point(self, row: int) -> Floats:
-        """One point of the open batch, which the compiled loop may not have stored."""
-        ledger = self.ledger
-        if not ledger.tally["placed"]:
-            first = row - row % 2
-            self._propose(self.state, ledger, first, row + 1, ledger.points[first:])
-        return ledger.points[row]
+            last = int(ledger.tally["rows"]) if last is None else last
+            self.plan.method._propose(self.state, ledger, first, last, ledger.points[first:])
 
     def ask(self) -> Floats:
         """The points of the open batch that are unknown and within the budget, in a new array."""
-        ledger = self.ledger
-        size = ledger.tally["rows"]
-        self.place()
-        points = np.empty((size, self.dim))
-        count = self._gather(points, self._rows, ledger)
-        return points if count == size else points[:count]
+        code, ledger = self.code, self.ledger
+        points = np.empty((_field(ledger.tally, "rows"), self.dim))
+        count = code.ask(code.propose, self.state, ledger, self._rows, points)
+        return points if count == len(points) else points[:count]
 
     def tell(self, values: Sequence[Value] | Floats) -> None:
         """Take the values of the points last asked for; NaN or too few leave some unknown."""
         if not self.plan.rules.functions:
-            self._advance(np.array(values))
+            self._advance(np.fromiter(values, np.float64, len(values)))
             return
         known, misfit = np.full(len(values), math.nan), None
         for j, reading in enumerate(values):
@@ -132,10 +105,11 @@ class Search:
         return value
 
     def _advance(self, values: Floats) -> None:
-        while self._enter(self.ledger, self._rows, values):
-            self.reserve()
-            self._update(self.state, self.ledger)
-            if self.ledger.grid is None or not self.running:
+        while True:
+            if self.plan.history:
+                self.reserve()
+            ended = self.code.tell(self.code.update, self.state, self.ledger, self._rows, values)
+            if self.ledger.grid is None or not (ended and self.running):
                 return
             values = _NO_VALUES  # the grid may have recalled the whole batch
 

@@ -15,8 +15,7 @@ from ..glue.machine import clock, load, references, store
 from ..glue.pointer import call
 from .board import ASKED, PAUSE, PAUSE_AT, RETURNED
 from .checking import check
-from .constraints import grade
-from .ledger import WITNESSES, Ledger, affordable, expand, lowest_row, wants_witness
+from .ledger import WITNESSES, Ledger, affordable, enter, expand, lowest_row, wants_witness
 
 STRIP = 400  # coordinates
 UNCOUNTED = unsupported("an array's reference count is not where it was")
@@ -67,14 +66,6 @@ def _fill(propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip
 
 
 @lane
-def _enter(ledger: Ledger, row: int, value: float) -> None:
-    value = math.inf if math.isnan(value) else value
-    if ledger.constraints is not None:
-        value = grade(ledger.constraints, row, ledger.points[row], value)
-    ledger.values[row] = value
-
-
-@lane
 def _is_paused(board: Ints) -> bool:
     if board[PAUSE_AT] and clock() > board[PAUSE_AT]:
         store(board, PAUSE, 1)
@@ -91,7 +82,7 @@ def _call_on_rows(ledger: Ledger, calls: Any, points: Floats, board: Ints, row: 
     if ledger.constraints is not None:
         check(checks, ledger, row, points, board)
     for k in range(block.size):
-        _enter(ledger, row + k, np.float64(block[k]))
+        enter(ledger, row + k, min(math.inf, np.float64(block[k])))
 
 
 @inner()
@@ -121,7 +112,7 @@ def _until_kept(
                 value = np.float64(call(fun, (strip[row - start], *args)))
                 if ledger.constraints is not None:
                     check(checks, ledger, row, strip[0], board)
-                _enter(ledger, row, value)
+                enter(ledger, row, min(math.inf, value))  # in this order, NaN loses
             else:
                 while j < end and math.isnan(values[j]):
                     j += 1

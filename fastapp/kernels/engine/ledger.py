@@ -185,6 +185,14 @@ def affordable(ledger: Ledger) -> int:
     return min(ledger.tally.rows, paid)
 
 
+@lane
+def enter(ledger: Ledger, row: int, value: float) -> None:
+    """Store f at this row, once the readings of any constraint functions are in place."""
+    if ledger.constraints is not None:
+        value = grade(ledger.constraints, row, ledger.points[row], value)
+    ledger.values[row] = value
+
+
 @inner()
 def all_known(values: Floats) -> bool:
     unknown = False
@@ -227,26 +235,3 @@ def expand(out: Floats, point: Floats, ledger: Ledger) -> None:
         copy(out, ledger.template)
         for i in range(point.size):
             out[ledger.free[i]] = point[i]
-
-
-@kernel(nogil=False)
-def gather(out: Floats, rows: Ints, ledger: Ledger) -> int:
-    """Copy out the points still to be evaluated, and their row numbers; return how many."""
-    count = 0
-    for j in range(affordable(ledger)):
-        if math.isnan(ledger.values[j]):
-            expand(out[count], ledger.points[j], ledger)
-            rows[count] = j
-            count += 1
-    return count
-
-
-@kernel(nogil=False)
-def enter(ledger: Ledger, rows: Ints, values: Floats) -> bool:
-    """Store the first values of these rows; return whether the batch is now complete."""
-    for j in range(values.size):
-        row, value = rows[j], values[j]
-        if ledger.constraints is not None and not math.isnan(value):
-            value = grade(ledger.constraints, row, ledger.points[row], value)
-        ledger.values[row] = value
-    return all_known(ledger.values[: ledger.tally.rows])

@@ -31,6 +31,32 @@ def _rows(size: int, share: int, shares: int) -> tuple[int, int]:
     return min(first, size), min(last, size)
 
 
+@inner()
+def _is_left(board: Ints, share: int, epoch: int) -> bool:
+    """Claim a share that no helper has; else wait until it is finished."""
+    spins = 0
+    while load(board, FINISHED + STRIDE * share) < epoch:
+        if spins == 0 and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
+            return True
+        spins += 1
+        if spins > PATIENT_SPINS:  # the helper may be waiting for this very core
+            give_way()
+    return False
+
+
+@inner()
+def _claim_next(board: Ints, share: int, seen: int) -> int:
+    """Wait for a batch after epoch `seen`, and claim this share. Returns its epoch, or else 0."""
+    for _ in range(IDLE_SPINS):
+        epoch = load(board, EPOCH)
+        if epoch == DISMISSED:
+            break
+        if epoch > seen and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
+            return epoch
+        seen = epoch
+    return 0
+
+
 @kernel(_nrt=True)
 def lead(
     propose: Any,
@@ -50,15 +76,9 @@ def lead(
         if shares > 1:
             store(board, EPOCH, epoch)
         for share in range(shares):
-            if share == 0 or raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
+            if share == 0 or _is_left(board, share, epoch):
                 rows = _rows(tally.rows, share, shares)
                 strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
-            else:
-                spins = 0
-                while load(board, FINISHED + STRIDE * share) < epoch:
-                    spins += 1
-                    if spins > PATIENT_SPINS:  # the helper may be waiting for this very core
-                        give_way()
         if all_known(ledger.values[: tally.rows]):
             recover(propose, state, ledger)
             call(update, (state, ledger))
@@ -75,13 +95,9 @@ def assist(
     share: int,
 ) -> None:
     """Work on one share of each batch; return when none has come for a while."""
-    strip, seen, idle = new_strip(ledger, like), 0, 0
-    while idle < IDLE_SPINS and seen != DISMISSED:
-        epoch = load(board, EPOCH)
-        idle += 1
-        if epoch > seen and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
-            rows = _rows(ledger.tally.rows, share, board[THREADS])
-            strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
-            store(board, FINISHED + STRIDE * share, epoch)
-            idle = 0
-        seen = epoch
+    strip, epoch = new_strip(ledger, like), _claim_next(board, share, 0)
+    while epoch:
+        rows = _rows(ledger.tally.rows, share, board[THREADS])
+        strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
+        store(board, FINISHED + STRIDE * share, epoch)
+        epoch = _claim_next(board, share, epoch)

@@ -48,3 +48,13 @@ class KernelCache(FunctionCache):
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return sig, codegen.magic_tuple()  # the stamp covers the code
+
+
+def is_cached(kernel: Any, parameters: tuple[Any, ...]) -> bool:
+    """Whether this signature's machine code is in memory or on disk."""
+    cache = kernel._cache
+    return parameters in kernel.overloads or (
+        isinstance(cache, KernelCache)
+        and cache._cache_file.load(cache._index_key(parameters, kernel.targetctx.codegen()))
+        is not None
+    )

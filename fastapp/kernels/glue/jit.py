@@ -91,8 +91,6 @@ def kind_of(value: Any) -> Any:
 
 def bind(function: Function, *kinds: Any) -> Function:
     """The machine code of a kernel for arguments of these types, callable without dispatch."""
-    if DISABLED:
-        return function
     dispatcher: Any = function
     compiled = dispatcher.overloads.get(kinds)
     return compiled.entry_point if compiled else dispatcher.compile(kinds)

@@ -1,4 +1,4 @@
-"""Shorter code for what kernels do most: indexing, `range` loops, `min` and `max`.
+"""Shorter code for what kernels do most: indexing, arithmetic, short loops, `min` and `max`.
 
 Compiling takes time in proportion to the instructions that Numba writes, and its general forms are
 five to ten times as long as these. The one difference: an index must not be negative.
@@ -16,6 +16,7 @@ from numba.core.typed_passes import NativeLowering
 from numba.extending import intrinsic
 
 _SCALAR = (types.Number, types.Boolean)
+_NO_UNROLLING = (["llvm.loop.interleave.count", cgutils.int32_t(1)], ["llvm.loop.unroll.disable"])
 
 
 def _extreme(beats: Any) -> Any:
@@ -65,25 +66,27 @@ def _operation(typing: Any, operation: Any, operands: tuple[Any, ...]) -> tuple[
 
 
 class _Lower(lowering.Lower):
+    def init(self) -> None:
+        super().init()
+        self._jumps: dict[int, Any] = {}  # the instruction that ends each block
+
+    def post_block(self, block: Any) -> None:
+        super().post_block(block)
+        self._jumps[id(block)] = self.builder.block.terminator
+
     def lower_function_body(self) -> Any:
         """Vectorize loops, but do not unroll them: ten variables would never enter such a loop."""
         entry = super().lower_function_body()
         if self.context.fastmath:  # unrolling decides the order of a sum
             return entry
+        hints = tuple(map(self.module.add_metadata, _NO_UNROLLING))
         for loop in compute_cfg_from_blocks(self.blocks).loops().values():
-            hints = [["llvm.loop.interleave.count", cgutils.int32_t(1)], ["llvm.loop.unroll.disable"]]
-            nodes = tuple(map(self.module.add_metadata, hints))
-            node = MDValue(self.module, nodes, str(len(self.module.metadata)))
-            node.operands = (node, *nodes)  # LLVM knows a loop's node by this
-            for label in loop.body:
-                if loop.header in self.blocks[label].terminator.get_targets():
-                    self._ends[label].set_metadata("llvm.loop", node)
+            node = MDValue(self.module, hints, str(len(self.module.metadata)))
+            node.operands = (node, *hints)  # LLVM knows a loop's node by this
+            for block in map(self.blocks.get, loop.body):
+                if loop.header in block.terminator.get_targets():
+                    self._jumps[id(block)].set_metadata("llvm.loop", node)
         return entry
-
-    def post_block(self, block: Any) -> None:
-        super().post_block(block)
-        label = next(k for k, each in self.blocks.items() if each is block)
-        vars(self).setdefault("_ends", {})[label] = self.builder.block.terminator
 
     def _field(self, array: Any, name: str, *axis: int) -> Any:
         position = self.context.data_model_manager[self.typeof(array.name)].get_field_position
@@ -145,8 +148,9 @@ class _Lower(lowering.Lower):
         if not scalar or operation in (operator.pow, operator.ipow):
             return super().lower_binop(kind, expression, operation)
         operands = tuple(map(self._read, (expression.lhs, expression.rhs), signature.args))
-        code = self.context.get_function(*_operation(self.context.typing_context, operation, signature.args))
-        return self.context.cast(self.builder, code(self.builder, operands), signature.return_type, kind)
+        typed = _operation(self.context.typing_context, operation, signature.args)
+        result = self.context.get_function(*typed)(self.builder, operands)
+        return self.context.cast(self.builder, result, signature.return_type, kind)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

@@ -11,6 +11,7 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from .jit import DISABLED
 from .struct import AddressType, pass_by_address
 
 _c_function = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(
@@ -81,3 +82,7 @@ def call(_: Any, function: Any, args: Any) -> Any:
         return value
 
     return function.result(function, args), codegen
+
+
+if DISABLED:
+    globals().update(call=lambda function, args: function(*args))

@@ -8,7 +8,7 @@ pointer to a table of its members' addresses and shapes.
 import dataclasses
 import functools
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
 import numba
 import numpy as np
@@ -50,6 +50,20 @@ class StructType(AddressType):
 _types: dict[tuple[Any, ...], StructType] = {}
 
 
+class _Lazy:
+    """A Struct that a `Mould` has cast makes each member's Python object on first use."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, struct: Any, _: Any) -> Any:
+        if struct is None:
+            return self
+        block, base, parts = struct._cast
+        member = struct.__dict__[self._name] = parts[self._name](block, base)
+        return member
+
+
 @dataclass_transform(frozen_default=True)
 class Struct:
     """Subclasses are frozen dataclasses of C-contiguous arrays, records and other Structs.
@@ -63,6 +77,8 @@ class Struct:
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False)(cls)
+        for name in cls.__dataclass_fields__:
+            setattr(cls, name, _Lazy(name))
 
     def __post_init__(self) -> None:
         members = self.members()
@@ -88,16 +104,6 @@ class Struct:
 
     def members(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-    if not TYPE_CHECKING:  # which would then allow any name
-
-        def __getattr__(self, name):
-            """One that a `Mould` has cast makes each member's Python object on first use."""
-            block, base, parts = vars(self).get("_cast") or (None, 0, {})
-            if name not in parts:
-                raise AttributeError(name)
-            member = vars(self)[name] = parts[name](block, base)
-            return member
 
 
 def view(member: Array | Record) -> Array:

@@ -14,6 +14,8 @@ from numba.core.types import unliteral
 
 
 class Unlinked(JITCodeLibrary):
+    _shared_module: Any
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 

@@ -48,8 +48,8 @@ def new_flock(design: Record, dim: int, capacity: int) -> Flock:
     run = record(count=0, flocks=0, generation=0, improved_at=0, best=0.0, factor=0.0, rate=0.0)
     ranks, leaders = (zeros(capacity, dtype=np.int64) for _ in range(2))
     work = Work(leaders, zeros(capacity, dim + CHOICES, dtype=np.float32))
-    by_member = (zeros(capacity) for _ in range(3))
-    return Flock(design, run, zeros(capacity, dim), *by_member, ranks, work)
+    values, factors, rates = (zeros(capacity) for _ in range(3))
+    return Flock(design, run, zeros(capacity, dim), values, factors, rates, ranks, work)
 
 
 @lane

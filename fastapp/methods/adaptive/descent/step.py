@@ -106,10 +106,6 @@ def _move(state: Descent, ledger: Ledger, rate: float) -> None:
 
     slow_rate = (4.0 + run.pairs / dim) / (dim + 4.0 + 2.0 * run.pairs / dim)
     unit = 1.0 / math.sqrt(max(dot(odd, odd), 1e-30))  # makes noise a standard normal
-    if run.pairs > dim + SURPLUS:
-        # So many pairs resolve any slope, however faint. Uncut, steps back and forth across a
-        # kink would keep the path long, and the radius wide, for ever.
-        unit = min(unit, math.sqrt(2.0 * dim / max(dot(work.pull, work.pull), 1e-30)))
     fast, slow = math.sqrt(rate * (2.0 - rate)), math.sqrt(slow_rate * (2.0 - slow_rate))
     for i in range(dim):
         heading = unit * work.pull[i]
