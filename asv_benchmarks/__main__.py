@@ -202,10 +202,7 @@ def ablation(options):
         if options.only and part not in options.only:
             continue
         design = {key: value for key, value in change.items() if key != "reach"}
-        variant = type(
-            "Variant", (fastapp.Adaptive,), {"_design": fastapp.Adaptive._design._replace(**design)}
-        )
-        method = variant(reach=change.get("reach", fastapp.Adaptive.reach))
+        method = speed.variant(**design)(reach=change.get("reach", fastapp.Adaptive.reach))
         solver = functools.partial(run_fastapp, method=method)
         scores = [suites.score(suites.funnels(solver, 50, seeds, boxed)) for boxed in (False, True)]
         solved = landscapes.summary(landscapes.scipy_suite(solver, functions, seeds[:1]))[0]

@@ -10,11 +10,14 @@ import tracemalloc
 
 import numpy as np
 from numba import njit
+from scipy import optimize
 
 import fastapp
 from fastapp import simd
 from fastapp.functions import rastrigin, revised_rastrigin
 
+from . import landscapes, problems, suites
+from .solvers import SOLVERS, Task
 from .suites import paper_problem
 
 
@@ -32,6 +35,12 @@ def search(fun, dim, evals, **options):
     """A run that spends exactly `evals` evaluations."""
     x0 = paper_problem(dim, 0)[0]
     return lambda: fastapp.solve(fun, x0, max_evals=evals, target=-np.inf, seed=0, **options)
+
+
+def variant(**design):
+    """The default method's class, with some constants changed."""
+    changed = fastapp.Adaptive._design._replace(**design)
+    return type("Variant", (fastapp.Adaptive,), {"_design": changed})
 
 
 def numpy_rastrigin(points):
@@ -192,6 +201,59 @@ def python_loop():
         yield f"Python objective of {each}, d = {dim}", f"{run / bare:.2f} times a bare loop"
 
 
+def calls():
+    fun, x0, count = njit(lambda x: np.sum((x - 0.5) ** 2)), np.ones(5), 100
+
+    def repeated(call):
+        return lambda: [call() for _ in range(count)]
+
+    one = repeated(lambda: fastapp.solve(fun, x0, max_evals=1))
+    simplex = repeated(lambda: optimize.minimize(fun, x0, (), "Nelder-Mead", options={"maxfev": 1}))
+    ours, theirs = race(one, simplex)
+    each = f"{ours / count * 1e6:.0f} microseconds"
+    yield "a call with max_evals=1", each, f"{ours / theirs:.1f} times Nelder-Mead's"
+
+    t = np.linspace(0, 4, 50)
+    misfit = njit(lambda x, t, y: np.sum((x[0] * np.exp(-x[1] * t) + x[2] - y) ** 2))
+    options = {"args": (t, 2 * np.exp(-t) + 0.1 * np.sin(37 * t)), "bounds": [(-1, 5)] * 3}
+    fits = repeated(lambda: fastapp.solve(misfit, seed=0, **options))
+    alone, both = race(fits, side_by_side(fits))
+    each = f"{alone / count * 1e3:.1f} ms each"
+    yield "small fits from two Python threads", each, f"{2 * alone / both:.2f} times as fast"
+
+
+def solutions():
+    """Seconds for each success, with the same compiled objective, over three seeds."""
+    seeds, funnels = range(3), [problems.make("rastrigin", 50, seed) for seed in range(3)]
+    tasks = [Task(p.fun, p.args, p.x0, None, p.bounds, p.budget, 1e-6, 0) for p in funnels]
+    cases = {
+        "funnel": lambda solver: [solver(t._replace(seed=k)) for k, t in enumerate(tasks)],
+        "smooth": lambda solver: suites.smooth(solver, "rosenbrock", 50, seeds),
+        "cluster": lambda solver: landscapes.molecules(solver, seeds, 500_000, ["13 atoms"]),
+    }
+
+    def measure(solver, case):
+        seconds, wins = 0.0, 0
+
+        def timed(task):
+            nonlocal seconds, wins
+            solver(task._replace(budget=10))  # compile and import
+            start = time.perf_counter()
+            run = solver(task)
+            seconds, wins = (
+                seconds + time.perf_counter() - start,
+                wins + (run.lowest <= task.target),
+            )
+            return run
+
+        case(timed)
+        return f"{seconds / wins:.3g} s ({wins}/3)" if wins else f"none in {seconds:.0f} s"
+
+    yield "", *cases
+    for name in ("fastapp", "cma", "crfmnes", "annealing", "de", "lbfgsb"):
+        yield name, *(measure(SOLVERS[name], case) for case in cases.values())
+
+
 def processes():
     def spin(x):  # local, so that it travels by value as a script's function does
         end = time.process_time() + 0.005
@@ -253,6 +315,8 @@ MEASURES = {
         threads,
         own_objective,
         python_loop,
+        calls,
+        solutions,
         processes,
         scaling,
         start_up,

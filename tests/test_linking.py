@@ -1,8 +1,15 @@
 """The compiled loop calls the right code, and only as Numba can bear it."""
 
+import gc
+import os
+import threading
+import weakref
+
 import numpy as np
 import pytest
+from numba import njit
 
+import fastapp
 from fastapp.kernels.glue import struct
 
 from .helpers import ROOT, run_python
@@ -82,3 +89,42 @@ def test_a_numba_without_its_internals_is_named():
             print(error)
     """
     assert "relies on internals that differ in Numba" in run_python(code)
+
+
+CENTRE = 1.0
+
+
+def test_a_function_that_is_recompiled_is_linked_anew(monkeypatch):
+    fun = njit(lambda x: (x[0] - CENTRE) ** 2)
+    assert fastapp.solve(fun, [5], seed=0).x == pytest.approx(1)
+    monkeypatch.setitem(globals(), "CENTRE", 2.0)
+    fun.recompile()
+    assert fastapp.solve(fun, [5], seed=0).x == pytest.approx(2)
+
+
+def test_a_short_search_starts_no_thread_and_keeps_no_function(monkeypatch):
+    fun = njit(lambda x: x[0] ** 2)
+    monkeypatch.setattr(threading.Thread, "start", lambda _: pytest.fail("a thread"))
+    assert fastapp.solve(fun, [5], max_evals=1).nfev == 1
+    fun = weakref.ref(fun)
+    gc.collect()
+    assert fun() is None
+
+
+@pytest.mark.skipif(os.name != "posix", reason="opens a terminal")
+def test_a_cold_compile_is_announced_on_a_terminal_only(tmp_path):
+    code = """
+        import os, sys, fastapp
+        ours, theirs = os.openpty() if sys.argv[1] == "terminal" else os.pipe()
+        sys.stderr = open(theirs, "w")
+        for _ in range(2):
+            fastapp.solve(lambda x: x @ x, [1], method="stable", max_evals=9)
+        print("end", file=sys.stderr, flush=True)
+        text = ""
+        while "end" not in text:
+            text += os.read(ours, 999).decode()
+        print(text.count("fastapp: compiling"))
+    """
+    runs = (("terminal", "a"), ("terminal", "a"), ("pipe", "b"))
+    counts = [run_python(code, to, NUMBA_CACHE_DIR=str(tmp_path / cache)) for to, cache in runs]
+    assert counts == ["1\n", "0\n", "0\n"]

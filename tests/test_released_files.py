@@ -71,6 +71,11 @@ def test_the_papers_methods_go_on_as_they_would_have(name, tmp_path):
     np.testing.assert_allclose(resumed.history.center, unbroken.history.center, atol=1e-5)
 
 
+def test_an_open_batch_in_many_variables_is_the_one_that_was_drawn():
+    points = Optimizer.load(FOLDER / "asked-many-variables.npz").ask()
+    np.testing.assert_allclose(points, np.load(FOLDER / "asked-many-variables-points.npy"), 0, 1e-5)
+
+
 def unpickle(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
 

@@ -213,10 +213,10 @@ def eager_threads(monkeypatch):
 def test_threads_stay_out_where_they_do_not_pay():
     assert Sharing().smallest_batch(1e-7, shared=False) > 10**9
     sharing = Sharing()
-    assert sharing.smallest_batch(1e-6, shared=False) == 20
-    assert sharing.smallest_batch(0.6e-6, shared=True) == 20
+    assert sharing.smallest_batch(1e-6, shared=False) == 4
+    assert sharing.smallest_batch(0.6e-6, shared=True) == 4
     assert sharing.smallest_batch(2e-6, shared=True) > 10**9
-    assert sharing.smallest_batch(1e-6, shared=False) == 20
+    assert sharing.smallest_batch(1e-6, shared=False) == 4
 
 
 @two_cores

@@ -122,3 +122,20 @@ def test_reach_zero_stays_near():
         return np.abs(seen).max()
 
     assert farthest(Adaptive(reach=0)) < 8 < 20 <= farthest(Adaptive())
+
+
+@pytest.mark.parametrize("dim", [150, 600])
+def test_directions_are_gaussian_and_nearly_independent_in_many_variables(dim):
+    optimizer = fastapp.Optimizer(np.zeros(dim), method=fastapp.Adaptive(reach=0), sigma=1, seed=0)
+    rng, batches = np.random.default_rng(0), []
+    while len(batches) < 40:
+        points = optimizer.ask()
+        if np.all(points[0] != points[-1]) and len(points) > 20:  # a descent
+            batches.append((points[:-1:2] - points[-1]) / optimizer.result().sigma)
+        optimizer.tell(rng.random(len(points)))
+    z = np.array(batches)
+    assert (z.mean(), z.std(), (z**4).mean()) == pytest.approx((0, 1, 3), abs=0.15)
+    cosines = np.triu(z @ z.swapaxes(1, 2) / dim, 1)
+    assert np.abs(cosines).max() < 5.5 / np.sqrt(dim)
+    # Rotation alone would leave every direction of a batch with the same sum.
+    assert (z.sum(axis=2) / np.sqrt(dim)).std(axis=1).mean() == pytest.approx(1, abs=0.15)

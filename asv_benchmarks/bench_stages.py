@@ -1,0 +1,75 @@
+"""Each stage of the default, in a search that spends most of its evaluations there."""
+
+import numpy as np
+from numba import njit
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import fastapp
+from fastapp.functions import rastrigin, rosenbrock, sphere
+
+from . import constrained, speed, suites
+
+WAYS = ("fresh", "scan", "hop", "wide", "flock")
+
+
+@njit
+def ball(x):
+    return np.sum(x * x)
+
+
+def only(way):
+    return speed.variant(**{f"{other}_share": 1e-9 for other in WAYS if other != way})()
+
+
+PLANE = LinearConstraint(np.ones(20), 1, 1)
+# The function, its variables, the evaluations, and options.
+STAGES = {
+    "gauge": (sphere, 500, 20_000, {"bounds": [(-1e20, 1e20)] * 500}),
+    "opening": (rastrigin, 2000, 8000, {}),
+    "finish": (rosenbrock, 200, 50_000, {"method": fastapp.Adaptive(reach=0)}),
+    "descent": (rastrigin, 20, 100_000, {"method": only("wide")}),
+    **{way: (rastrigin, 20, 100_000, {"method": only(way)}) for way in WAYS if way != "wide"},
+    "constrained finish": (rosenbrock, 20, 30_000, {"constraints": PLANE, "method": only("fresh")}),
+    "constrained descent": (rastrigin, 20, 50_000, {"constraints": PLANE, "method": only("wide")}),
+    "constraint function": (
+        rastrigin,
+        20,
+        50_000,
+        {"constraints": NonlinearConstraint(ball, 1, 9)},
+    ),
+    "integers": (rosenbrock, 20, 50_000, {"integrality": True, "sigma": 30}),
+    "noise": (rastrigin, 20, 50_000, {"noisy": True}),
+}
+
+
+class Stages:
+    params = (list(STAGES),)
+    param_names = ("stage",)
+    number, repeat, warmup_time = 1, 20, 0
+
+    def setup(self, stage):
+        fun, dim, evals, options = STAGES[stage]
+        speed.search(fun, dim, 9, **options)()  # compile
+        self.run = speed.search(fun, dim, evals, **options)
+
+    def time_search(self, stage):
+        self.run()
+
+
+class Call:
+    params = (["njit", "python"],)
+    param_names = ("objective",)
+
+    def setup(self, form):
+        self.fun, self.x0 = ball if form == "njit" else ball.py_func, np.ones(5)
+        self.time_one_evaluation(form)
+
+    def time_one_evaluation(self, form):
+        fastapp.solve(self.fun, self.x0, max_evals=1)
+
+
+def track_tilted_funnels():
+    return suites.score(constrained.tilted_funnels(constrained.run_fastapp, 10, range(2)))
+
+
+track_tilted_funnels.unit = "evaluations"

@@ -1,0 +1,84 @@
+"""Moulds, and the short cuts in compiling, against the plain ways."""
+
+import gc
+import itertools
+import math
+
+import numba
+import numpy as np
+import pytest
+
+from fastapp.kernels.glue.jit import kernel, kind_of
+from fastapp.kernels.glue.mould import Mould
+from fastapp.kernels.glue.struct import Struct, record, zeros
+
+
+class Part(Struct):
+    shared: object
+    table: object
+
+
+class Whole(Struct):
+    shared: object
+    part: object
+    absent: object
+    counts: object
+
+
+@numba.njit
+def touch(whole):
+    whole.shared.steps += 1
+    whole.part.table[1, 2] += whole.part.shared.steps * whole.counts[2]
+
+
+def test_casts_are_aligned_copies_that_share_nothing():
+    shared = record(steps=4, rate=0.5)
+    mould = Mould(Whole(shared, Part(shared, zeros(2, 3)), None, np.arange(3)))
+    first, second = mould.cast(), mould.cast()
+    touch(first)
+    assert first.part.table.tolist() == [[0, 0, 0], [0, 0, 10]]
+    assert (first.part.shared.steps, first.shared.rate, first.absent) == (5, 0.5, None)
+    assert (second.shared.steps, shared.steps, second.part.table.any()) == (4, 4, False)
+    assert first.counts.ctypes.data % 64 == first.part.table.ctypes.data % 64 == 0
+
+
+def extremes(a, b):
+    return min(a, b), max(a, b), min(a, b, 1), max(0, a, b)
+
+
+def test_min_and_max_follow_python():
+    compiled = kernel()(extremes)
+    for pair in itertools.product([-2.5, 3.0, math.inf, math.nan], repeat=2):
+        np.testing.assert_equal(compiled(*pair), extremes(*pair))
+    assert gc.isenabled()
+
+
+def shuffle(table, order, out):
+    for j in range(order.size):
+        row = table[order[j]]
+        for i in range(row.size):
+            out[j, i] = row[i] + table[j, 1]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.int64])
+def test_indexing_follows_numpy(dtype):
+    table, order, out = np.arange(33, dtype=dtype).reshape(3, 11), np.array([2, 0, 1]), zeros(3, 11)
+    kernel()(shuffle)(table, order, out)
+    np.testing.assert_array_equal(out, table[order] + table[:, 1:2])
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        np.ones(3),
+        np.ones((3, 2)).T,
+        np.ones(4, np.int32)[::2],
+        np.frombuffer(bytes(8)),
+        np.array(1.0),
+        (),
+        (1, 2),
+        (1.0, (np.ones(2), "a"), None),
+    ],
+)
+def test_kind_of_is_typeof(value):
+    assert kind_of(value) == numba.typeof(value)
