@@ -15,7 +15,6 @@ from ..kernels.glue.cache import is_cached
 from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of
 from ..kernels.glue.pointer import pointer
 
-
 NOTICE = "fastapp: compiling for this kind of search, for up to half a minute; it is then cached."
 
 
