@@ -38,8 +38,8 @@ def draw_signs(state: Descent, ledger: Ledger) -> None:
 def _draw_rotations(state: Descent, ledger: Ledger) -> None:
     """Each direction is the same Gaussian vector, rotated by its own number of places.
 
-    Behind random signs these are as good as independent (Hinrichs and Vybiral, 2011), and they take
-    the time and the cache of one.
+    Behind random signs these are as good as independent, and they take the time and the cache of
+    one.
     """
     z, pairs, dim, tally = state.z, state.run.pairs, ledger.center.size, ledger.tally
     fill_normal(z[0], stream(tally.key, tally.nit, 0))
