@@ -223,8 +223,9 @@ def calls():
 
 
 def solutions():
-    """Seconds for each success, with the same compiled objective, over three seeds."""
-    seeds, funnels = range(3), [problems.make("rastrigin", 50, seed) for seed in range(3)]
+    """Seconds for each success, with the same compiled objective, over five seeds."""
+    seeds = range(5)
+    funnels = [problems.make("ackley", 50, seed) for seed in seeds]  # one that peers can solve
     tasks = [Task(p.fun, p.args, p.x0, None, p.bounds, p.budget, 1e-6, 0) for p in funnels]
     cases = {
         "funnel": lambda solver: [solver(t._replace(seed=k)) for k, t in enumerate(tasks)],
@@ -240,14 +241,12 @@ def solutions():
             solver(task._replace(budget=10))  # compile and import
             start = time.perf_counter()
             run = solver(task)
-            seconds, wins = (
-                seconds + time.perf_counter() - start,
-                wins + (run.lowest <= task.target),
-            )
+            seconds += time.perf_counter() - start
+            wins += run.lowest <= task.target
             return run
 
         case(timed)
-        return f"{seconds / wins:.3g} s ({wins}/3)" if wins else f"none in {seconds:.0f} s"
+        return f"{seconds / wins:.3g} s ({wins}/5)" if wins else f"none in {seconds:.0f} s"
 
     yield "", *cases
     for name in ("fastapp", "cma", "crfmnes", "annealing", "de", "lbfgsb"):
