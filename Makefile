@@ -22,7 +22,7 @@ bench-check: .venv/has-asv-machine
 
 # Fails if NEW is more than 25% slower or larger than BASE in any benchmark.
 bench-compare: .venv/has-asv-machine
-	$(BIN)/asv continuous --factor 1.25 --interleave-rounds $(ASV) $(BASE) $(NEW)
+	$(BIN)/python tools/bench_compare.py $(BASE) $(NEW) $(ASV)
 
 bench-report: .venv/has-asv-machine
 	$(BIN)/asv run --skip-existing-successful $(ASV) '$(NEW)^!'
