@@ -13,8 +13,9 @@ from ._checkpoint import file as checkpoint_file
 from ._checkpoint.storage import has_content, read_path, reserved
 from ._input.constraints import TOLD, Sides, read_constraints
 from ._input.objective import Check, Reading, many_values, table
-from ._input.plan import Seed, make_plan, require_default
 from ._input.problem import read_problem
+from ._search.plan import Seed, make_plan, require_default
+from ._search.result import report
 from ._search.search import Search
 from .kernels.glue.jit import Floats
 from .kernels.status import Status
@@ -72,6 +73,8 @@ class Optimizer:
     @property
     def done(self) -> bool:
         """Whether a stopping rule has been met."""
+        if not self._late:
+            self._search.prepare()  # after loading, or after Ctrl-C in `tell`
         return self._late or not self._search.running
 
     def ask(self) -> Floats:
@@ -92,12 +95,13 @@ class Optimizer:
         if not self._asked:
             raise RuntimeError("tell() has no points to go with: call ask() before each tell()")
         self._require_checks()
-        known = many_values(values, self._asked, "tell() needs")
+        known = many_values(values, self._asked, "tell()")
         if constraint_values is None and not self._search.plan.rules.functions:
             self._search.tell(known)
         else:
             self._search.tell(self._readings(known, constraint_values))
         self._asked = 0
+        self._search.prepare(self._deadline)
         self._late = monotonic() > self._deadline
 
     def _require_checks(self) -> None:
@@ -114,19 +118,20 @@ class Optimizer:
                 raise ValueError(f"tell() needs {TOLD} at every call or at none")
             require_default(search.plan.method, TOLD)
             rules = rules._replace(functions=(*rules.functions, Sides(TOLD, (-math.inf,), (0.0,))))
-        columns: list[Any] = [] if told is None else [table(told, len(values), f"{TOLD} must be")]
+        columns: list[Any] = [] if told is None else [table(told, len(values), TOLD)]
         rows = [[check.at(x) for check in self._checks] for x in search.ask()]
         readings = [
             (value, *row, *rest) for value, row, *rest in zip(values, rows, *columns, strict=True)
         ]
-        for reading in readings:
-            rules.check_widths(tuple(map(len, reading[1:])))
+        trial = rules
+        for reading in readings:  # so that a misfit leaves all the points unanswered
+            trial = trial._replace(widths=trial.widths_with(reading[1:]))
         search.plan = search.plan._replace(rules=rules)
         return readings
 
     def result(self) -> OptimizeResult:
         """The result so far, as `solve` returns it."""
-        return self._search.result(Status.MAX_TIME if self._late else Status.RUNNING)
+        return report(self._search, Status.MAX_TIME if self._late else Status.RUNNING)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. A file that is not a readable checkpoint is refused."""
@@ -163,4 +168,6 @@ class Optimizer:
     def __setstate__(self, state: bytes | tuple[Any, ...]) -> None:
         content, *checks = (state,) if isinstance(state, bytes) else state
         saved = checkpoint_file.load(io.BytesIO(content), "in this pickle")
-        self._restore(saved, tuple(Check(*check) for check in checks))
+        truths = [sides.demands_truth for sides in saved.plan.rules.called]
+        pairs = zip(checks, truths, strict=False)  # a loaded search may lack its functions
+        self._restore(saved, tuple(Check(name, f, args, t) for (name, f, args, *_), t in pairs))

@@ -1,8 +1,9 @@
 """fastapp as a custom method of `scipy.optimize.minimize`."""
 
+import functools
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ from ._input.problem import read_bounds
 from ._solve import solve
 
 _ALIASES = {"maxiter": "max_iter", "maxfev": "max_evals", "rng": "seed"}
+
+
+def _without_gradient(pair: Callable[..., Any], x: Any, *args: Any) -> Any:
+    """For jac=True, in place of SciPy's memo, which repeats noisy values and mixes up threads."""
+    return pair(x, *args)[0]
 
 
 def scipy_method(
@@ -41,8 +47,12 @@ def scipy_method(
     >>> minimize(rosen, [-1.2, 1], method=fastapp.scipy_method, options={"rng": 0}).x.round(5)
     array([1., 1.])
     """
-    if jac or hess or hessp:
+    if any(given is not None and given is not False for given in (jac, hess, hessp)):
         warnings.warn("fastapp does not use jac, hess or hessp.", RuntimeWarning, stacklevel=3)
+    if type(fun).__name__ == "MemoizeJac":
+        fun = functools.partial(_without_gradient, vars(fun)["fun"])
+    if isinstance(bounds, Iterator):  # they are read twice
+        bounds = list(bounds)
     for alias, name in _ALIASES.items():
         if (value := options.pop(alias, None)) is not None:
             if options.get(name) is not None:

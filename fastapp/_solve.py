@@ -14,9 +14,10 @@ from ._checkpoint.autosave import Autosave, OtherProblem
 from ._input.checks import LARGEST_COUNT, flag
 from ._input.constraints import read_constraints
 from ._input.objective import read_objective
-from ._input.plan import Seed, make_plan
 from ._input.problem import read_problem
 from ._runners.choice import Runner, choose_runner, read_workers
+from ._search.plan import Seed, make_plan
+from ._search.result import report
 from ._search.search import Search
 from ._search.watching import Callback, progress_bar
 from .kernels.status import Status
@@ -139,13 +140,13 @@ def solve(
             raise
         except BaseException as error:
             cause = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.ERROR
-            _attach(error, search.result(cause))
+            _attach(error, report(search, cause))
             try:
                 autosave.save(search)
             except OSError as failure:  # must not hide the first exception
                 error.add_note(f"fastapp: the checkpoint could not be saved ({failure}).")
             raise
-        result = search.result(cause)
+        result = report(search, cause)
         try:
             autosave.save(search)
         except BaseException as error:

@@ -8,7 +8,6 @@ the compiled loop. The minimum is at the origin for all but `rosenbrock`.
 array([0., 5.])
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +15,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
+from .kernels.glue.ieee import math
 from .kernels.glue.jit import Floats, doubles, kernel
 from .kernels.glue.machine import muladd
 from .kernels.numerics.elementary import cos, sinpi_squared
@@ -34,7 +34,7 @@ def _problem(formula: Callable[[Floats], float]) -> Callable[[Any], Any]:
         return out
 
     on_rows.__qualname__ = f"{name}_rows"  # names its file in the disk cache
-    on_batch = kernel(_nrt=True)(on_rows)
+    on_batch = kernel(allocates=True)(on_rows)
 
     def function(x: Any) -> Any:
         array = doubles(x)

@@ -131,8 +131,8 @@ def test_a_search_resumes_bit_for_bit_in_every_stage(dim):
 
 
 def test_a_newer_version_is_refused(path):
-    rewrite(path, version=3)
-    assert_refused(path, "version 3, newer")
+    rewrite(path, version=4)
+    assert_refused(path, "version 4, newer")
 
 
 @given(place=st.floats(0, 1, exclude_max=True), cut=st.booleans())

@@ -172,3 +172,21 @@ def test_a_second_thread_is_refused(path):
             pool.submit(Optimizer([1]).save, path).result()
 
     assert fastapp.solve(bowl, [1], checkpoint=path, callback=intrude, max_iter=2).nit == 2
+
+
+DISCRETE = {
+    "counts": lambda rng, f: rng.poisson(0.05 + f),
+    "error rate": lambda rng, f: rng.binomial(20, min(0.002 + f / 40, 1)) / 20,
+    "rare jumps": lambda rng, f: f + (rng.random() < 0.03),
+}
+
+
+@pytest.mark.parametrize("noise", DISCRETE)
+@pytest.mark.parametrize("seed", range(10))
+def test_discrete_noise_resumes_but_other_data_do_not(path, noise, seed):
+    rng = np.random.default_rng(seed)
+    options = {"x0": [3, 3], "checkpoint": path, "seed": seed, "noisy": True}
+    for budget in (100, 500, 1000, 3000):
+        fastapp.solve(lambda x: DISCRETE[noise](rng, bowl(x)), max_evals=budget, **options)
+    with pytest.raises(ValueError, match="differs in the objective"):
+        fastapp.solve(lambda x: DISCRETE[noise](rng, bowl(x)) + 50, **options)

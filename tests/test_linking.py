@@ -79,18 +79,6 @@ def test_a_record_that_numpy_would_copy_is_an_error(monkeypatch):
         Pair(run)
 
 
-def test_a_numba_without_its_internals_is_named():
-    code = """
-        import numba.core.caching, fastapp
-        del numba.core.caching.IndexDataCacheFile
-        try:
-            fastapp.solve
-        except ImportError as error:
-            print(error)
-    """
-    assert "relies on internals that differ in Numba" in run_python(code)
-
-
 CENTRE = 1.0
 
 

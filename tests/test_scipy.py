@@ -1,4 +1,6 @@
 import functools
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -89,3 +91,35 @@ def test_what_scipys_own_methods_take(bounds, dim):
     options = {"maxiter": np.inf, "rng": 0}
     result = minimize(bowl, [2] * dim, bounds=bounds, constraints={}, options=options)
     np.testing.assert_allclose(result.x, 1)
+
+
+def test_jac_true_does_not_freeze_the_noise():
+    rng, options = np.random.default_rng(0), {"noisy": True, "target": -0.5, "maxfev": 5000}
+    with pytest.warns(RuntimeWarning, match="jac"):
+        result = minimize(lambda x: (bowl(x) + rng.normal(), x), [2, 2], jac=True, options=options)
+    assert not result.success
+    assert result.fun_error > 0.05
+
+
+def test_jac_true_under_a_thread_pool():
+    def pair(x):
+        return time.sleep(1e-4) or bowl(x), x
+
+    with ThreadPoolExecutor(4) as pool, pytest.warns(RuntimeWarning, match="jac"):
+        result = minimize(
+            pair, [2, 2], jac=True, options={"workers": pool, "rng": 0, "maxfev": 600}
+        )
+    assert_same_run(result, fastapp.solve(bowl, [2, 2], seed=0, max_evals=600))
+
+
+def test_iterators_and_a_hessian_as_an_array():
+    constraints = ({"type": "ineq", "fun": lambda x: x[0] - 2} for _ in range(1))
+    with pytest.warns(RuntimeWarning, match="hess"):
+        result = minimize(
+            bowl,
+            [3, 3],
+            bounds=zip([1, 1], [4, 4], strict=True),
+            constraints=constraints,
+            hess=np.eye(2),
+        )
+    np.testing.assert_allclose(result.x, [2, 1], atol=1e-6)

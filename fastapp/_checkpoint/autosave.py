@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._input.objective import Evaluate, Value
-from .._input.plan import Plan
 from .._input.reals import Floats
+from .._search.plan import Plan
 from .._search.search import Search
 from . import file
 from .recognition import recognizes
@@ -84,7 +84,13 @@ class Autosave:
             evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf))
             if isinstance(values[0], float) and math.isnan(values[0]):
                 raise TimeoutError(f"no worker checked checkpoint {self._path} within max_time")
-            return np.hstack(values[0] if isinstance(values[0], tuple) else values)
+            if not isinstance(reading := values[0], tuple):
+                return np.array(values)
+            try:
+                fits = search.plan.rules.widths_with(reading[1:]) == search.plan.rules.widths
+            except ValueError:
+                fits = False
+            return np.append(reading[0], search.plan.rules.flatten(reading[1:]) if fits else [])
 
         if self._path:
             if not recognizes(read, search):

@@ -39,6 +39,8 @@ def _ledger(search: Search) -> Iterator[tuple[str, Array]]:
     yield "ledger.values", ledger.values[: ledger.tally["rows"]]
     yield from _flatten("ledger.noise", ledger.noise)
     if ledger.constraints is not None:
+        yield "ledger.constraints.run", view(ledger.constraints.run)
+        yield "ledger.constraints.exact", ledger.constraints.exact[: ledger.tally["rows"]]
         yield "ledger.constraints.best", ledger.constraints.best
         yield "ledger.constraints.witness", ledger.constraints.witness
         yield "ledger.constraints.readings", ledger.constraints.readings[: ledger.tally["rows"]]

@@ -13,16 +13,16 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from .._input.constraints import Rules, Sides
-from .._input.plan import Limits, Plan
 from .._input.problem import Problem
+from .._search.plan import Limits, Plan
 from .._search.search import Search
 from ..kernels.glue.jit import Array
 from ..methods import METHODS
-from . import contents, version1
+from . import contents, version1, version2
 from .storage import replacing
 
 FORMAT = "fastapp checkpoint"
-VERSION = 2
+VERSION = 3
 
 
 class Saved(NamedTuple):
@@ -78,6 +78,8 @@ def load(file: IO[bytes], name: str) -> Saved:
             raise ValueError(f"its format is {header['format']!r}")
         if header["version"] == 1:
             version1.migrate(header, arrays)
+        if header["version"] <= 2:
+            version2.migrate(arrays)
         if header["version"] <= VERSION:
             plan = Plan(
                 Problem(*(arrays[f"problem.{field}"] for field in Problem._fields)),

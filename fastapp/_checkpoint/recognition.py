@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._input.problem import Problem
 from .._input.reals import Floats
 from .._search.search import Search
 
@@ -22,22 +21,45 @@ MARGIN = 3.0  # how far outside the fresh values a saved one may lie, in units o
 Read = Callable[[Floats], Floats]  # f at a point, then the values of the constraint functions
 
 
-def _explained(fresh: list[float], saved: float, margin: float) -> bool | None:
-    """Whether these values of one function could have come with the saved one; None: not yet."""
+def _spread(fresh: list[float]) -> tuple[float, float]:
+    """The range of the values, without the extremes: one outlier should not explain everything.
+
+    But noise that comes in whole counts may show in nothing else.
+    """
+    finite = sorted(filter(math.isfinite, fresh))  # a simulation may fail now and then
+    if len(finite) < 3:
+        return math.inf, -math.inf
+    is_discrete = finite[-2] - finite[1] <= AGREEMENT**0.5 * (finite[-1] - finite[0])
+    return (finite[0], finite[-1]) if is_discrete else (finite[1], finite[-2])
+
+
+def _explained(fresh: list[float], saved: float, margin: float, noise: float | None) -> bool | None:
+    """Whether these values of one function could have come with the saved one; None: not yet.
+
+    `noise` is None unless the function is known to be noisy; then it is at least that large.
+    """
     last = fresh[-1]
     if math.isclose(last, saved, rel_tol=AGREEMENT) or (math.isnan(last) and math.isnan(saved)):
         return True
-    # A simulation may fail now and then, and one outlier should not explain everything.
-    bulk = sorted(filter(math.isfinite, fresh))[1:-1]
-    low, high = min(bulk, default=math.inf), max(bulk, default=-math.inf)
+    low, high = _spread(fresh)
     gap, slack = max(low - saved, saved - high), margin * (high - low)
-    if gap <= slack:
+    if gap <= max(slack, MARGIN * (noise or 0.0)):
         return True
-    return False if len(fresh) >= TRIES and gap > HOPELESS * slack else None
+    hopeless = noise is None and len(fresh) >= TRIES and gap > HOPELESS * slack
+    return False if hopeless else None
 
 
-def _recurs(read: Read, problem: Problem, x: Floats, saved: Floats, margins: Floats) -> bool:
-    rng, point = np.random.default_rng(0), x.copy()
+def _noise(search: Search) -> float | None:
+    """What the best value's error says of the noise. A mean need equal no single value."""
+    if search.ledger.noise is None:
+        return None
+    error = float(search.ledger.noise["error"])
+    return MARGIN * error if error < math.inf else 0.0
+
+
+def _recurs(read: Read, search: Search, x: Floats, saved: Floats, margin: float) -> bool:
+    problem, rng, point = search.plan.problem, np.random.default_rng(0), x.copy()
+    allowances = [(margin, _noise(search))] + [(MARGIN, None)] * (saved.size - 1)
     open_columns: dict[int, list[float]] = {k: [] for k in range(saved.size)}
     for _ in range(NOISY_TRIES):
         reading = read(point)
@@ -45,7 +67,7 @@ def _recurs(read: Read, problem: Problem, x: Floats, saved: Floats, margins: Flo
             return False
         for k, fresh in list(open_columns.items()):
             fresh.append(float(reading[k]))
-            answer = _explained(fresh, float(saved[k]), float(margins[k]))
+            answer = _explained(fresh, float(saved[k]), *allowances[k])
             if answer is False:
                 return False
             if answer:
@@ -63,10 +85,9 @@ def recognizes(read: Read, search: Search) -> bool:
     # The best value is the luckiest of all. Under heavy-tailed noise that lies farther out in
     # proportion to their number, and by a factor that is itself heavy-tailed.
     luck = LUCK * int(search.ledger.tally["nfev"])
+    if search.ledger.noise is not None and search.ledger.noise["error"] < math.inf:
+        luck = MARGIN  # it is a mean of fresh values
     for name, margin in (("witness", MARGIN), ("best", luck)):
-        if sample := search.sample(name):
-            x, saved = sample
-            margins = np.append(margin, np.full(saved.size - 1, MARGIN))
-            if not _recurs(read, search.plan.problem, x, saved, margins):
-                return False
+        if (sample := search.sample(name)) and not _recurs(read, search, *sample, margin):
+            return False
     return True

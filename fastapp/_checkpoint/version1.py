@@ -4,11 +4,11 @@ Version 1 holds no open points. They are drawn again from the state, so `propose
 placing the same ones, or leave a copy of itself here.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
+from ..kernels.glue.ieee import math
 from ..kernels.glue.jit import Array, Singles, kernel
 from ..kernels.glue.struct import record
 from ..kernels.numerics.normal import fill_normal, stream
@@ -16,16 +16,13 @@ from ..methods.adaptive import books as ways
 from ..methods.adaptive import opening, probes
 from ..methods.adaptive import state as stages
 from ..methods.adaptive.descent.sampling import stretch
+from .version2 import with_fields
 
 START, PROBE, LINE, DESCENT = range(4)
 RENAMED = {
     "schedule": ("origin", "scale", "record_radius"),
     "descent": ("scale", "path", "trend", "metric", "z", "lengths"),
 }
-
-
-def _with(old: Array, **fields: Any) -> Array:
-    return np.asarray(record(**{name: old[name] for name in old.dtype.names or ()} | fields))
 
 
 @kernel()
@@ -60,7 +57,7 @@ def _open_probes(old: dict[str, Array]) -> dict[str, Array]:
         "probes.at": at,
         "probes.unit": reach,
         "probes.direction": old["state.opening.newton"],
-        "opening.run": _with(run, phase=opening.LINE if phase == LINE else opening.PROBE),
+        "opening.run": with_fields(run, phase=opening.LINE if phase == LINE else opening.PROBE),
     }
 
 
@@ -94,7 +91,7 @@ def _adaptive(old: dict[str, Array]) -> dict[str, Array]:
         "schedule.run": np.asarray(schedule),
         "books.run": np.asarray(books),
         "books.spent": spent,
-        "descent.run": _with(run, rival=series["record"]),
+        "descent.run": with_fields(run, rival=series["record"]),
         "descent.weights": old["state.work.weights"],
         "descent.scores": old["state.work.scores"],
     }

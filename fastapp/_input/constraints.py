@@ -1,15 +1,17 @@
 """Constraints as SciPy spells them, checked, and split into data and functions to call."""
 
+import inspect
 import math
 import reprlib
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
 
-from .checks import check_size, choice, first_bad, function, real, vector
+from .checks import check_size, choice, first_bad, function, parameters, real, vector
 from .objective import Check
 from .reals import Floats, as_reals
 
@@ -25,6 +27,11 @@ class Sides(NamedTuple):
     low: tuple[float, ...]
     high: tuple[float, ...]
 
+    @property
+    def demands_truth(self) -> bool:
+        """Whether it admits True and not False, so that a truth value means what it says."""
+        return all(0 < low <= 1 <= high for low, high in zip(self.low, self.high, strict=True))
+
 
 class Rules(NamedTuple):
     """All that can be stored of the constraints."""
@@ -33,11 +40,23 @@ class Rules(NamedTuple):
     linear: Sides
     matrix: Floats
     tol: float
-    widths: tuple[int, ...] = ()  # how many values each function has, once they have been called
+    # How many values each function has, once they have been called. None while it has given only
+    # a bare NaN or inf, which stands for any number of them.
+    widths: tuple[int | None, ...] = ()
 
     @property
     def any(self) -> bool:
         return bool(self.functions or self.linear.low)
+
+    @property
+    def columns(self) -> list[int]:
+        """How many columns of a reading each function fills."""
+        return [1 if width is None else width for width in self.widths]
+
+    @property
+    def settled(self) -> bool:
+        """Whether every function has shown how many values it has."""
+        return len(self.widths) == len(self.functions) and None not in self.widths
 
     @property
     def called(self) -> tuple[Sides, ...]:
@@ -51,23 +70,35 @@ class Rules(NamedTuple):
     def ranges(self) -> tuple[Floats, Floats]:
         """The lowest and the highest that each column of a reading may be."""
         low, high = [-math.inf], [math.inf]
-        for sides, width in zip(self.functions, self.widths, strict=False):
+        for sides, width in zip(self.functions, self.columns, strict=False):
             low += np.broadcast_to(sides.low, width).tolist()
             high += np.broadcast_to(sides.high, width).tolist()
         return np.array([*low, *self.linear.low]), np.array([*high, *self.linear.high])
 
-    def check_widths(self, widths: tuple[int, ...]) -> None:
-        """Refuse numbers of values that fit neither those before them nor lb and ub."""
-        for k, (sides, width) in enumerate(zip(self.functions, widths, strict=True)):
-            if self.widths and width != self.widths[k]:
-                raise changed_length(sides.name, self.widths[k], width)
-            if len(sides.low) not in (1, width):
+    def widths_with(self, parts: Sequence[Floats]) -> tuple[int | None, ...]:
+        """The widths, given each function's values at one more point. Refuses any misfit."""
+        widths = list(self.widths or [None] * len(parts))
+        for k, (sides, part) in enumerate(zip(self.functions, parts, strict=True)):
+            stated, known = len(sides.low) if len(sides.low) > 1 else None, widths[k]
+            if part.size == 1 and not math.isfinite(part[0]):
+                widths[k] = stated if known is None else known
+            elif known not in (None, part.size):
+                raise changed_length(sides.name, known, part.size)
+            elif stated not in (None, part.size):
                 raise ValueError(
-                    f"{sides.name} gave {width} values, but its lb and ub have {len(sides.low)}"
+                    f"{sides.name} gave {part.size} values, but its lb and ub have {stated}"
                 )
+            else:
+                widths[k] = part.size
+        return tuple(widths)
+
+    def flatten(self, parts: Sequence[Floats]) -> Floats:
+        """The functions' columns of a reading, from values that fit the widths."""
+        pairs = zip(parts, self.columns, strict=True)
+        return np.concatenate([part if part.size == n else part.repeat(n) for part, n in pairs])
 
 
-def changed_length(name: str, before: int, now: object) -> ValueError:
+def changed_length(name: str, before: object, now: object) -> ValueError:
     return ValueError(f"{name} changed length: it gave {before} values a point, and now {now}")
 
 
@@ -101,18 +132,35 @@ def _matrix(name: str, given: Any, dim: int) -> Floats:
     return matrix
 
 
+def _takes(fun: Any, count: int) -> bool:
+    try:
+        inspect.Signature(parameters(fun)).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # some built-ins have no signature
+        pass
+    return True
+
+
+def _read_args(fun: Any, args: Any) -> tuple[Any, ...]:
+    """SciPy unpacks any sequence. An array stays whole only for a function that needs it so."""
+    if not np.iterable(args):
+        return (args,)
+    items = tuple(args)
+    whole = not isinstance(args, tuple | list | Iterator) and not _takes(fun, 1 + len(items))
+    return (args,) if whole else items
+
+
 def _from_dict(name: str, given: Mapping[str, Any]) -> tuple[Sides, Check]:
-    if unknown := set(given) - {"type", "fun", "args", "jac"}:
-        raise ValueError(f"{name} may have the keys type, fun, args and jac, got {unknown}")
-    kind, args = given.get("type"), given.get("args", ())
-    kind = choice(
-        f"{name}['type']", kind.lower() if isinstance(kind, str) else kind, ("eq", "ineq")
-    )
-    function(f"{name}['fun']", given.get("fun"))
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
-    return Sides(name, (0.0,), (0.0 if kind == "eq" else math.inf,)), Check(
-        name, given["fun"], args
-    )
+    if not {"type", "fun"} <= set(given):
+        raise ValueError(f"{name} must have the keys 'type' and 'fun', got {list(given)}")
+    if unknown := [key for key in given if key not in ("type", "fun", "args", "jac")]:
+        warnings.warn(f"{name} has keys that are not used: {unknown}", OptimizeWarning, 4)
+    kind, fun = given["type"], given["fun"]
+    kind = kind.lower() if isinstance(kind, str) else kind
+    high = 0.0 if choice(f"{name}['type']", kind, ("eq", "ineq")) == "eq" else math.inf
+    function(f"{name}['fun']", fun)
+    return Sides(name, (0.0,), (high,)), Check(name, fun, _read_args(fun, given.get("args", ())))
 
 
 def _named(constraints: Any) -> Iterator[tuple[str, Any]]:
@@ -140,10 +188,12 @@ def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple
                 f"{name} has keep_feasible=True, which fastapp cannot honour: it evaluates fun "
                 "where constraints are violated. Use bounds, or return NaN from fun there"
             )
+        if 0 in (np.size(one.lb), np.size(one.ub)):  # it has no rows
+            continue
         sides = _sides(name, one.lb, one.ub)
         if isinstance(one, NonlinearConstraint):
             function(f"{name}.fun", one.fun)
-            functions.append((sides, Check(name, one.fun, ())))
+            functions.append((sides, Check(name, one.fun, (), sides.demands_truth)))
             continue
         rows = _matrix(name, getattr(one, "A", one), dim)
         if len(sides.low) not in (1, len(rows)):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
-from ..kernels.glue.jit import Floats
 from .checks import each, first_bad, vector
+from .reals import Floats
 
 Flags = NDArray[np.bool_]
 

@@ -55,3 +55,16 @@ def as_reals(value: Any) -> Floats | None:
             return _read(value)
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def has_truth_value(value: Any) -> bool:
+    """Whether this is True or False, or holds one, in any library's type."""
+    if isinstance(value, float):
+        return False
+    if isinstance(value, list | tuple):
+        return any(map(has_truth_value, value))
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind != "O":
+        return value.dtype.kind == "b"
+    if hasattr(value, "to_numpy"):
+        return has_truth_value(value.to_numpy())
+    return has_truth_value(value.tolist()) if hasattr(value, "tolist") else isinstance(value, bool)

@@ -37,7 +37,8 @@ def choose_runner(
     search: Search, objective: Objective, workers: Any
 ) -> Iterator[tuple[Runner, Evaluate]]:
     """Yields the runner, and a way to evaluate other points where it would."""
-    linked, python = link(objective), PythonRunner(search, objective.evaluate, interruptible=True)
+    linked = link(objective)
+    python = PythonRunner(search, objective.evaluate, divisible=not objective.vectorized)
     if linked and isinstance(workers, int):
         with CompiledRunner(search, linked, min(workers, cores()), python) as runner:
             yield runner, objective.evaluate
@@ -45,4 +46,4 @@ def choose_runner(
         yield python, objective.evaluate
     else:
         with open_pool(workers, objective, cores()) as pool:
-            yield PythonRunner(search, pool.evaluate, interruptible=False), pool.evaluate
+            yield PythonRunner(search, pool.evaluate, divisible=False), pool.evaluate

@@ -10,7 +10,7 @@ from numba import types
 
 from .._input.checks import LARGEST_COUNT
 from .._input.constraints import changed_length
-from .._input.objective import many_values
+from .._input.objective import LAYOUT, many_values
 from .._search.search import Search
 from ..kernels.engine import board as cell
 from ..kernels.engine import loop
@@ -35,7 +35,7 @@ class CompiledRunner:
     def __init__(
         self, search: Search, objective: Linked, threads: int, python: PythonRunner
     ) -> None:
-        """`python` evaluates x0 if there are constraint functions, whose lengths that shows."""
+        """`python` evaluates until any constraint functions have shown their lengths."""
         self._python = python
         self._search, self._objective, self._threads = search, objective, threads
         self._board = board = np.zeros(2 * cell.LINE * (threads + 1), np.int64)
@@ -99,10 +99,10 @@ class CompiledRunner:
 
     def advance(self, until: int, deadline: float) -> None:
         if self._objective.checks:
-            if not self._search.plan.rules.widths:
-                self._python.advance(1, deadline)
+            if not self._search.plan.rules.settled:
+                self._python.advance(self._search.nit + 1, deadline)
                 return
-            self._columns[:] = np.cumsum((1, *self._search.plan.rules.widths))
+            self._columns[:] = np.cumsum((1, *self._search.plan.rules.columns))
         if self._threads == 1:
             self._slice(until)
             return
@@ -141,4 +141,7 @@ class CompiledRunner:
         except WrongShape:
             size, points, k = self._board[[cell.RETURNED, cell.ASKED, cell.WHICH]]
             rules, now = search.plan.rules, f"{size} for {points} points" if points > 1 else size
-            raise changed_length(rules.functions[k].name, rules.widths[k], now) from None
+            error = changed_length(rules.functions[k].name, rules.widths[k], now)
+            raise (
+                ValueError(f"{error}. {LAYOUT}") if self._objective.vectorized else error
+            ) from None

@@ -2,10 +2,12 @@
 
 from time import monotonic
 
+from .._input.checks import LARGEST_COUNT
 from .._input.objective import Evaluate, Value
 from .._search.search import Search
 
 SLICE = 0.05  # seconds between looks at signals, the clock, the progress bar and the checkpoint
+SLICE_COORDINATES = 2**18  # proposed at once, which takes a small part of a slice
 
 
 class PythonRunner:
@@ -13,18 +15,20 @@ class PythonRunner:
         self,
         search: Search,
         evaluate: Evaluate,
-        interruptible: bool,
+        divisible: bool,
     ) -> None:
-        """A slice ends inside a batch only if `interruptible`; it would leave a pool idle."""
-        self._search, self._evaluate, self._interruptible = search, evaluate, interruptible
+        """A batch is cut up only if `divisible`: a pool or a vectorized function wants it whole."""
+        self._search, self._evaluate, self._divisible = search, evaluate, divisible
 
     def advance(self, until: int, deadline: float) -> None:
         search, end = self._search, min(monotonic() + SLICE, deadline)
-        for _ in range(until - search.nit):
-            points = search.ask()
+        most = max(SLICE_COORDINATES // search.dim, 2) if self._divisible else LARGEST_COUNT
+        while until == LARGEST_COUNT or search.nit < until:
+            points = search.ask(most)
             values: list[Value] = []
             try:
-                self._evaluate(points, values, end if self._interruptible else deadline)
+                if len(points):
+                    self._evaluate(points, values, end if self._divisible else deadline)
             finally:
                 search.tell(values)
             if monotonic() > end or not search.running:

@@ -6,11 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numba
 from numba import types
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
-from numba.core.typeconv import Conversion
-from numba.extending import is_jitted
 
 from .._input.objective import Objective
+from ..kernels.glue.foreign import COMPILE_ERRORS, is_native, signature_for
 from ..kernels.glue.jit import DOUBLES, kind_of
 from ..kernels.glue.pointer import Pointer, pointer
 
@@ -27,14 +25,8 @@ class Linked(NamedTuple):
     checks: tuple[Call, ...]
 
 
-class _Resolved(NamedTuple):
-    parameters: tuple[Any, ...] | None
-    library: Any
-    code: Pointer | None
-
-
 # By function, role and types of arguments. Finding out takes longer than a small search.
-_resolved: WeakKeyDictionary[Any, dict[tuple[Any, ...], _Resolved]] = WeakKeyDictionary()
+_resolved: WeakKeyDictionary[Any, dict[tuple[Any, ...], Pointer | None]] = WeakKeyDictionary()
 
 
 def _refusal(name: str, fun: Any, vectorized: bool) -> str:
@@ -51,49 +43,39 @@ def _axes(kind: Any) -> int | None:
     return 0 if isinstance(kind, _REAL) else None
 
 
-def _resolve(name: str, fun: Any, vectorized: bool, given: tuple[Any, ...]) -> _Resolved:
+def _resolve(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Pointer | None:
     """Compile the signature that a call would use, and see whether the loop can call it."""
-    signature = fun.typingctx.resolve_function_type(types.Dispatcher(fun), given, {})
+    known = _resolved.setdefault(fun, {})
+    try:
+        given = (DOUBLES[vectorized], *map(kind_of, args))
+        if (code := known.get((name, given))) and code.is_current(fun):
+            return code
+        signature = signature_for(fun, given)
+    except COMPILE_ERRORS as error:
+        raise TypeError(
+            f"{_refusal(name, fun, vectorized)} and {len(args)} args. Numba's report is above; "
+            "without @njit the function would run as plain Python."
+        ) from error
     if signature is None:
-        return _Resolved(None, None, None)
-    axes = _axes(signature.return_type)
+        raise TypeError(f"{_refusal(name, fun, vectorized)}: none of its signatures takes {given}")
+    axes = _axes(signature.result)
     usable = axes == vectorized or (name == "constraint" and axes == 1 + vectorized)
-    usable &= not vectorized or isinstance(signature.return_type, types.Array)
-    convert = fun.typingctx.can_convert
-    exact = all(
-        convert(a, b) <= Conversion.safe for a, b in zip(given, signature.args, strict=True)
-    )
-    code = pointer(fun, signature.args) if exact and usable else None
-    return _Resolved(signature.args, _library(fun, signature.args), code)
-
-
-def _library(fun: Any, parameters: Any) -> Any:
-    return getattr(fun.overloads.get(parameters), "library", None)
+    usable &= not vectorized or isinstance(signature.result, types.Array)
+    code = pointer(fun, signature.parameters) if signature.lossless and usable else None
+    known[name, given] = code
+    return code
 
 
 def _link(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Call | None:
-    if not is_jitted(fun) or fun.targetoptions.get("forceobj"):
+    if not is_native(fun):
         return None
     code, defaults = fun.py_func.__code__, fun.py_func.__defaults__ or ()
     if code.co_kwonlyargcount or code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
         return None
     if (missing := code.co_argcount - 1 - len(args)) > 0:
         args += defaults[-missing:]
-    known = _resolved.setdefault(fun, {})
-    try:
-        given = (DOUBLES[vectorized], *map(kind_of, args))
-        found = known.get((name, given))
-        # `recompile` replaces the code.
-        if not (found and found.code and found.library is _library(fun, found.parameters)):
-            found = known[name, given] = _resolve(name, fun, vectorized, given)
-    except (NumbaError, UnsupportedBytecodeError, TypeError, ValueError) as error:
-        raise TypeError(
-            f"{_refusal(name, fun, vectorized)} and {len(args)} args. Numba's report is above; "
-            "without @njit the function would run as plain Python."
-        ) from error
-    if found.parameters is None:
-        raise TypeError(f"{_refusal(name, fun, vectorized)}: none of its signatures takes {given}")
-    return (found.code, args) if found.code else None
+    found = _resolve(name, fun, args, vectorized)
+    return (found, args) if found else None
 
 
 def link(objective: Objective) -> Linked | None:
@@ -117,7 +99,8 @@ def may_share(objective: Linked) -> bool:
     Ask after it has run: Numba starts its layer at the first parallel call.
     """
     calls = (objective[:2], *objective.checks)
-    imports = set().union(*(code.imports() for code, _ in calls))
+    each = [code.imports() for code, _ in calls]
+    imports = set().union(*filter(None, each))
     if "numba_parallel_for" in imports:
         return False  # under any layer, it already uses the cores
     try:
@@ -125,6 +108,6 @@ def may_share(objective: Linked) -> bool:
     except ValueError:
         return True
     # What it reaches through Python or through a pointer cannot be seen.
-    hidden = any(name.startswith("PyObject_Call") for name in imports)
+    hidden = None in each or any(name.startswith("PyObject_Call") for name in imports)
     hidden |= any("FunctionType" in str(numba.typeof(args)) for _, args in calls)
     return layer != "workqueue" or not hidden

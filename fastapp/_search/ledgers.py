@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.checks import LARGEST_COUNT, check_size
-from .._input.plan import Plan
 from ..kernels.engine.constraints import Constraints
 from ..kernels.engine.grid import Grid, new_grid
 from ..kernels.engine.ledger import MOST_MINIMA, Ledger, new_tally
 from ..kernels.glue.jit import Ints
 from ..kernels.glue.mould import Mould
 from ..kernels.glue.struct import record, zeros
+from .plan import Plan
 
 HALF = 0.499  # an integer's range is widened by this, so that its end values are as likely as any
 
@@ -28,7 +28,8 @@ def _constraints(plan: Plan, free: Ints, capacity: int) -> Constraints:
     rows[:] = matrix[:, free]
     unknown = (np.full(low.size, math.nan) for _ in range(2))
     shift, readings = (matrix * fixed).sum(axis=1), zeros(capacity, low.size)
-    return Constraints(record(tol=plan.rules.tol), low, high, rows, shift, readings, *unknown)
+    limits, run = record(tol=plan.rules.tol), record(best_fun=math.inf)
+    return Constraints(limits, run, low, high, rows, shift, readings, zeros(capacity), *unknown)
 
 
 def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None) -> Grid:
@@ -86,3 +87,19 @@ def new_ledger(plan: Plan) -> Ledger:
         ledger.low[whole] -= HALF * (np.abs(low[whole]) < 2**40)  # farther out, it might round up
         ledger.high[whole] += HALF * (np.abs(high[whole]) < 2**40)
     return ledger
+
+
+def widened(old: Ledger, new: Ledger, before: list[int], after: list[int]) -> Ledger:
+    """`old` with the constraints of `new`, in which some single columns are several."""
+    assert old.constraints is not None
+    assert new.constraints is not None
+    repeats = [1]
+    for narrow, wide in zip(before, after, strict=True):
+        repeats += [1] * narrow if narrow == wide else [wide]
+    repeats += [1] * old.constraints.shift.size
+    for name in ("readings", "best", "witness"):
+        getattr(new.constraints, name)[:] = getattr(old.constraints, name).repeat(repeats, -1)
+    grid = old.grid and replace(old.grid, memory=old.grid.memory.repeat([1, *repeats], 1))
+    old.tally["placed"] = True
+    constraints = replace(new.constraints, run=old.constraints.run, exact=old.constraints.exact)
+    return replace(old, constraints=constraints, grid=grid)

@@ -11,8 +11,7 @@ from numba import types
 from ..kernels.engine import stepping
 from ..kernels.engine.archive import list_minima
 from ..kernels.engine.ledger import expand, verdict
-from ..kernels.glue.cache import is_cached
-from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of
+from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of, needs_compiling
 from ..kernels.glue.pointer import pointer
 
 NOTICE = "fastapp: compiling for this kind of search, for up to half a minute; it is then cached."
@@ -38,7 +37,7 @@ def machinery(propose: Any, update: Any, state: Any, ledger: Any) -> Machinery:
     if DISABLED:
         return Machinery(propose, update, stepping.ask, stepping.tell, verdict)
     index, rows, (vector, table) = types.int64, types.int64[::1], DOUBLES
-    if not is_cached(update, (state, ledger)) and _is_terminal():
+    if needs_compiling(update, (state, ledger)) and _is_terminal():
         print(NOTICE, file=sys.stderr, flush=True)
     propose = pointer(propose, (state, ledger, index, index, table))
     update = pointer(update, (state, ledger))

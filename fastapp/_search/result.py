@@ -1,19 +1,17 @@
 """What a search reports."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..kernels.engine.archive import list_minima
-from ..kernels.engine.constraints import UNFIT
-from ..kernels.engine.ledger import MOST_MINIMA, Ledger, expand, trace_row
+from ..kernels.engine.constraints import HUGE, UNFIT, decompress
+from ..kernels.engine.ledger import MOST_MINIMA, Ledger, expand, record_row, trace_row
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
-
-if TYPE_CHECKING:
-    from .search import Search
+from .search import Search
 
 MESSAGES = {
     Status.RUNNING: "The search is still running.",
@@ -37,8 +35,8 @@ MESSAGES = {
         "The objective was flat: every point gave the same value, however far the search looked."
     ),
     Status.INFEASIBLE: (
-        "No feasible point was found; x is the least infeasible, by maxcv. Check that the "
-        "constraints can all hold, or raise constraint_tol or the budget."
+        "No feasible point with a finite value was found; x is the least infeasible, by maxcv. "
+        "Check that the constraints can all hold, or raise constraint_tol or the budget."
     ),
 }
 EXHAUSTED = "Every point that the search can reach has been evaluated."
@@ -54,9 +52,11 @@ class _Standing(NamedTuple):
     value: float
     x: Floats
     reading: Floats | None
+    fun: float  # exact, whether or not x is feasible
+    is_new: bool  # whether x is from that batch
 
 
-def _standing(search: "Search") -> _Standing:
+def _standing(search: Search) -> _Standing:
     ledger = search.ledger
     tally, constraints = ledger.tally, ledger.constraints
     values = ledger.values[: tally["rows"]]
@@ -64,20 +64,19 @@ def _standing(search: "Search") -> _Standing:
     if ledger.grid is not None:
         known &= ledger.grid.recalled[: known.size] == 0
         nfev -= int(ledger.grid.run["saved"])
-    rows = known.nonzero()[0]
-    counts = nfev + rows.size, int(tally["nit"]) + bool(rows.size)
-    if rows.size:
-        row = rows[values[rows].argmin()]
-        is_mean = ledger.noise is not None and ledger.noise["error"] < math.inf
-        if values[row] < tally["best"] and (not is_mean or values[row] == -math.inf):
-            search.place(int(row), int(row) + 1)
-            reading = None if constraints is None else constraints.readings[row]
-            return _Standing(*counts, float(values[row]), ledger.points[row], reading)
-    reading = None if constraints is None else constraints.best
-    return _Standing(*counts, float(tally["best"]), ledger.best_x, reading)
+    count = int(np.count_nonzero(known))
+    counts, row = (nfev + count, int(tally["nit"]) + bool(count)), -1
+    if count and (row := record_row(ledger)) >= 0:
+        search.place(row, row + 1)
+    value, x = (values[row], ledger.points[row]) if row >= 0 else (tally["best"], ledger.best_x)
+    reading, fun = None, value
+    if constraints is not None:
+        reading = constraints.readings[row] if row >= 0 else constraints.best
+        fun = constraints.exact[row] if row >= 0 else constraints.run["best_fun"]
+    return _Standing(*counts, float(value), x, reading, float(fun), row >= 0)
 
 
-def _status(search: "Search", cause: Status, now: _Standing) -> Status:
+def _status(search: Search, cause: Status, now: _Standing) -> Status:
     status = search.verdict()
     if status is Status.RUNNING or cause in (Status.ERROR, Status.INTERRUPTED):
         status = cause
@@ -93,7 +92,7 @@ def _status(search: "Search", cause: Status, now: _Standing) -> Status:
     return status
 
 
-def _message(search: "Search", status: Status) -> str:
+def _message(search: Search, status: Status) -> str:
     method, ledger, message = search.plan.method, search.ledger, MESSAGES[status]
     if ledger.grid is not None and ledger.grid.run["exhausted"]:
         if status in (Status.CONVERGED, Status.MAX_EVALS):
@@ -112,21 +111,30 @@ def _violation(ledger: Ledger, reading: Floats) -> float:
     return float(np.fmin(apart.max(initial=0.0), math.inf))
 
 
-def _minima(search: "Search", best_x: Floats, fun: float) -> OptimizeResult:
+def _as_f(values: Floats) -> Floats:
+    """Under constraints, the f that each value stands for; inf where it is not feasible."""
+    f, huge = values.copy(), np.abs(values) > HUGE
+    f[huge] = list(map(decompress, values[huge]))
+    return f
+
+
+def _minima(search: Search, best_x: Floats, fun: float) -> OptimizeResult:
     ledger = search.ledger
     x, values = np.empty((MOST_MINIMA, search.dim)), np.empty(MOST_MINIMA)
     scale = search.plan.problem.scale[ledger.free]
     count = list_minima(x, values, ledger, best_x, fun, scale) if fun < math.inf else 0
+    if ledger.constraints is not None:
+        values[1:count] = _as_f(values[1:count])
     return OptimizeResult(x=x[:count].copy(), fun=values[:count])
 
 
-def _history(search: "Search", now: _Standing) -> OptimizeResult:
+def _history(search: Search, now: _Standing) -> OptimizeResult:
     """Name the columns of the ledger's trace. OptimizeResult allows both h.fun and h["fun"]."""
     trace = np.pad(search.ledger.trace[: search.nit], ((0, now.nit - search.nit), (0, 0)))
     if now.nit > search.nit:
         trace_row(trace[-1], now.nfev, now.value, search.ledger)
     if now.reading is not None:
-        trace[trace[:, 1] > UNFIT, 1] = math.inf
+        trace[:, 1] = _as_f(trace[:, 1])
     return OptimizeResult(
         nfev=trace[:, 0].astype(np.int64),
         fun=trace[:, 1].copy(),
@@ -135,31 +143,30 @@ def _history(search: "Search", now: _Standing) -> OptimizeResult:
     )
 
 
-def report(search: "Search", cause: Status, history: bool) -> OptimizeResult:
+def report(search: Search, cause: Status = Status.RUNNING, history: bool = True) -> OptimizeResult:
+    """The state of a search. `cause` is what stopped it, if no rule of its own did."""
     ledger, now = search.ledger, _standing(search)
     x, center, sigma = np.empty(search.dim), np.empty(search.dim), np.zeros(search.dim)
     expand(x, now.x, ledger)
     expand(center, ledger.center, ledger)
     if not search.plan.all_fixed:
         sigma[ledger.free] = ledger.radius
-    status, fun, feasible = _status(search, cause, now), now.value, True
-    if now.reading is not None and UNFIT <= now.value < math.inf:
-        fun, feasible = float(now.reading[0]), now.value == UNFIT
+    status, feasible = _status(search, cause, now), now.reading is None or now.value < UNFIT
     result = OptimizeResult(
         message=_message(search, status),
         success=status in (Status.CONVERGED, Status.TARGET),
         status=status,
-        fun=fun,
+        fun=now.fun,
         x=x,
         nfev=now.nfev,
         nit=now.nit,
         center=center,
         sigma=sigma,
         maxcv=0.0 if now.reading is None else _violation(ledger, now.reading),
-        minima=_minima(search, now.x, fun if feasible else math.inf),
+        minima=_minima(search, now.x, now.fun if feasible else math.inf),
     )
     if ledger.noise is not None:
-        result.fun_error = float(ledger.noise["error"])
+        result.fun_error = math.inf if now.is_new else float(ledger.noise["error"])
     if history and search.plan.history:
         result.history = _history(search, now)
     return result

@@ -6,19 +6,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from time import monotonic
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from .._input.checks import LARGEST_COUNT
+from .._input.constraints import Rules
 from .._input.objective import Reading, Value
-from .._input.plan import Plan
+from ..kernels.engine.constraints import decompress
 from ..kernels.engine.ledger import expand
 from ..kernels.glue.jit import Floats, kind_of
 from ..kernels.status import RUNNING, Status
-from .ledgers import new_ledger
+from .ledgers import new_ledger, widened
 from .machinery import machinery
-from .result import report
+from .plan import Plan
 
 _NO_VALUES = np.zeros(0)
 _field = np.void.__getitem__  # ten times as quick as a record's own
@@ -29,12 +30,13 @@ class Search:
         self.start(plan)
 
     def start(self, plan: Plan) -> None:
-        """Begin, or begin again before any value has been entered."""
+        """Begin, or begin again."""
         self.plan = plan
         self.dim = plan.problem.x0.size
         self.ledger = ledger = new_ledger(plan)
         self.state = plan.method._start(ledger, plan.problem.scale[ledger.free], plan.guessed)
         self._rows = np.zeros(ledger.values.size, np.int64)
+        self._idle = True  # whether the open batch may need no evaluation
         kinds = kind_of(self.state), kind_of(ledger)
         self.code = machinery(plan.method._propose, plan.method._update, *kinds)
 
@@ -69,10 +71,10 @@ class Search:
             last = int(ledger.tally["rows"]) if last is None else last
             self.plan.method._propose(self.state, ledger, first, last, ledger.points[first:])
 
-    def ask(self) -> Floats:
-        """The points of the open batch that are unknown and within the budget, in a new array."""
+    def ask(self, most: int = LARGEST_COUNT) -> Floats:
+        """Points of the open batch that are unknown and within the budget, in a new array."""
         code, ledger = self.code, self.ledger
-        points = np.empty((_field(ledger.tally, "rows"), self.dim))
+        points = np.empty((min(_field(ledger.tally, "rows"), most), self.dim))
         count = code.ask(code.propose, self.state, ledger, self._rows, points)
         return points if count == len(points) else points[:count]
 
@@ -92,26 +94,42 @@ class Search:
         if misfit:
             raise misfit
 
+    def prepare(self, deadline: float = math.inf) -> None:
+        """Take any steps that need no evaluation, so that `ask` has points to give."""
+        while self._idle and self.running and monotonic() <= deadline:
+            self._advance(_NO_VALUES)
+
+    def _advance(self, values: Floats) -> None:
+        if self.plan.history:
+            self.reserve()
+        self._idle = True  # should Ctrl-C keep the answer from being stored
+        self._idle = self.code.tell(self.code.update, self.state, self.ledger, self._rows, values)
+
     def _write(self, j: int, reading: Reading) -> float:
         """Put the constraints' values in the ledger. The first show how much room they need."""
         value, *parts = reading
-        rules, widths = self.plan.rules, tuple(map(len, parts))
-        if widths != rules.widths:
-            rules.check_widths(widths)
-            self.start(self.plan._replace(rules=rules._replace(widths=widths)))
-            self.ask()
+        rules = self.plan.rules
+        if (widths := rules.widths_with(parts)) != rules.widths:
+            self._widen(rules._replace(widths=widths))
         assert self.ledger.constraints is not None
-        self.ledger.constraints.readings[self._rows[j], 1 : 1 + sum(widths)] = np.concatenate(parts)
+        row = self.plan.rules.flatten(parts)
+        self.ledger.constraints.readings[self._rows[j], 1 : 1 + row.size] = row
         return value
 
-    def _advance(self, values: Floats) -> None:
-        while True:
-            if self.plan.history:
-                self.reserve()
-            ended = self.code.tell(self.code.update, self.state, self.ledger, self._rows, values)
-            if self.ledger.grid is None or not (ended and self.running):
-                return
-            values = _NO_VALUES  # the grid may have recalled the whole batch
+    def _widen(self, rules: Rules) -> None:
+        """Go on with longer readings. The method's state cannot, and so begins again."""
+        before, plan = self.plan.rules, self.plan._replace(rules=rules)
+        if before.widths and rules.columns == before.columns:
+            self.plan = plan
+            return
+        self.place()
+        old, rows = self.ledger, self._rows
+        self.start(plan)
+        self._rows = rows
+        if before.widths:
+            self.ledger = widened(old, self.ledger, before.columns, rules.columns)
+            self.plan.method._disown_batch(self.state)
+        self.place()
 
     def sample(self, name: str) -> tuple[Floats, Floats] | None:
         """The "best" point or the "witness", if any yet, with f and the constraint functions."""
@@ -121,8 +139,5 @@ class Search:
             return None
         if ledger.constraints is None:
             return x, np.array([ledger.tally[name]])
-        return x, getattr(ledger.constraints, name)[: 1 + sum(self.plan.rules.widths)]
-
-    def result(self, cause: Status = Status.RUNNING, history: bool = True) -> OptimizeResult:
-        """The state of the search. `cause` is what stopped it, if no rule of its own did."""
-        return report(self, cause, history)
+        reading = getattr(ledger.constraints, name)
+        return x, np.append(decompress(reading[0]), reading[1 : 1 + sum(self.plan.rules.columns)])

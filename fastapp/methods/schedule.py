@@ -1,6 +1,5 @@
 """What the paper's two algorithms share: samples from N(x_k, rho^k / lam) on a fixed schedule."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from .._input.checks import choice, integer, real
 from ..kernels.engine.ledger import Ledger, open_batch
+from ..kernels.glue.ieee import math
 from ..kernels.glue.jit import REORDER, Floats, Record, Singles, inner, kernel
 from ..kernels.glue.machine import select
 from ..kernels.glue.struct import Struct, record, zeros
@@ -20,6 +20,7 @@ from ..kernels.status import CONVERGED, RUNNING, UNBOUNDED
 SAMPLERS = ("halton", "normal", "mirrored")
 HALTON, NORMAL, MIRRORED = range(3)
 MAX_WIDENINGS = 20
+INSTALMENT = 2**22  # Halton coordinates, drawn in some hundredths of a second
 # Squared distance travelled, over what a random walk with the same steps would cover. Around a
 # minimum the steps cancel and this is below 1; down a slope it grows with their number.
 STILL_FALLING = 4.0
@@ -59,15 +60,23 @@ def contraction(run: Record) -> float:
     return run.rho ** float(1 + run.steps // run.repeats)
 
 
+@inner()
+def draw(state: State, ledger: Ledger) -> None:
+    """Open the batch, or an empty one while some of its Halton points are still to be drawn."""
+    run = state.run
+    if run.sampler == HALTON:
+        first, run.drawn = run.drawn, min(run.drawn + 1 + INSTALMENT // state.mean.size, run.n)
+        fill_halton(state.z[first : run.drawn], state.sequence)
+    open_batch(ledger, 0 if run.sampler == HALTON and run.drawn < run.n else state.weights.size)
+
+
 @kernel()
 def _prepare(state: State, ledger: Ledger) -> None:
     run = state.run
-    deviation = 2.0**run.widenings * math.sqrt(contraction(run) / run.lam)
+    deviation, run.drawn = 2.0**run.widenings * math.sqrt(contraction(run) / run.lam), 0
     for i in range(state.scale.size):
         ledger.radius[i] = deviation * state.scale[i] * state.squeeze[i]
-    if run.sampler == HALTON:
-        fill_halton(state.z[: run.n], state.sequence)
-    open_batch(ledger, state.weights.size)
+    draw(state, ledger)
 
 
 @inner(fastmath=REORDER)
@@ -95,6 +104,9 @@ def _move(state: State, ledger: Ledger) -> bool:
 def iterate(state: State, ledger: Ledger, lowest: float, temperature: float) -> None:
     """Finish an iteration at the temperature that the algorithm chose."""
     run, tally = state.run, ledger.tally
+    if not tally.rows:
+        draw(state, ledger)
+        return
     if not tally.varied and run.widenings < MAX_WIDENINGS:
         run.widenings += 1  # a plateau says nothing: look farther before the schedule begins
     else:
@@ -148,7 +160,7 @@ class Schedule:
         skip = random_index(int(ledger.tally.key)) if self.skip is None else self.skip
         settings = {"lam": self.lam, "rho": self.rho, "n": self.n, "repeats": self.repeats}
         state = State(
-            run=record(**settings, sampler=sampler, steps=0, widenings=0, walk=0.0),
+            run=record(**settings, sampler=sampler, steps=0, drawn=0, widenings=0, walk=0.0),
             scale=scale,
             squeeze=np.ones(dim),
             z=zeros(rows, dim, dtype=np.float32),

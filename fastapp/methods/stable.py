@@ -1,11 +1,11 @@
 """Algorithm 2 of the paper."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from .._input.checks import flag, integer
 from ..kernels.engine.ledger import Ledger, close_batch
+from ..kernels.glue.ieee import math
 from ..kernels.glue.jit import Floats, inner, kernel
 from .schedule import Schedule, State, iterate
 

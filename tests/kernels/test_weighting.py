@@ -41,3 +41,10 @@ def test_at_zero_temperature_the_best_points_share_the_weight(temperature):
 @given(st.lists(st.sampled_from([0.0, 1.0, np.inf]) | st.floats(-9, 9), min_size=1, max_size=90))
 def test_ranks_match_scipy_with_ties(values):
     np.testing.assert_array_equal(double_ranks(np.array(values)), 2 * stats.rankdata(values) - 2)
+
+
+@pytest.mark.parametrize("size", [weighting.SORT_FROM, 5001])
+def test_ranks_by_sorting_match_scipy(size):
+    values = np.random.default_rng(size).integers(size // 2, size=size).astype(float)
+    values[::7] = np.inf
+    np.testing.assert_array_equal(double_ranks(values), 2 * stats.rankdata(values) - 2)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import overload
 
-from ..glue.jit import Floats, Ints, inner
+from ..glue.ieee import math
+from ..glue.jit import Floats, Ints, by_type, inner
 from ..glue.pointer import call
 from .board import ASKED, RETURNED, WHICH
 from .ledger import Ledger, expand
@@ -20,16 +20,16 @@ def _as_array(result: Any) -> Floats:
     raise NotImplementedError
 
 
-@overload(_as_array, jit_options={"_nrt": True}, strict=False)
+@by_type(_as_array, allocates=True)
 def _(result: Any) -> Any:
     if isinstance(result, types.Array):
-        return lambda result: result
+        return (lambda result: result) if result.ndim else lambda result: np.full(1, result.item())
     if isinstance(result, types.BaseTuple | types.List):
         return lambda result: np.array(result, np.float64)
     return lambda result: np.full(1, result, np.float64)
 
 
-@inner(_nrt=True)
+@inner(allocates=True)
 def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> None:
     fun, args, which, columns = link
     assert ledger.constraints is not None
@@ -39,11 +39,19 @@ def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -
         expand(rows[j], ledger.points[row + j], ledger)
     result = _as_array(call(fun, (x, *args)))
     first, width = columns[which], columns[which + 1] - columns[which]
-    if result.size != rows.shape[0] * width or (x.ndim == 2 and len(result) != len(rows)):
+    readings = ledger.constraints.readings[row : row + len(rows), first : first + width]
+    by_rows, failed = x.ndim == 1 or len(result) == len(rows), result.size in (1, len(rows))
+    for value in result.flat:
+        failed &= not math.isfinite(value)
+    if by_rows and result.size == readings.size:
+        for k, value in enumerate(result.flat):
+            readings[k // width, k % width] = value
+    elif by_rows and failed:  # one NaN stands for all of a point's values
+        for j, value in enumerate(result.flat):
+            readings[j] = value
+    else:
         board[RETURNED], board[ASKED], board[WHICH] = result.size, len(rows), which
         raise WrongShape
-    for k, value in enumerate(result.flat):
-        ledger.constraints.readings[row + k // width, first + k % width] = value
 
 
 def check(links: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> None:
@@ -54,7 +62,7 @@ def check(links: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> No
     raise NotImplementedError
 
 
-@overload(check, jit_options={"_nrt": True}, strict=False)
+@by_type(check, allocates=True)
 def _(links: Any, ledger: Any, row: Any, like: Any, board: Any) -> Any:
     def each(links: Any, ledger: Any, row: Any, like: Any, board: Any) -> None:
         _check_one(links[0], ledger, row, like, board)

@@ -2,30 +2,48 @@
 
 That number is f where a point is feasible. Elsewhere it lies above every such value and grows with
 the violation. So whatever compares values puts feasibility first, and needs no penalty.
+
+To leave that room, a method sees a huge f on a logarithmic scale. What is reported, and what is
+held against the target, is the exact f, which is kept apart.
 """
 
-import math
-
-from ..glue.jit import Floats, Record, inner
+from ..glue.ieee import math
+from ..glue.jit import Floats, Record, inner, kernel
 from ..glue.struct import Struct
 from ..numerics.placing import clip
 from ..numerics.weighting import dot
 
 UNFIT = 1e170  # values above this stand for violations
+HUGE = 1e100  # no square of a compressed f overflows
 _PER_VIOLATION, _LARGEST_VIOLATION = 1e200, 1e100
 
 
 class Constraints(Struct):
-    """A reading is a row: f, then the value of each constraint, the linear ones last."""
+    """A reading is a row: f, compressed, then each constraint's value, the linear ones last."""
 
     limits: Record  # tol
+    run: Record  # best_fun, the exact f at best_x
     low: Floats  # of each column of a reading
     high: Floats
     matrix: Floats  # the linear ones are matrix @ (the free variables) + shift
     shift: Floats
     readings: Floats  # of the batch
+    exact: Floats  # its f
     best: Floats  # at best_x
     witness: Floats
+
+
+@kernel()
+def compress(f: float) -> float:
+    """f, unless it is huge; smooth and increasing everywhere."""
+    return f if abs(f) <= HUGE else math.copysign(HUGE * (1.0 + math.log(abs(f) / HUGE)), f)
+
+
+@kernel()
+def decompress(value: float) -> float:
+    if abs(value) <= HUGE:
+        return value
+    return math.copysign(HUGE * math.exp(abs(value) / HUGE - 1.0), value)
 
 
 @inner()
@@ -39,7 +57,7 @@ def excess(constraints: Constraints, k: int, value: float) -> float:
 def grade(constraints: Constraints, row: int, point: Floats, f: float) -> float:
     """Complete the reading of this point, and return its value."""
     reading, first = constraints.readings[row], constraints.low.size - constraints.shift.size
-    reading[0], worst = f, 0.0
+    constraints.exact[row], reading[0], worst = f, compress(f), 0.0
     for k in range(constraints.shift.size):
         reading[first + k] = dot(constraints.matrix[k], point) + constraints.shift[k]
     for k in range(1, reading.size):
@@ -48,5 +66,5 @@ def grade(constraints: Constraints, row: int, point: Floats, f: float) -> float:
     if f == math.inf:
         return f
     if worst <= constraints.limits.tol:
-        return min(f, UNFIT)
+        return reading[0]
     return 2.0 * UNFIT + _PER_VIOLATION * min(worst, _LARGEST_VIOLATION)

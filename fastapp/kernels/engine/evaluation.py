@@ -4,13 +4,14 @@ Points are proposed a strip at a time, so that the objective finds them in the n
 strip is the objective's to change. If it keeps any of it, we take a new one.
 """
 
-import math
 from typing import Any
 
 import numpy as np
+from numba import types
 
-from ..glue import unsupported
-from ..glue.jit import Floats, Ints, inner, lane
+from ..glue.ieee import math
+from ..glue.internals import unsupported
+from ..glue.jit import Floats, Ints, by_type, inner, lane
 from ..glue.machine import clock, load, references, store
 from ..glue.pointer import call
 from .board import ASKED, PAUSE, PAUSE_AT, RETURNED
@@ -25,7 +26,7 @@ class WrongLength(Exception):
     """A vectorized objective returned board[RETURNED] values for board[ASKED] points."""
 
 
-@inner(_nrt=True)
+@inner(allocates=True)
 def new_strip(ledger: Ledger, like: Floats) -> Floats:
     """`like` has the axes of the objective's argument. A batch objective gets whole batches."""
     dim = ledger.template.size
@@ -66,13 +67,29 @@ def _fill(propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip
 
 
 @lane
-def _is_paused(board: Ints) -> bool:
+def is_paused(board: Ints) -> bool:
     if board[PAUSE_AT] and clock() > board[PAUSE_AT]:
         store(board, PAUSE, 1)
     return load(board, PAUSE) != 0
 
 
-@inner(_nrt=True)
+def _call_on_point(fun: Any, args: Any) -> float:
+    raise NotImplementedError
+
+
+@by_type(_call_on_point, allocates=False)
+def _(fun: Any, args: Any) -> Any:
+    if not isinstance(fun.result, types.Array):
+        return lambda fun, args: np.float64(call(fun, args))
+
+
+@by_type(_call_on_point, allocates=True)  # an array without axes must be released
+def _(fun: Any, args: Any) -> Any:
+    if isinstance(fun.result, types.Array):
+        return lambda fun, args: np.float64(call(fun, args).item())
+
+
+@inner(allocates=True)
 def _call_on_rows(ledger: Ledger, calls: Any, points: Floats, board: Ints, row: int) -> None:
     fun, args, checks = calls
     block = call(fun, (points, *args))
@@ -109,7 +126,7 @@ def _until_kept(
             if not math.isnan(values[row]):
                 continue
             if like.ndim == 1:  # decided at compile time
-                value = np.float64(call(fun, (strip[row - start], *args)))
+                value = _call_on_point(fun, (strip[row - start], *args))
                 if ledger.constraints is not None:
                     check(checks, ledger, row, strip[0], board)
                 enter(ledger, row, min(math.inf, value))  # in this order, NaN loses
@@ -117,14 +134,14 @@ def _until_kept(
                 while j < end and math.isnan(values[j]):
                     j += 1
                 _call_on_rows(ledger, calls, strip[row - start : j - start], board, row)
-            if _is_paused(board):
+            if is_paused(board):
                 return last if references(strip) > owners else -1
         if references(strip) > owners:
             return end
     return -1
 
 
-@inner(_nrt=True)
+@inner(allocates=True)
 def evaluate(
     propose: Any,
     state: Any,

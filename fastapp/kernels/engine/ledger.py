@@ -3,18 +3,20 @@
 A batch is opened with every value NaN, meaning "not evaluated yet"; an objective's own NaN is
 stored as +inf. The counts move only when a batch is complete, so a search can stop anywhere,
 even inside a batch, and later go on as if it had not.
-"""
 
-import math
+A batch may need no evaluation: the grid recalls all of it, or the method has paused a long
+computation with an empty one. Such a step is not an iteration, and no user sees it.
+"""
 
 import numpy as np
 
+from ..glue.ieee import math
 from ..glue.jit import Floats, Ints, Record, inner, kernel, lane
 from ..glue.machine import select
 from ..glue.struct import Struct, record
 from ..numerics.placing import copy
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
-from .constraints import Constraints, grade
+from .constraints import UNFIT, Constraints, grade
 from .grid import Grid, exchange, mark_known
 
 MOST_MINIMA = 32
@@ -52,7 +54,8 @@ def new_tally() -> Record:
         rows=0,  # of the open batch
         placed=False,  # whether its points stand in the ledger, and are not to be proposed
         nfev=0,  # rows, with any that the grid recalled
-        nit=0,
+        nit=0,  # batches in which something was evaluated
+        steps=0,  # all batches
         best=math.inf,
         witness=math.inf,  # the value at witness_x
         witness_at=0,  # the iteration that it is from
@@ -141,38 +144,58 @@ def set_best(ledger: Ledger, row: int, value: float) -> None:
     copy(ledger.best_x, ledger.points[row])
     if ledger.constraints is not None:
         copy(ledger.constraints.best, ledger.constraints.readings[row])
+        ledger.constraints.run.best_fun = ledger.constraints.exact[row]
+
+
+@kernel(nogil=False)
+def record_row(ledger: Ledger) -> int:
+    """The lowest known row of the open batch, if it is to replace the best point; else -1."""
+    tally, row = ledger.tally, lowest_row(ledger, ledger.tally.rows)
+    value = ledger.values[row] if tally.rows else math.nan
+    better = value < tally.best
+    if ledger.constraints is not None:
+        exact = ledger.constraints.exact
+        for j in range(row + 1, tally.rows):  # f decides between equal values
+            row = j if ledger.values[j] == value and exact[j] < exact[row] else row
+        tied = value == tally.best < math.inf and exact[row] < ledger.constraints.run.best_fun
+        better |= tied or (tally.nit == 0 and value == math.inf)  # x0 has a violation all the same
+    if ledger.noise is not None and ledger.noise.error < math.inf and value > -math.inf:
+        # Luck counts only until the method has given a mean. Less violation is not luck.
+        better = ledger.constraints is not None and tally.best > UNFIT and value < tally.best
+    return row if better else -1
 
 
 @inner()
 def close_batch(ledger: Ledger) -> tuple[float, float]:
     """Count a complete batch; return its lowest and highest value. `update` begins with this."""
-    tally, values = ledger.tally, ledger.values
+    tally, values, before = ledger.tally, ledger.values, evaluations(ledger)
+    row = record_row(ledger)
     if ledger.grid is not None and ledger.grid.keys.size:
         for j in range(tally.rows):
             reading = values[:0] if ledger.constraints is None else ledger.constraints.readings[j]
             values[j] = exchange(ledger.grid, j, ledger.points[j], values[j], reading)
-    lowest, highest = values[0], values[0]
+    lowest, highest = math.inf, -math.inf
     for j in range(tally.rows):
         lowest = min(lowest, values[j])
         highest = max(highest, values[j])
-    if lowest != highest or (tally.nit > 0 and lowest != tally.best):
+    if tally.rows and (lowest != highest or (tally.nit > 0 and lowest != tally.best)):
         tally.varied = True
-    improved = lowest < tally.best
-    if ledger.noise is not None:  # luck counts only until the method has given a mean
-        improved &= ledger.noise.error == math.inf or lowest == -math.inf
-    if improved:
-        set_best(ledger, lowest_row(ledger, tally.rows), lowest)
-    if wants_witness(ledger, improved):
+    if row >= 0:
+        set_best(ledger, row, values[row])
+        if ledger.noise is not None:
+            ledger.noise.error = math.inf
+    if wants_witness(ledger, row >= 0):
         _choose_witness(ledger)
     tally.nfev += tally.rows
-    tally.nit += 1
+    tally.nit += evaluations(ledger) > before
+    tally.steps += 1
     return lowest, highest
 
 
 @inner()
 def to_go(ledger: Ledger, value: float) -> float:
     """How far this value is above the target. Without one, its size must serve."""
-    return value - ledger.limits.target if ledger.limits.target > -math.inf else abs(value)
+    return abs(value - ledger.limits.target if ledger.limits.target > -math.inf else value)
 
 
 @inner()
@@ -201,20 +224,28 @@ def all_known(values: Floats) -> bool:
     return not unknown
 
 
+@lane
+def _attained(ledger: Ledger, row: int) -> float:
+    """The exact f at this row, or at the best point for -1; inf if that is not feasible."""
+    value = ledger.tally.best if row < 0 else ledger.values[row]
+    if ledger.constraints is not None:
+        exact = ledger.constraints.run.best_fun if row < 0 else ledger.constraints.exact[row]
+        return exact if value < UNFIT else math.inf
+    return value
+
+
 @kernel(nogil=False)  # too short to be worth a turn for other threads
 def verdict(ledger: Ledger) -> int:
     """The Status that ends the search here, or RUNNING."""
     tally, limits = ledger.tally, ledger.limits
     paid = max(affordable(ledger), 0)
     spent = paid < tally.rows and all_known(ledger.values[:paid])
-    best = tally.best
-    if spent:
-        for j in range(paid):
-            best = min(best, ledger.values[j])
+    spent |= tally.rows == 0 and evaluations(ledger) >= limits.max_evals
+    best = _attained(ledger, record_row(ledger) if spent else -1)
     if best == -math.inf:
         return UNBOUNDED
     if ledger.noise is not None:
-        best = tally.best if ledger.noise.error < math.inf else math.inf
+        best = _attained(ledger, -1) if ledger.noise.error < math.inf else math.inf
     if best <= limits.target:
         return TARGET
     if ledger.grid is not None and ledger.grid.run.exhausted:

@@ -15,8 +15,8 @@ from ..glue.jit import Floats, Ints, inner, kernel
 from ..glue.machine import give_way, load, raise_to, store
 from ..glue.pointer import call
 from ..status import RUNNING
-from .board import CLAIMED, DISMISSED, EPOCH, FINISHED, PAUSE, SHARE_FROM, STRIDE, THREADS
-from .evaluation import evaluate, new_strip, recover
+from .board import CLAIMED, DISMISSED, EPOCH, FINISHED, SHARE_FROM, STRIDE, THREADS
+from .evaluation import evaluate, is_paused, new_strip, recover
 from .ledger import Ledger, all_known, verdict
 
 PATIENT_SPINS = 20_000
@@ -57,7 +57,7 @@ def _claim_next(board: Ints, share: int, seen: int) -> int:
     return 0
 
 
-@kernel(_nrt=True)
+@kernel(allocates=True)
 def lead(
     propose: Any,
     update: Any,
@@ -70,7 +70,7 @@ def lead(
 ) -> None:
     """Iterate until a verdict, iteration `until` or PAUSE, which can come inside a batch."""
     tally, strip = ledger.tally, new_strip(ledger, like)
-    while tally.nit < until and verdict(ledger) == RUNNING and not load(board, PAUSE):
+    while tally.nit < until and verdict(ledger) == RUNNING and not is_paused(board):
         shares = board[THREADS] if tally.rows >= board[SHARE_FROM] else 1
         epoch = board[EPOCH] + 1
         if shares > 1:
@@ -84,7 +84,7 @@ def lead(
             call(update, (state, ledger))
 
 
-@kernel(_nrt=True)
+@kernel(allocates=True)
 def assist(
     propose: Any,
     state: Any,

@@ -1,8 +1,8 @@
 """An iteration in two calls, for a loop that Python drives. They are short, and keep the GIL."""
 
-import math
 from typing import Any
 
+from ..glue.ieee import math
 from ..glue.jit import Floats, Ints, kernel
 from ..glue.pointer import call
 from .ledger import Ledger, affordable, all_known, enter, expand
@@ -10,12 +10,13 @@ from .ledger import Ledger, affordable, all_known, enter, expand
 
 @kernel(nogil=False)
 def ask(propose: Any, state: Any, ledger: Ledger, rows: Ints, out: Floats) -> int:
-    """Copy out the points still to be evaluated, and their row numbers; return how many."""
-    if not ledger.tally.placed:
-        call(propose, (state, ledger, 0, ledger.tally.rows, ledger.points))
-    count = 0
-    for j in range(affordable(ledger)):
-        if math.isnan(ledger.values[j]):
+    """Copy out the next points to evaluate, as many as fit, and their rows; return how many."""
+    count, paid, proposed = 0, affordable(ledger), 0
+    for j in range(paid):
+        if count < len(out) and math.isnan(ledger.values[j]):
+            if j >= proposed and not ledger.tally.placed:
+                first, proposed = j - j % 2, min(j + len(out) - count, paid)
+                call(propose, (state, ledger, first, proposed, ledger.points[first:]))
             expand(out[count], ledger.points[j], ledger)
             rows[count] = j
             count += 1
@@ -24,11 +25,13 @@ def ask(propose: Any, state: Any, ledger: Ledger, rows: Ints, out: Floats) -> in
 
 @kernel(nogil=False)
 def tell(update: Any, state: Any, ledger: Ledger, rows: Ints, values: Floats) -> bool:
-    """Store the values of the first of these rows. Returns whether that ended the iteration."""
+    """Store the values of the first of these rows, and take a step if that completes the batch.
+
+    Returns whether the batch that is then open needs no evaluation.
+    """
     for j in range(values.size):
         if not math.isnan(values[j]):
             enter(ledger, rows[j], values[j])
-    complete = all_known(ledger.values[: ledger.tally.rows])
-    if complete:
+    if all_known(ledger.values[: ledger.tally.rows]):
         call(update, (state, ledger))
-    return complete
+    return all_known(ledger.values[: ledger.tally.rows])

@@ -50,10 +50,18 @@ class KernelCache(FunctionCache):
         return sig, codegen.magic_tuple()  # the stamp covers the code
 
 
-def is_cached(kernel: Any, parameters: tuple[Any, ...]) -> bool:
-    """Whether this signature's machine code is in memory or on disk."""
+def enable(kernel: Any) -> None:
+    kernel._cache = KernelCache(kernel.py_func)
+
+
+def reload(function: Any, parameters: tuple[Any, ...]) -> Any:
+    """A fresh copy of any dispatcher's machine code from the disk, or None."""
+    return function._cache.load_overload(parameters, function.targetctx)
+
+
+def is_on_disk(kernel: Any, parameters: tuple[Any, ...]) -> bool:
     cache = kernel._cache
-    return parameters in kernel.overloads or (
+    return (
         isinstance(cache, KernelCache)
         and cache._cache_file.load(cache._index_key(parameters, kernel.targetctx.codegen()))
         is not None

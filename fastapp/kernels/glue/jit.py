@@ -1,17 +1,20 @@
 """How kernels are compiled."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
-from . import unsupported
-from .cache import KernelCache
+from .internals import USABLE
 from .pipeline import InnerCompiler, KernelCompiler
-from .unlinked import once
+
+if "cache" in USABLE:
+    from . import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
@@ -24,46 +27,46 @@ DOUBLES = (numba.float64[::1], numba.float64[:, ::1])  # the types of a point an
 
 DISABLED: bool = bool(numba.config.DISABLE_JIT)
 
-# Kernels that cannot allocate need no reference counts, and the compiler enforces it. `fastmath`
-# is explicit because Numba would otherwise inherit the flags of whichever caller came first.
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": False,
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-    "pipeline_class": KernelCompiler,
-}
-_INNER = {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+# `fastmath` is explicit because Numba would otherwise inherit the flags of the first caller.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 # Lets a sum vectorize, and keeps NaN and infinity meaningful.
 REORDER = {"reassoc", "contract"}
 
 
-def kernel(**options: Any) -> Callable[[Function], Function]:
-    """Compile a function that Python calls, and cache it on disk."""
+def kernel(allocates: bool = False, **options: Any) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, and cache it on disk.
+
+    Unless it `allocates`, it counts no references, and the compiler refuses any allocation.
+    """
+    jit = functools.partial(
+        numba.njit, _nrt=allocates, pipeline_class=KernelCompiler, **_OPTIONS | options
+    )
 
     def decorate(function: Function) -> Any:
         if DISABLED:
             return np.errstate(all="ignore")(function)  # as silent as the compiled code
-        compiled = numba.njit(**_OPTIONS | options)(function)
-        try:
-            compiled._cache = KernelCache(function)
-        except RuntimeError:  # no folder is writable: compile in each process
-            pass
-        except (AttributeError, TypeError) as error:
-            raise ImportError(unsupported(str(error))) from error
-        return compiled
+        with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
+            if "cache" not in USABLE:
+                return jit(function, cache=True)
+            cache.enable(compiled := jit(function))
+            return compiled
+        return jit(function)
 
     return decorate
 
 
-def inner(**options: Any) -> Callable[[Function], Function]:
+def inner(allocates: bool = False, **options: Any) -> Callable[[Function], Function]:
     """Compile a function that only kernels call. It is cached as part of them."""
+    if DISABLED:
+        return lambda function: function
+    return numba.njit(
+        _nrt=allocates, no_cpython_wrapper=True, pipeline_class=InnerCompiler, **_OPTIONS | options
+    )
 
-    def decorate(function: Function) -> Any:
-        return function if DISABLED else once(numba.njit(**_OPTIONS | _INNER | options)(function))
 
-    return decorate
+def by_type(function: Any, allocates: bool) -> Callable[[Function], Function]:
+    """Register what chooses the code of `function` from the types of its arguments."""
+    return overload(function, jit_options={"_nrt": allocates}, strict=False)
 
 
 def lane(function: Function) -> Function:
@@ -94,6 +97,12 @@ def bind(function: Function, *kinds: Any) -> Function:
     dispatcher: Any = function
     compiled = dispatcher.overloads.get(kinds)
     return compiled.entry_point if compiled else dispatcher.compile(kinds)
+
+
+def needs_compiling(kernel: Any, kinds: tuple[Any, ...]) -> bool:
+    """Whether this signature's machine code is known to be neither in memory nor on disk."""
+    known = "cache" in USABLE and kinds not in kernel.overloads
+    return known and not cache.is_on_disk(kernel, kinds)
 
 
 def doubles(x: Any) -> Floats:

@@ -1,81 +1,36 @@
-"""The passes that compile a kernel: Numba's own, less those that kernels have no use for."""
+"""The compilers of kernels, put together from those of our passes that this Numba can bear."""
 
-import contextlib
-import functools
-import gc
-from collections.abc import Iterator
 from typing import Any
 
-from numba.core import typed_passes as typed
-from numba.core import untyped_passes as untyped
 from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import PassManager
-from numba.core.types import Type
+from numba.core.untyped_passes import IRProcessing
 
 from .absent import DecideAbsence
-from .lean import InlineExtremes, LeanLowering
-from .unlinked import Unlinked
-
-# For code without closures, array expressions, `with` blocks or reference counts.
-_LEAN = (
-    untyped.TranslateByteCode,
-    untyped.FixupArgs,
-    untyped.IRProcessing,
-    InlineExtremes,
-    DecideAbsence,
-    untyped.RewriteSemanticConstants,
-    untyped.DeadBranchPrune,
-    untyped.GenericRewrites,
-    untyped.ReconstructSSA,
-    typed.NopythonTypeInference,
-    typed.PreLowerStripPhis,
-    typed.AnnotateTypes,
-    LeanLowering,
-    typed.NoPythonBackend,
-)
+from .internals import USABLE
 
 
-@contextlib.contextmanager
-def _hurrying(typing: Any) -> Iterator[None]:
-    """Remember how each call was typed, and put off the collection of garbage."""
-    if "resolve_function_type" in vars(typing):  # this function is a callee of another
-        yield
-        return
-    resolve, collecting = typing.resolve_function_type, gc.isenabled()
-    known = functools.cache(lambda function, *args: resolve(function, args, {}))
-
-    def remembering(function: Any, args: Any, named: Any) -> Any:
-        plain = not named and all(isinstance(arg, Type) for arg in args)
-        return known(function, *args) if plain else resolve(function, args, named)
-
-    typing.resolve_function_type = remembering
-    gc.disable()
-    try:
-        yield
-    finally:
-        del typing.resolve_function_type
-        if collecting:
-            gc.enable()
-
-
-class KernelCompiler(Compiler):
+class _PlainCompiler(Compiler):
     def define_pipelines(self) -> Any:
-        if self.state.flags.nrt:
-            (passes,) = super().define_pipelines()
-            passes.add_pass_after(DecideAbsence, untyped.IRProcessing)
-            passes.add_pass_after(InlineExtremes, untyped.IRProcessing)
-        else:
-            passes = PassManager("fastapp")
-            for each in _LEAN:
-                passes.add_pass(each, each.name())
+        (passes,) = super().define_pipelines()
+        passes.add_pass_after(DecideAbsence, IRProcessing)
         passes.finalize()
         return [passes]
 
-    def compile_extra(self, function: Any) -> Any:
-        with _hurrying(self.state.typingctx):
-            return super().compile_extra(function)
+
+def _compiler(name: str, *mixins: type) -> Any:
+    return type(name, (*mixins, _PlainCompiler), {})
 
 
-class InnerCompiler(KernelCompiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, Unlinked(target.codegen(), "inner"), *rest)
+_lean: tuple[type, ...] = ()
+_unlinked: tuple[type, ...] = ()
+if "lean" in USABLE:
+    from .lean import LeanPasses
+
+    _lean = (LeanPasses,)
+if "unlinked" in USABLE:
+    from .unlinked import NoMachineCode
+
+    _unlinked = (NoMachineCode,)
+
+KernelCompiler = _compiler("KernelCompiler", *_lean)
+InnerCompiler = _compiler("InnerCompiler", *_unlinked, *_lean)

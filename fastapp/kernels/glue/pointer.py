@@ -11,8 +11,12 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from .internals import USABLE
 from .jit import DISABLED
 from .struct import AddressType, pass_by_address
+
+if "cache" in USABLE:
+    from .cache import reload
 
 _c_function = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(
     ("PyCFunction_GetFunction", ctypes.pythonapi)
@@ -29,22 +33,30 @@ class PointerType(AddressType):
         return "pointer", (self.result, *self.parameters)
 
 
-pass_by_address(PointerType)
-
-
 class Pointer:
     """The machine code of one compiled signature. Kernels pass it to `call`."""
 
-    def __init__(self, compiled: Any) -> None:
-        self._library = compiled.library
+    def __init__(self, compiled: Any, source: Any) -> None:
+        """`compiled` is `source`, or a copy of it from the disk."""
+        self._library, self._source = compiled.library, source.library
         self._address = self._library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
         self._numba_type_ = PointerType(compiled.signature)
 
-    def imports(self) -> set[str]:
+    def is_current(self, function: Any) -> bool:
+        """Whether the function still has the code that this came from: `recompile` replaces it."""
+        compiled = function.overloads.get(self._numba_type_.parameters)
+        return compiled is not None and compiled.library is self._source
+
+    def imports(self) -> set[str] | None:
         """The outside functions that this code, or any that it calls by name, may call."""
+        if "unlinked" not in USABLE:
+            return None
         with global_compiler_lock:
             module = self._library._get_module_for_linking()
             return {function.name for function in module.functions if function.is_declaration}
+
+
+pass_by_address(PointerType, Pointer)
 
 
 def _owns_its_name(compiled: Any) -> bool:
@@ -60,10 +72,10 @@ def pointer(function: Any, parameters: tuple[Any, ...]) -> Pointer | None:
     with global_compiler_lock:
         if parameters not in function.overloads:
             function.compile(parameters)
-        compiled = function.overloads[parameters]
-        if not _owns_its_name(compiled):  # a name leads to whatever was loaded last
-            compiled = function._cache.load_overload(parameters, function.targetctx)
-        return Pointer(compiled) if compiled and _owns_its_name(compiled) else None
+        compiled = source = function.overloads[parameters]
+        if not _owns_its_name(compiled) and "cache" in USABLE:
+            compiled = reload(function, parameters)  # a name leads to whatever was loaded last
+        return Pointer(compiled, source) if compiled and _owns_its_name(compiled) else None
 
 
 @intrinsic

@@ -22,10 +22,11 @@ from numba.extending import (
     lower_getattr_generic,
     models,
     register_model,
+    typeof_impl,
     unbox,
 )
 
-from . import unsupported
+from .internals import unsupported
 from .jit import Array, Record
 
 SLOT = 3  # words a member has in the table: its address, and up to two extents
@@ -147,12 +148,14 @@ def _unbox(kind: AddressType, struct: Any, c: Any) -> Any:
     return NativeValue(table)
 
 
-def pass_by_address(kind: type[AddressType]) -> None:
+def pass_by_address(kind: type[AddressType], owner: type) -> None:
+    """Numba's dispatcher reads `_numba_type_` by itself, but that is only a short cut."""
+    typeof_impl.register(owner)(lambda value, _: value._numba_type_)
     register_model(kind)(_Model)
     unbox(kind)(_unbox)
 
 
-pass_by_address(StructType)
+pass_by_address(StructType, Struct)
 
 
 @infer_getattr

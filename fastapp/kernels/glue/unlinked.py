@@ -10,7 +10,7 @@ from typing import Any
 
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
-from numba.core.types import unliteral
+from numba.core.compiler import Compiler
 
 
 class Unlinked(JITCodeLibrary):
@@ -53,8 +53,6 @@ class Unlinked(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to patch
 
 
-def once(function: Any) -> Any:
-    """Keep Numba from compiling the function anew for each constant that it is passed."""
-    template = function.get_call_template
-    function.get_call_template = lambda args, named: template(tuple(map(unliteral, args)), named)
-    return function
+class NoMachineCode(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, Unlinked(target.codegen(), "inner"), *rest)

@@ -1,9 +1,8 @@
 """Elementary functions without branches or tables, so that loops which call them vectorize."""
 
-import math
-
 import numpy as np
 
+from ..glue.ieee import math
 from ..glue.jit import DISABLED, lane
 from ..glue.machine import bits, fma, from_bits, horner, muladd, select
 from .coefficients import ATANH, COS, EXPM1, HALF_PI, LN2, SIN, SINPI

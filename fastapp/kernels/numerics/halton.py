@@ -5,11 +5,10 @@ digit is computed from the one before, so there are no tables, which would take 
 in the dimension, and no divisions.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
+from ..glue.ieee import math
 from ..glue.jit import Floats, Singles, inner, kernel, lane
 from ..glue.machine import muladd, select, single_bits, single_from_bits
 from ..glue.struct import Struct

@@ -4,10 +4,9 @@ Single precision fits twice as many numbers in a vector, and is ample for a sear
 points are placed and evaluated in double precision.
 """
 
-import math
-
 import numpy as np
 
+from ..glue.ieee import math
 from ..glue.jit import Singles, inner, lane
 from ..glue.machine import horner, muladd, scramble, single_bits, single_from_bits
 from .coefficients import LOG_SINGLE, QUANTILE

@@ -1,10 +1,11 @@
 """From values to weights, and from weights to sums of rows. Every sum has a fixed order."""
 
-import math
-
+from ..glue.ieee import math
 from ..glue.jit import REORDER, Array, Floats, Ints, inner
 from ..glue.machine import muladd, select
 from .elementary import exp
+
+SORT_FROM = 2000  # values, from which sorting beats counting
 
 
 @inner(fastmath=REORDER)
@@ -61,13 +62,44 @@ def weighted_mean(
 
 
 @inner()
+def _sift(heap: Ints, values: Floats, top: int, size: int) -> None:
+    parent, child = top, 2 * top + 1
+    while child < size:
+        if child + 1 < size and values[heap[child]] < values[heap[child + 1]]:
+            child += 1
+        if not values[heap[parent]] < values[heap[child]]:
+            break
+        heap[parent], heap[child] = heap[child], heap[parent]
+        parent, child = child, 2 * child + 1
+
+
+@inner()
+def _count_below_by_heapsort(out: Ints, values: Floats) -> None:
+    size, below = values.size, 0
+    for j in range(size):
+        out[j] = j
+    for k in range(size + size // 2 - 1, 0, -1):  # build the heap, then take it apart
+        if k < size:
+            out[0], out[k] = out[k], out[0]
+        _sift(out, values, max(k - size, 0), min(k, size))
+    for k in range(size):  # the low halves keep the order, while the high ones take the counts
+        j = out[k] & 0xFFFFFFFF
+        below = k if values[j] > values[out[below] & 0xFFFFFFFF] else below
+        out[j] += below << 32
+    for j in range(size):
+        out[j] >>= 32
+
+
+@inner()
 def double_ranks(out: Ints, values: Floats) -> None:
     """Twice the rank of each value, from 0 to 2 n - 2, so that ties can share the mean rank.
 
     Counting takes n^2 comparisons, but they vectorize and never mispredict, which beats a sort
-    at the sizes of a batch.
+    at the usual sizes of a batch.
     """
-    for j in range(values.size):
+    if values.size >= SORT_FROM:
+        _count_below_by_heapsort(out, values)
+    for j in range(values.size if values.size < SORT_FROM else 0):
         value, below = values[j], 0
         for i in range(values.size):
             below += values[i] < value

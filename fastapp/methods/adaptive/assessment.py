@@ -4,12 +4,11 @@ Ranks decide between them, and the winner's mean becomes the best value. No earl
 so luck cannot accumulate.
 """
 
-import math
-
 import numpy as np
 
 from ...kernels.engine.constraints import UNFIT, grade
 from ...kernels.engine.ledger import Ledger, set_best
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Ints, Record, inner
 from ...kernels.glue.struct import Struct, record, zeros
 from ...kernels.numerics.placing import copy
@@ -57,7 +56,7 @@ def _mean(ledger: Ledger, first: int, rows: int, step: int) -> tuple[float, floa
 
     Its mean reading takes the place of its first.
     """
-    f = ledger.values if ledger.constraints is None else ledger.constraints.readings[:, 0]
+    f = ledger.values if ledger.constraints is None else ledger.constraints.exact
     count, mean, size = 0, 0.0, 0.0
     for j in range(first, rows, step):
         if f[j] < math.inf:
@@ -109,6 +108,6 @@ def update(state: Assessment, probes: Probes, ledger: Ledger, rows: int) -> None
             run.points = 1
             _ask(state, probes, ledger, MOST)
             return
-    if ledger.tally.best > -math.inf:
+    if ledger.tally.best > -math.inf and mean < math.inf:
         set_best(ledger, row, mean)
         ledger.noise.error = error

@@ -1,8 +1,7 @@
 """The scheduler's sense of place: the scales, which it may doubt, and the region that it covers."""
 
-import math
-
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
 from . import gauge

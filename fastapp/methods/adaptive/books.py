@@ -1,8 +1,7 @@
 """The scheduler's books: what each way of searching has cost and earned, and whose turn is next."""
 
-import math
-
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Floats, Record, inner
 from ...kernels.glue.struct import Struct, record, zeros
 
@@ -33,6 +32,7 @@ def new_books(design: Record) -> Books:
         adrift=False,  # whether it has slid far from the origin, as fits do along an asymptote
         noise=0.0,  # the most that the best point's value has changed when evaluated again
         record_at=0,  # evaluations at the last record that was worth something
+        paid_at=0,  # the same, without the points that the grid recalled
         wide_since=0,  # wide descents since then
         ends_since=0,  # local searches since then that found out where they were going
         returns=0,  # those of them that came back to the record

@@ -12,7 +12,7 @@ SPARE_ROW = 1 << 40  # streams that no descent uses
 @inner()
 def name(ledger: Ledger, k: int) -> np.uint64:
     """This iteration's k-th spare stream."""
-    return stream(ledger.tally.key, ledger.tally.nit, SPARE_ROW + k)
+    return stream(ledger.tally.key, ledger.tally.steps, SPARE_ROW + k)
 
 
 @inner()

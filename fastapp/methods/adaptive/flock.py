@@ -5,11 +5,10 @@ This is differential evolution, with the adaptation of Zhang and Sanderson's JAD
 few generations at a time, and waits where it is while other ways have their turn.
 """
 
-import math
-
 import numpy as np
 
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Floats, Ints, Record, Singles, inner, lane
 from ...kernels.glue.machine import select, window
 from ...kernels.glue.struct import Struct, record, zeros

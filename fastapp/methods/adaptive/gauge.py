@@ -4,12 +4,11 @@ It steps down toward zero, then up until f is clearly worse on both sides. The s
 if it was far out.
 """
 
-import math
-
 import numpy as np
 
 from ...kernels.engine.constraints import Constraints
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Floats, Ints, Record, inner, lane
 from ...kernels.glue.struct import Struct, record, zeros
 from ...kernels.numerics.placing import clip
@@ -36,6 +35,7 @@ def new_gauge(design: Record, dim: int) -> Gauge:
         at_zero=0.0,
         best=0.0,
         best_at=0.0,
+        error=0.0,  # of the centre's value, under noise
         changed=False,  # whether any scale has
     )
     return Gauge(design, run, zeros(dim, dtype=np.int64))
@@ -70,21 +70,21 @@ def _next_variable(state: Gauge, probes: Probes, ledger: Ledger, scale: Floats) 
 def begin(state: Gauge, probes: Probes, ledger: Ledger, scale: Floats, value: float) -> None:
     """Start at the ledger's centre, of this value. Asks for nothing if nothing is in doubt."""
     state.run.variable, state.run.value, state.run.changed = 0, value, False
+    if ledger.noise is not None:
+        state.run.error = ledger.noise.error
     _next_variable(state, probes, ledger, scale)
 
 
 @lane
-def _clear(ledger: Ledger, value: float) -> float:
-    if ledger.noise is not None:
-        return CLEAR * abs(value) + NOISE * ledger.noise.error
-    return CLEAR * abs(value)
+def _clear(state: Gauge, value: float) -> float:
+    return CLEAR * abs(value) + NOISE * state.run.error
 
 
 @inner()
-def _is_like_best(ledger: Ledger, constraints: Constraints, row: int) -> bool:
+def _is_like_best(state: Gauge, constraints: Constraints, row: int) -> bool:
     """Whether no reading has changed clearly. Just crossing a constraint is no response."""
     reading, best = constraints.readings[row], constraints.best
-    alike = abs(reading[0] - best[0]) <= _clear(ledger, best[0])
+    alike = abs(reading[0] - best[0]) <= _clear(state, best[0])
     for k in range(1, best.size):
         alike &= abs(reading[k] - best[k]) <= CLEAR * max(abs(best[k]), 1.0)
     return alike
@@ -95,12 +95,12 @@ def update(state: Gauge, probes: Probes, ledger: Ledger, rows: int, scale: Float
     """Read the batch, and ask for another unless every doubt is settled."""
     run, i, lowest = state.run, state.run.variable, math.inf
     for j in range(rows):
-        if ledger.constraints is not None and _is_like_best(ledger, ledger.constraints, j):
+        if ledger.constraints is not None and _is_like_best(state, ledger.constraints, j):
             ledger.values[j] = run.best
         lowest = min(lowest, ledger.values[j])
         if ledger.values[j] < run.best:
             run.best, run.best_at = ledger.values[j], probes.at[j]
-    clear = _clear(ledger, run.best)
+    clear = _clear(state, run.best)
     if run.rung == 0.0:
         run.at_zero, run.rung, lowest = ledger.values[0], max(run.magnitude, 1e-30), run.best
     if not lowest > run.best + clear:

@@ -1,10 +1,9 @@
 """Hops: a batch of guesses at another basin, of which the lowest is kept."""
 
-import math
-
 import numpy as np
 
 from ...kernels.engine.ledger import Ledger, lowest_row
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Floats, Record, Singles, inner
 from ...kernels.glue.struct import Struct, zeros
 from ...kernels.numerics.normal import fill_normal, stream, uniform

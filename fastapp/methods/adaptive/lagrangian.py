@@ -5,10 +5,9 @@ This is smooth there. Each constraint's stiffness follows the batch's own spread
 scale nor f's matters.
 """
 
-import math
-
 from ...kernels.engine.constraints import Constraints, excess
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Floats, Record, inner
 from ...kernels.glue.struct import Struct, zeros
 

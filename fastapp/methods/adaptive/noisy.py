@@ -4,12 +4,11 @@ Each descent stays on the noise floor for longer than all before it took, so whe
 stopped, a good share of its evaluations is behind the answer.
 """
 
-import math
-
 from ...kernels.engine import archive
 from ...kernels.engine.constraints import UNFIT
 from ...kernels.engine.grid import snap
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
 from ...kernels.status import CONVERGED, RUNNING, UNBOUNDED

@@ -5,11 +5,10 @@ Rounds go on while their steps shrink fast. Two that do not hand over to the des
 that is no bowl costs about 6 d evaluations.
 """
 
-import math
-
 import numpy as np
 
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Floats, Ints, Record, inner
 from ...kernels.glue.struct import Struct, record, zeros
 from ...kernels.numerics.placing import clip, copy

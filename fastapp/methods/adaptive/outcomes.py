@@ -1,10 +1,9 @@
 """Entering the end of a local search: in the archive, in the books, and for the next hop."""
 
-import math
-
 from ...kernels.engine import archive
 from ...kernels.engine.constraints import UNFIT
-from ...kernels.engine.ledger import Ledger, to_go
+from ...kernels.engine.ledger import Ledger, evaluations, to_go
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
 from ...kernels.status import RUNNING, UNBOUNDED
@@ -94,7 +93,7 @@ def conclude(state: State, ledger: Ledger, ending: int, value: float, accuracy: 
         either = max(either, NEGLIGIBLE * fallen)
     if new and value < books.record - either and reward(state.books, ledger, run.way, value):
         books.unanimous &= books.ends == 0
-        books.record_at = tally.nfev
+        books.record_at, books.paid_at = tally.nfev, evaluations(ledger)
         books.wide_since = books.ends_since = books.returns = 0
         books.independent = books.wide_returns = 0
     else:

@@ -1,8 +1,7 @@
 """The scan: each variable in turn, over a grid on its axis and then at the bottom of each dip."""
 
-import math
-
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Floats, Record, inner
 from ...kernels.glue.struct import Struct, record
 from ...kernels.numerics.placing import clip, vertex

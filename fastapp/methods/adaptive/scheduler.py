@@ -1,9 +1,8 @@
 """What runs next: each batch goes to its stage, and a stage that ends is followed by another."""
 
-import math
-
 from ...kernels.engine.grid import snap
 from ...kernels.engine.ledger import Ledger, close_batch, open_batch, recall, to_go
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import Floats, inner, kernel
 from ...kernels.numerics.placing import copy
 from ...kernels.status import CONVERGED, RUNNING
@@ -301,7 +300,7 @@ def update(state: State, ledger: Ledger) -> None:
     if plan.run.stage == DESCENDING:
         open_batch(ledger, descent.draw(state.descent, ledger))
     else:
-        open_batch(ledger, max(asked.rows, state.design.least))
+        open_batch(ledger, max(asked.rows, state.design.least) if asked.rows else 0)
     if ledger.grid is not None and ledger.grid.keys.size:
         propose(state, ledger, 0, ledger.tally.rows, ledger.points)
         recall(ledger, ledger.grid)

@@ -1,9 +1,8 @@
 """When the evidence suffices, and what it was."""
 
-import math
-
 from ...kernels.engine.constraints import UNFIT
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import inner
 from .books import SCAN, SMOOTH, WIDE, Books
 
@@ -65,6 +64,8 @@ def is_steady(books: Books, ledger: Ledger) -> bool:
 
 def describe(books: Books, ledger: Ledger) -> str:
     run, nfev = books.run, int(ledger.tally.nfev)
+    if ledger.grid is not None and ledger.grid.keys.size:
+        nfev += run.record_at - run.paid_at - ledger.grid.run.saved
     if ledger.noise is not None:
         return (
             f"The search converged: in the last {nfev - run.record_at:,} evaluations, no point was "

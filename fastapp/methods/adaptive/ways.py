@@ -1,9 +1,8 @@
 """The ways in which a local search can begin."""
 
-import math
-
 from ...kernels.engine.grid import snap
 from ...kernels.engine.ledger import Ledger
+from ...kernels.glue.ieee import math
 from ...kernels.glue.jit import inner
 from ...kernels.numerics.placing import copy
 from . import descent, finish, flock, hops, lagrangian, scan, sqp, stride

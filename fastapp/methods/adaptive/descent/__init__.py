@@ -1,8 +1,7 @@
 """The APP descent: a radius that contracts through the ripples, and when it has gone far enough."""
 
-import math
-
 from ....kernels.engine.ledger import Ledger, to_go
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, inner
 from ..endings import BEHIND, GOING, RAN_AWAY, ROUGH, SETTLED
 from . import floor

@@ -5,9 +5,8 @@ Juditsky, 1992). The centre is evaluated several times in each batch to measure 
 comparisons count, so its size and its tails do not matter.
 """
 
-import math
-
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import inner
 from ....kernels.numerics.placing import clip, copy
 from .state import Descent, Floor

@@ -6,8 +6,7 @@ They multiply a square root of the covariance, as in Beyer and Sendhoff's MA-ES,
 ever factorized.
 """
 
-import math
-
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.placing import clip
 from ....kernels.numerics.weighting import add_rows, dot

@@ -4,11 +4,10 @@ Within a pair the bowl's curvature cancels. Equal lengths cancel it between pair
 ranks stay informative when the radius is far wider than the distance to the minimum.
 """
 
-import math
-
 import numpy as np
 
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, Singles, inner
 from ....kernels.glue.machine import window
 from ....kernels.numerics.normal import fill_normal, stream, uniform
@@ -42,12 +41,12 @@ def _draw_rotations(state: Descent, ledger: Ledger) -> None:
     one.
     """
     z, pairs, dim, tally = state.z, state.run.pairs, ledger.center.size, ledger.tally
-    fill_normal(z[0], stream(tally.key, tally.nit, 0))
+    fill_normal(z[0], stream(tally.key, tally.steps, 0))
     stretch(z[0], float(dim))
     copy(z[1], z[0])
     for j in range(pairs):
         first, room = j * dim // pairs, dim // pairs
-        state.starts[j] = first + int(room * uniform(stream(tally.key, tally.nit, 1 + j)))
+        state.starts[j] = first + int(room * uniform(stream(tally.key, tally.steps, 1 + j)))
         state.lengths[j] = dim
 
 
@@ -58,7 +57,7 @@ def _draw_each(state: Descent, ledger: Ledger) -> None:
     pairs, tally, start = state.run.pairs, ledger.tally, 0
     block = BLOCK if dim <= state.design.orthogonal_up_to else 1
     whole_vectors = (pairs * dim + 15) // 16 * 16  # a scalar remainder would cost more than these
-    fill_normal(window(z, 0, whole_vectors), stream(tally.key, tally.nit, 0))
+    fill_normal(window(z, 0, whole_vectors), stream(tally.key, tally.steps, 0))
     for j in range(pairs):
         row = z[j]
         # Sharing the first direction's random length leaves each one exactly Gaussian.

@@ -1,10 +1,9 @@
 """One APP iteration that sets its own temperature, contraction and metric."""
 
-import math
-
 import numpy as np
 
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import inner
 from ....kernels.glue.machine import bits, from_bits, muladd, select, window
 from ....kernels.numerics.elementary import exp

@@ -4,9 +4,8 @@ There the weighted mean of mirrored pairs is a gradient step, and the metric tha
 the Hessian. So the finish is a quasi-Newton method, which hands back when its model stops working.
 """
 
-import math
-
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.placing import clip, copy
 from ..endings import BEHIND, FOUND, GOING, HOPE, RIPPLED, ROUGH, SETTLED, SHORT

@@ -4,9 +4,8 @@ A mirrored pair gives a variable's slope and curvature. The curvature then sets 
 just clear of rounding, and takes the bias out of one-sided probes, which cost half as much.
 """
 
-import math
-
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import inner
 from ....kernels.numerics.placing import clip
 from ..probes import Probes, ask_around, gradient_rows

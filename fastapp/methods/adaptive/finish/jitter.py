@@ -4,9 +4,8 @@ Over very short steps a smooth function has no fourth differences to speak of, s
 noise. The idea is Moré and Wild's ("Estimating computational noise", 2011).
 """
 
-import math
-
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import inner
 from ..probes import Probes, ask_line
 from .state import JITTER, Finish

@@ -1,8 +1,7 @@
 """The search along Newton's step, by parabolas, and the look farther out that notices ripples."""
 
-import math
-
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import inner
 from ....kernels.numerics.placing import clip, vertex
 from ..probes import Probes, ask_line

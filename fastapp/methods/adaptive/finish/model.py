@@ -1,8 +1,7 @@
 """The quasi-Newton model: limited-memory BFGS (Nocedal, 1980) over a measured diagonal."""
 
-import math
-
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.weighting import add_scaled, dot
 from .gradient import is_pinned

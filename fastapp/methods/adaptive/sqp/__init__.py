@@ -4,17 +4,16 @@ Each step minimizes a quasi-Newton model of the Lagrangian within linear models 
 However it ends, it then steps to the nearest feasible point that it can find.
 """
 
-import math
-
 from ....kernels.engine.constraints import UNFIT, Constraints
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.placing import clip, copy
 from ....kernels.numerics.weighting import dot
 from ..endings import ASTRAY, BEHIND, FOUND, GOING, HOPE, RIPPLED, ROUGH, SETTLED, SHORT
 from ..probes import Probes, ask_axis, ask_line
 from . import merit, metric, program, slopes, walls
-from .state import CENTRE, SLOPES, Sqp, new_sqp
+from .state import CENTRE, CORRECTION, SLOPES, STEP, Sqp, new_sqp
 from .state import LINE as ON_LINE
 
 __all__ = ["Sqp", "begin", "new_sqp", "update"]
@@ -53,24 +52,22 @@ def _probe(state: Sqp, probes: Probes, ledger: Ledger, level: int) -> int:
 
 
 @inner()
-def _solve(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints) -> bool:
-    """Lower f if the linear constraints can be met; else only meet them, or come near."""
-    run, step = state.run, probes.direction
-    copy(state.work.levels, state.here)
-    run.corrected, solved = False, False
-    for kind in range(int(run.ending != GOING), 3 if run.value > UNFIT else 1):
-        run.restoring, run.slack = kind > 0, SLACK * (kind == 2)
-        solved = program.solve(state, ledger, constraints, step)
-        if solved and (kind != 1 or dot(step, step) < step.size * run.reach**2):
-            break
-    if not solved:
-        return False
+def _pose(state: Sqp, restoring: bool, slack: float) -> int:
+    """Set out to solve for a step; `update` goes on with it."""
+    run = state.run
+    run.phase, run.corrected, run.restoring, run.slack = STEP, False, restoring, slack
+    copy(state.program.levels, state.here)
+    program.begin(state)
+    return GOING
+
+
+@inner()
+def _adopt_step(state: Sqp, constraints: Constraints, step: Floats) -> None:
     merit.weigh(state, constraints, step)
     metric.lagrangian_slope(state, state.before)
-    run.length = 0.0
+    state.run.length = 0.0
     for i in range(step.size):
-        run.length = max(run.length, abs(step[i]))
-    return True
+        state.run.length = max(state.run.length, abs(step[i]))
 
 
 @inner()
@@ -98,7 +95,8 @@ def _end(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints, e
     run.ending, run.strikes = ending, 0
     state.norms[:] = 0.0
     slopes.measure(state, ledger)
-    return _start_line(state, probes) if _solve(state, probes, ledger, constraints) else ROUGH
+    run.closing = True
+    return _pose(state, True, 0.0)
 
 
 @inner()
@@ -127,11 +125,24 @@ def _plan(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints) 
     elif run.iterations == 0 and run.level == 1:
         run.noise = state.rounding[0]
         metric.set_diagonal(state, slopes.OFFSETS[1])
-    run.pending = False
-    if not _solve(state, probes, ledger, constraints):
-        return ROUGH
+    run.pending = run.closing = False
+    return _pose(state, run.ending != GOING, 0.0)
+
+
+@inner()
+def _take_step(
+    state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints, solved: bool
+) -> int:
+    """Lower f if the linear constraints can be met; else only meet them, or come near."""
+    run, step = state.run, probes.direction
+    too_far = run.restoring and not run.slack and not dot(step, step) < step.size * run.reach**2
+    if too_far or not solved:
+        if run.slack or run.value <= UNFIT:
+            return ROUGH
+        return _pose(state, True, SLACK * run.restoring)
+    _adopt_step(state, constraints, step)
     if run.restoring:
-        return _start_line(state, probes) if run.length > 0.0 else ROUGH
+        return _start_line(state, probes) if run.length > 0.0 or run.closing else ROUGH
     least = max(ledger.limits.tol, 0.0 if run.level else slopes.OFFSETS[0])
     in_reach = run.level and run.merit - ledger.limits.target < 1e3 * run.fall
     idle = not run.fall > 30.0 * run.noise or (run.length < least and not in_reach)
@@ -182,6 +193,16 @@ def _move(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints, 
 
 
 @inner()
+def _swap_back(state: Sqp, constraints: Constraints, step: Floats) -> None:
+    """Return to the step as it was before its correction."""
+    copy(step, state.uncorrected)
+    copy(state.plan, state.uncorrected[step.size :])
+    copy(state.multipliers, state.uncorrected[2 * step.size + 1 :])
+    state.run.corrected = False
+    _adopt_step(state, constraints, step)
+
+
+@inner()
 def _search(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints) -> int:
     """Take the step if it gains a fair share of what it should; else correct or shorten it."""
     run, step, along, reading = state.run, probes.direction, probes.at[0], constraints.readings[0]
@@ -197,19 +218,27 @@ def _search(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints
     if gain > 0.1 * along * max(run.fall, 0.0) or rounding:
         return _move(state, probes, ledger, constraints, gain)
     if run.corrected:
-        _solve(state, probes, ledger, constraints)
+        _swap_back(state, constraints, step)
     elif run.tries == 1 and along == 1.0 and not run.restoring:
         # If f did as well as promised, the constraints' curvature is to blame (Maratos).
         lost = -gain + (state.here[0] - reading[0]) + run.fall + dot(state.slopes[0], step)
         if 0.5 * (run.fall - gain) < lost < math.inf:
             for k in range(reading.size):
-                state.work.levels[k] = reading[k] - dot(state.slopes[k], step)
-            run.corrected = True
-            if program.solve(state, ledger, constraints, step):
-                metric.lagrangian_slope(state, state.before)
-                ask_line(probes, 1.0)
-                return GOING
-            _solve(state, probes, ledger, constraints)
+                state.program.levels[k] = reading[k] - dot(state.slopes[k], step)
+            copy(state.uncorrected[: step.size], step)
+            copy(state.uncorrected[step.size : 2 * step.size + 1], state.plan)
+            copy(state.uncorrected[2 * step.size + 1 :], state.multipliers)
+            run.phase, run.corrected, run.gain = CORRECTION, True, gain
+            program.begin(state)
+            return GOING
+    return _shorten(state, probes, ledger, constraints, along, gain)
+
+
+@inner()
+def _shorten(
+    state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints, along: float, gain: float
+) -> int:
+    run = state.run
     promised = along * run.fall
     jumped = -gain >= 0.7 * run.loss > max(10.0 * promised, 1e3 * run.noise)
     run.failed_at, run.loss = along, -gain
@@ -240,6 +269,19 @@ def update(state: Sqp, probes: Probes, ledger: Ledger, constraints: Constraints,
         return ROUGH
     if run.phase == ON_LINE:
         return _search(state, probes, ledger, constraints)
+    if run.phase in (STEP, CORRECTION):
+        progress = program.advance(state, ledger, constraints, probes.direction)
+        if progress == program.UNFINISHED:
+            return GOING
+        if run.phase == STEP:
+            return _take_step(state, probes, ledger, constraints, progress == program.SOLVED)
+        run.phase = ON_LINE
+        if progress == program.FAILED:
+            _swap_back(state, constraints, probes.direction)
+            return _shorten(state, probes, ledger, constraints, 1.0, run.gain)
+        metric.lagrangian_slope(state, state.before)
+        ask_line(probes, 1.0)
+        return GOING
     if run.phase == SLOPES:
         slopes.read(state, probes, ledger, constraints, rows)
         if run.variable < state.movable.size:

@@ -1,9 +1,8 @@
 """What a step must lower: f plus weighted violations, or, to restore feasibility, the worst one."""
 
-import math
-
 from ....kernels.engine.constraints import Constraints, excess
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.weighting import dot
 from .state import Sqp
@@ -27,7 +26,7 @@ def merit(state: Sqp, constraints: Constraints, reading: Floats) -> float:
 @inner()
 def weigh(state: Sqp, constraints: Constraints, step: Floats) -> None:
     """Set the weights by Powell's rule, and say what this step should gain and what is noise."""
-    run, levels = state.run, state.work.levels
+    run, levels = state.run, state.program.levels
     if not run.restoring:
         run.noise, slack = state.rounding[0], 0.0
         for k in range(1, levels.size):

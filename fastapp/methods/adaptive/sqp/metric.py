@@ -4,8 +4,7 @@ In L's coordinates the model is a round bowl, so a step is a projection. L is a 
 rank-one factors (Brodlie, Gourlay and Greenstadt, 1973), and takes memory linear in d.
 """
 
-import math
-
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.placing import copy
 from ....kernels.numerics.weighting import add_rows, add_scaled, dot

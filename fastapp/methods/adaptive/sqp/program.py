@@ -3,12 +3,14 @@
 It starts from the model's free minimum and takes in violated limits one by one, dropping any whose
 multiplier would change sign. A step that restores feasibility may miss all the constraints by one
 costly slack, so it exists even if they contradict each other.
-"""
 
-import math
+With thousands of limits that takes seconds, so it proceeds in instalments, between which the search
+can pause.
+"""
 
 from ....kernels.engine.constraints import Constraints
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import Floats, inner
 from ....kernels.numerics.placing import clip, copy
 from ....kernels.numerics.weighting import add_scaled, dot
@@ -16,6 +18,8 @@ from .metric import from_slope, to_step
 from .state import Sqp
 
 DEPENDENT = 1e-7  # differences leave normals that should be parallel at about this angle
+INSTALMENT = 2**24  # multiplications, roughly: some hundredths of a second
+SOLVED, FAILED, UNFINISHED = range(3)
 
 
 @inner()
@@ -23,7 +27,7 @@ def _most_violated(
     state: Sqp, ledger: Ledger, constraints: Constraints, step: Floats, least: float
 ) -> tuple[int, float]:
     """The limit that this step misses farthest, or 0, and by how much in its own units."""
-    work, columns, chosen, missed = state.work, state.here.size, 0, 0.0
+    work, columns, chosen, missed = state.program, state.here.size, 0, 0.0
     for k in range(1, columns):
         if not work.held[k]:
             low, high = constraints.low[k], constraints.high[k]
@@ -47,7 +51,7 @@ def _most_violated(
 @inner()
 def _set_normal(state: Sqp, limit: int, side: float) -> float:
     """Write a limit's outward normal of unit length. Returns the length it had, with its side."""
-    normal, dim = state.work.normal, state.scale.size
+    normal, dim = state.program.normal, state.scale.size
     normal[:] = 0.0
     if limit < state.here.size:
         copy(normal[:dim], state.slopes[limit])
@@ -64,7 +68,7 @@ def _set_normal(state: Sqp, limit: int, side: float) -> float:
 @inner()
 def _drop(state: Sqp, count: int, gone: int) -> None:
     """Take one limit out, and make the triangle whole again by plane rotations."""
-    work, triangle, basis = state.work, state.work.triangle, state.work.basis
+    work, triangle, basis = state.program, state.program.triangle, state.program.basis
     work.held[work.active[gone]] = 0
     for j in range(gone, count - 1):
         copy(triangle[j, :count], triangle[j + 1, :count])
@@ -82,69 +86,90 @@ def _drop(state: Sqp, count: int, gone: int) -> None:
 
 
 @inner()
-def _take_in(state: Sqp, count: int, limit: int, missed: float, negligible: bool) -> int:
-    """Move until this limit holds too. Returns how many are then active; -1 if it cannot."""
-    work, dual = state.work, 0.0
-    normal, shares = work.normal, work.shares
-    while count < shares.size:
-        length = _set_normal(state, limit, math.copysign(1.0, missed))
-        parts = work.triangle[count]
-        parts[:] = 0.0
-        for j in range(2 * count):  # twice is enough to be orthogonal
-            part = dot(normal, work.basis[j % count])
-            add_scaled(normal, -part, work.basis[j % count])
-            parts[j % count] += part
-        left = dot(normal, normal)
-        if not left > DEPENDENT**2 and negligible and dual == 0.0:
-            return count
-        copy(shares[:count], parts)
-        gone, move = -1, missed / length / left if left > DEPENDENT**2 else math.inf
-        for j in range(count - 1, -1, -1):
-            shares[j] /= work.triangle[j, j]
-            add_scaled(shares[:j], -shares[j], work.triangle[j])
-            if shares[j] > DEPENDENT and work.duals[j] < move * shares[j]:
-                gone, move = j, max(work.duals[j], 0.0) / shares[j]
-        if not move < math.inf:
-            break
-        add_scaled(state.plan, -move, normal)
-        add_scaled(work.duals[:count], -move, shares)
-        dual += move
-        if gone < 0:
-            parts[count] = math.sqrt(left)
-            for i in range(normal.size):
-                work.basis[count, i] = normal[i] / parts[count]
-            work.active[count], work.duals[count], work.lengths[count] = limit, dual, length
-            return count + 1
-        missed = math.copysign(abs(missed) - move * left * abs(length), missed)
+def _take_in(state: Sqp) -> bool:
+    """Move until the chosen limit holds too, or another must go. Returns whether it can."""
+    work, run = state.program, state.program.run
+    normal, shares, count = work.normal, work.shares, run.active
+    if count == shares.size:
+        return False
+    length = _set_normal(state, run.limit, math.copysign(1.0, run.missed))
+    parts = work.triangle[count]
+    parts[:] = 0.0
+    for j in range(2 * count):  # twice is enough to be orthogonal
+        part = dot(normal, work.basis[j % count])
+        add_scaled(normal, -part, work.basis[j % count])
+        parts[j % count] += part
+    left = dot(normal, normal)
+    if not left > DEPENDENT**2 and run.negligible and run.dual == 0.0:
+        run.limit = 0
+        return True
+    copy(shares[:count], parts)
+    gone, move = -1, run.missed / length / left if left > DEPENDENT**2 else math.inf
+    for j in range(count - 1, -1, -1):
+        shares[j] /= work.triangle[j, j]
+        add_scaled(shares[:j], -shares[j], work.triangle[j])
+        if shares[j] > DEPENDENT and work.duals[j] < move * shares[j]:
+            gone, move = j, max(work.duals[j], 0.0) / shares[j]
+    if not move < math.inf:
+        return False
+    add_scaled(state.plan, -move, normal)
+    add_scaled(work.duals[:count], -move, shares)
+    run.dual += move
+    if gone < 0:
+        parts[count] = math.sqrt(left)
+        for i in range(normal.size):
+            work.basis[count, i] = normal[i] / parts[count]
+        work.active[count], work.duals[count], work.lengths[count] = run.limit, run.dual, length
+        run.active, run.limit = count + 1, 0
+    else:
+        run.missed = math.copysign(abs(run.missed) - move * left * abs(length), run.missed)
         _drop(state, count, gone)
-        count -= 1
-    return -1
+        run.active = count - 1
+    return True
 
 
 @inner()
-def solve(state: Sqp, ledger: Ledger, constraints: Constraints, step: Floats) -> bool:
-    """Write the step from `work.levels`, and its multipliers. Returns whether there is one."""
-    work, plan, count, size = state.work, state.plan, 0, 0.0
-    work.held[:] = 0
+def _choose_limit(state: Sqp, ledger: Ledger, constraints: Constraints, step: Floats) -> None:
+    """Write the step so far, and choose the limit to take in next, if it misses any."""
+    run = state.program.run
+    copy(step, state.plan)
+    to_step(state, step)
+    length = math.sqrt(dot(step, step))
+    run.longest, run.dual, run.taken = max(run.longest, length), 0.0, run.taken + 1
+    run.limit, run.missed = _most_violated(state, ledger, constraints, step, 1e-15 * run.longest)
+    norm = state.norms[run.limit] if run.limit < state.here.size else 1.0
+    run.negligible = (
+        abs(run.missed) < (10.0 * DEPENDENT * length + 1e-13 * run.longest + 1e-14) * norm
+    )
+    state.program.held[run.limit] = 1
+
+
+@inner()
+def begin(state: Sqp) -> None:
+    """Pose the program from the reading in `levels`."""
+    run, plan = state.program.run, state.plan
+    run.active, run.limit, run.taken, run.longest = 0, 0, 0, 0.0
+    state.program.held[:] = 0
     plan[:] = 0.0
     if not state.run.restoring:
-        add_scaled(plan[: step.size], -1.0, state.slopes[0])
-        from_slope(state, plan[: step.size])
-    for _ in range(4 * work.held.size):
-        copy(step, plan)
-        to_step(state, step)
-        length = math.sqrt(dot(step, step))
-        size = max(size, length)
-        limit, missed = _most_violated(state, ledger, constraints, step, 1e-15 * size)
-        if limit == 0:
+        add_scaled(plan[: state.scale.size], -1.0, state.slopes[0])
+        from_slope(state, plan[: state.scale.size])
+
+
+@inner()
+def advance(state: Sqp, ledger: Ledger, constraints: Constraints, step: Floats) -> int:
+    """One instalment. Once SOLVED, the step and its multipliers are written."""
+    work, run, spent = state.program, state.program.run, 0
+    while spent < INSTALMENT:
+        spent += step.size * (4 * (run.active + state.run.stored) + state.here.size + 16)
+        if run.limit == 0:
+            _choose_limit(state, ledger, constraints, step)
+        if run.limit == 0:
             state.multipliers[1:] = 0.0
-            for j in range(count):
+            for j in range(run.active):
                 if work.active[j] < state.here.size:
                     state.multipliers[work.active[j]] = work.duals[j] / work.lengths[j]
-            return length < math.inf
-        norm = state.norms[limit] if limit < state.here.size else 1.0
-        negligible = abs(missed) < (10.0 * DEPENDENT * length + 1e-13 * size + 1e-14) * norm
-        count, work.held[limit] = _take_in(state, count, limit, missed, negligible), 1
-        if count < 0:
-            break
-    return False
+            return SOLVED if dot(step, step) < math.inf else FAILED
+        if run.taken >= 4 * work.held.size or not _take_in(state):
+            return FAILED
+    return UNFINISHED

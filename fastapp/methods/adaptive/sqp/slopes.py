@@ -1,9 +1,8 @@
 """The slopes of f and of every constraint, from the same probes along the axes."""
 
-import math
-
 from ....kernels.engine.constraints import Constraints
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import inner
 from ....kernels.numerics.weighting import dot
 from ..probes import Probes, ask_around, gradient_rows

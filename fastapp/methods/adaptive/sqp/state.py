@@ -7,14 +7,16 @@ import numpy as np
 from ....kernels.glue.jit import Floats, Ints, Record
 from ....kernels.glue.struct import Struct, record, zeros
 
-CENTRE, SLOPES, LINE, SUSPECTS, BRACKET = range(5)  # what the open batch is for
+# What the open batch is for. It is empty while a step, or a correction to one, is being solved for.
+CENTRE, SLOPES, LINE, SUSPECTS, BRACKET, STEP, CORRECTION = range(7)
 MEMORY = 2**19  # numbers in the metric's factors, unless that would be fewer than 8 of them
 MOST_ACTIVE = 2**22  # numbers in the basis of the active constraints
 
 
-class Work(Struct):
-    """Rewritten for every step. Limits are numbered as a reading's columns, then the bounds."""
+class Program(Struct):
+    """One step's quadratic program. Limits are numbered as a reading's columns, then the bounds."""
 
+    run: Record
     basis: Floats  # orthonormal rows that span the active limits' normals
     triangle: Floats  # row j: the j-th normal in that basis
     active: Ints
@@ -46,7 +48,8 @@ class Sqp(Struct):
     diagonal: Floats  # the metric is this, times each (1 + step turn^T) in order
     steps: Floats
     turns: Floats
-    work: Work
+    uncorrected: Floats  # the step, the plan and the multipliers, while a correction is tried
+    program: Program
 
 
 def new_sqp(design: Record, dim: int, movable: Ints, columns: int) -> Sqp:
@@ -58,6 +61,7 @@ def new_sqp(design: Record, dim: int, movable: Ints, columns: int) -> Sqp:
         rival=math.inf,
         wary=False,  # whether to look for ripples
         ending=0,  # what it will report; once this is set, it only restores feasibility
+        closing=False,  # whether this is the first step since then
         restoring=False,  # whether this step ignores f
         slack=0.0,  # what a unit of the plan's last coordinate lets a constraint be missed by
         corrected=False,  # whether it allows for the constraints' curvature
@@ -79,6 +83,7 @@ def new_sqp(design: Record, dim: int, movable: Ints, columns: int) -> Sqp:
         short=0,  # steps in a row that were tiny
         strikes=0,  # steps that did little for feasibility
         failed_at=0.0,  # the last step along this line that failed
+        gain=0.0,  # of the step that is being corrected
         loss=0.0,  # and by how much
         suspicious=False,  # whether a jump may be a hidden bound; not once one has proved not to be
         walled=False,  # whether one has been found
@@ -87,7 +92,17 @@ def new_sqp(design: Record, dim: int, movable: Ints, columns: int) -> Sqp:
     )
     memory = max(min(10 * dim + 20, MEMORY // dim), 8)
     most = min(dim + 1, MOST_ACTIVE // dim + 1)
-    work = Work(
+    progress = record(
+        active=0,
+        limit=0,  # the one that is being taken in, or 0
+        missed=0.0,  # by how much
+        negligible=False,
+        dual=0.0,
+        taken=0,
+        longest=0.0,  # step so far
+    )
+    program = Program(
+        run=progress,
         basis=zeros(most, dim + 1),
         triangle=zeros(most, most),
         active=zeros(most, dtype=np.int64),
@@ -106,7 +121,8 @@ def new_sqp(design: Record, dim: int, movable: Ints, columns: int) -> Sqp:
         plan=zeros(dim + 1),
         steps=zeros(memory, dim),
         turns=zeros(memory, dim),
-        work=work,
+        uncorrected=zeros(2 * dim + 1 + columns),
+        program=program,
         **{name: zeros(dim) for name in by_variable},
         **{name: zeros(columns) for name in by_column},
     )

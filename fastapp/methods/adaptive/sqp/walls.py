@@ -4,10 +4,9 @@ A step that meets one fails as badly however it is shortened. Probes along the a
 variable, a bracket finds the place, and later steps slide along it.
 """
 
-import math
-
 from ....kernels.engine.constraints import Constraints
 from ....kernels.engine.ledger import Ledger
+from ....kernels.glue.ieee import math
 from ....kernels.glue.jit import inner
 from ....kernels.numerics.placing import clip
 from ..probes import Probes, ask_axis, gradient_rows

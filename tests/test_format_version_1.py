@@ -1,4 +1,4 @@
-"""Files that the first release wrote. Never regenerate them.
+"""Files in format version 1, which the first release wrote. Never regenerate them.
 
 Unless CALLS says otherwise, each is from `rugged` and OPTIONS, and is named after the phase or the
 method that it stopped in.

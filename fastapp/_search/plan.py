@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._input.checks import MEMORY_LIMIT, check_size, flag, integer, real
+from .._input.constraints import Rules
+from .._input.problem import Problem, free_variables
 from ..methods import Adaptive, Method, resolve
-from .checks import MEMORY_LIMIT, check_size, flag, integer, real
-from .constraints import Rules
-from .problem import Problem, free_variables
 
 DEFAULT_TOL = 1e-10
 

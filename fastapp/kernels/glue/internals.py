@@ -1,0 +1,136 @@
+"""Every name of Numba's that we use and that its manual does not promise, checked once.
+
+A name that we override is listed like one that we call: if Numba renames it, our version would
+silently stop being called, and LLVM may then abort the process.
+"""
+
+import pkgutil
+import warnings
+from typing import Any
+
+import numba
+
+TESTED = "0.61 to 0.68"  # pyproject.toml has the same range
+
+Names = dict[str, str]  # by module or class within numba.core
+
+REQUIRED: Names = {
+    "base:BaseContext": "call_conv cast data_model_manager get_dummy_value get_value_type"
+    " make_array populate_array",
+    "callconv:CPUCallConv": "call_function get_function_type return_status_propagate",
+    "callconv:Status": "is_error",
+    "cgutils": "alloca_once get_or_insert_function if_unlikely intp_t unpack_tuple",
+    "cgutils:_StructProxy": "_getvalue",
+    "codegen:JITCodeLibrary": "get_pointer_to_function",
+    "compiler:CompileResult": "entry_point fndesc library signature",
+    "compiler:Compiler": "define_pipelines func_ir state",
+    "compiler_lock": "global_compiler_lock",
+    "compiler_machinery": "register_pass",
+    "compiler_machinery:FunctionPass": "_name run_pass",
+    "compiler_machinery:PassManager": "add_pass_after finalize",
+    "cpu:CPUTargetOptions": "_nrt no_cfunc_wrapper no_cpython_wrapper",
+    "datamodel.models": "PrimitiveModel",
+    "datamodel.models:StructModel": "get_field_position",
+    "dispatcher:Dispatcher": "compile overloads targetoptions typingctx",
+    "errors": "NumbaError UnsupportedBytecodeError",
+    "funcdesc:FunctionDescriptor": "llvm_cpython_wrapper_name llvm_func_name",
+    "ir": "Arg Assign Const Expr",
+    "ir:Block": "find_insts",
+    "ir:FunctionIR": "_definitions blocks",
+    "ir_utils": "build_definitions get_definition guard",
+    "pythonapi:PythonAPI": "decref long_as_voidptr object_getattr_string",
+    "typeconv:Conversion": "safe",
+    "types": "Dispatcher ExternalFunction",
+    "types:BaseTuple": "from_types",
+    "types:Type": "mangling_args",
+    "typing.context:BaseContext": "can_convert resolve_function_type",
+    "typing.templates:AttributeTemplate": "generic_resolve",
+    "untyped_passes": "IRProcessing",
+}
+
+# By the module of ours that uses them. Without one of these, kernels compile as Numba's own do.
+OPTIONAL: dict[str, Names] = {
+    "cache": {
+        "caching": "IndexDataCacheFile",
+        "caching:CacheImpl": "filename_base locator",
+        "caching:FunctionCache": "_cache_file _impl _index_key cache_path load_overload",
+        "caching:IndexDataCacheFile": "load save",
+        "caching:_CacheLocator": "get_source_stamp",
+        "codegen:JITCPUCodegen": "magic_tuple",
+        "cpu:CPUContext": "codegen",
+        "dispatcher:Dispatcher": "_cache targetctx",
+    },
+    "lean": {
+        "analysis": "compute_cfg_from_blocks",
+        "base:BaseContext": "enable_boundscheck fastmath get_function typing_context",
+        "cgutils": "int32_t",
+        "compiler:Compiler": "compile_extra flags typingctx",
+        "compiler:Flags": "nrt",
+        "compiler_machinery:PassManager": "add_pass",
+        "controlflow:CFGraph": "loops",
+        "controlflow:Loop": "body header",
+        "funcdesc:FunctionDescriptor": "calltypes",
+        "ir:Block": "terminator",
+        "ir:Expr": "index_var",
+        "ir:Jump": "get_targets",
+        "lowering:Lower": "init loadvar lower_binop lower_expr lower_function_body lower_setitem"
+        " post_block typeof",
+        "typed_passes": "AnnotateTypes NoPythonBackend NopythonTypeInference PreLowerStripPhis",
+        "typed_passes:NativeLowering": "lowering_class",
+        "types:Callable": "get_call_type",
+        "typing.context:BaseContext": "resolve_value_type",
+        "untyped_passes": "DeadBranchPrune FixupArgs GenericRewrites ReconstructSSA"
+        " RewriteSemanticConstants TranslateByteCode",
+    },
+    "unlinked": {
+        "codegen:JITCPUCodegen": "_data_layout set_env",
+        "codegen:JITCodeLibrary": "_codegen _ensure_finalized _final_module _finalized"
+        " _get_module_for_linking _linking_libraries _optimize_functions _shared_module codegen"
+        " finalize",
+        "cpu:CPUContext": "codegen",
+    },
+}
+
+
+def _has(owner: Any, name: str) -> bool:
+    """An attribute of instances shows only in the code of their class."""
+    return hasattr(owner, name) or any(
+        name in member.__code__.co_names + member.__code__.co_varnames
+        for kind in getattr(owner, "__mro__", ())
+        for member in (getattr(each, "__func__", each) for each in vars(kind).values())
+        if hasattr(member, "__code__")
+    )
+
+
+def _missing(names: Names) -> list[str]:
+    missing = []
+    for path, listed in names.items():
+        try:
+            owner = pkgutil.resolve_name(f"numba.core.{path}")
+        except (ImportError, AttributeError):
+            missing.append(path)
+        else:
+            missing += [f"{path}.{name}" for name in listed.split() if not _has(owner, name)]
+    return missing
+
+
+def unsupported(what: str) -> str:
+    """The message for a Numba or NumPy whose insides are not as this package expects."""
+    return (
+        f"fastapp relies on internals that differ in Numba {numba.__version__} or its NumPy "
+        f"({what}). It is tested with Numba {TESTED}: install one of those, or upgrade fastapp."
+    )
+
+
+def _usable() -> frozenset[str]:
+    if missing := _missing(REQUIRED):
+        raise ImportError(unsupported(f"it lacks {', '.join(missing)}"))
+    lacking = {module: _missing(names) for module, names in OPTIONAL.items()}
+    if missing := sorted(set().union(*lacking.values())):
+        message = unsupported(f"it lacks {', '.join(missing)}")
+        message += " Searches still work, but may compile more slowly or more often."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return frozenset(module for module, names in lacking.items() if not names)
+
+
+USABLE = _usable()  # the optional modules that may be imported
