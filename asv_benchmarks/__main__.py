@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import itertools
 import runpy
 from types import SimpleNamespace
 
@@ -23,10 +24,10 @@ ABLATIONS = {
     "held radius": {"hold": False},
     "finish after descents": {"pause": 0.0},
     "ripple test": {"sharpness": np.inf},
-    "fresh starts": {"fresh_share": 0.0},
-    "scans": {"scan_share": 0.0},
-    "hops": {"hop_share": 0.0},
-    "flock": {"flock_share": 0.0},
+    "random starts": {"without": ("random_start",)},
+    "scans": {"without": ("axis_scan",)},
+    "hops": {"without": ("hop",)},
+    "population": {"without": ("population",)},
     "rewards": {"reward": 0.0},
 }
 
@@ -99,6 +100,29 @@ def cec2022(options):
     for dim in options.dims or (10,):
         for name, solver in chosen(SOLVERS, options):
             row(name, dim, *shares(landscapes.cec2022(solver, dim, options.seeds), dim))
+
+
+def rounds(options):
+    """The share of targets reached after 30, 100 and 300 rounds of W points at once."""
+    suites = {
+        "bbob": functools.partial(landscapes.bbob, instances=(1, 2)),
+        "cec2022": landscapes.cec2022,
+    }
+    solvers = chosen({name: SOLVERS[name] for name in ("fastapp", "cma")}, options)
+    cases = itertools.product(
+        options.only or ["bbob"], options.dims or (10,), options.widths, solvers
+    )
+    for suite, dim, width, (name, solver) in cases:
+        batched = functools.partial(solver, batch_size=width)  # so every batch is one round
+        table = suites[suite](batched, dim, options.seeds, budget=300 * width)
+        counts = np.array(list(table.values()))
+        row(
+            name,
+            suite,
+            dim,
+            width,
+            *(f"{np.mean(counts <= n * width):.1%}" for n in (30, 100, 300)),
+        )
 
 
 def scipy_functions(options):
@@ -228,7 +252,7 @@ def timing(options):
 
 def main():
     commands = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories)
-    commands += (cec2006, tilted, mixint, noise, ablation, timing)
+    commands += (rounds, cec2006, tilted, mixint, noise, ablation, timing)
     parser = argparse.ArgumentParser(
         "python -m asv_benchmarks",
         description=__doc__,
@@ -239,6 +263,7 @@ def main():
     solvers = list(SOLVERS | constrained.SOLVERS)
     parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers)
     parser.add_argument("--dims", nargs="+", type=int)
+    parser.add_argument("--widths", nargs="+", type=int, default=(8, 32, 128), help="batch sizes")
     parser.add_argument("--modes", nargs="+", choices=("free", "box"))
     parser.add_argument("--seeds", type=int, default=5, help="how many")
     parser.add_argument("--problems", help="a file like problems.py, to use in its place")

@@ -9,7 +9,7 @@ from fastapp.functions import rastrigin, rosenbrock, sphere
 
 from . import constrained, speed, suites
 
-WAYS = ("fresh", "scan", "hop", "wide", "flock")
+LEADS = ("random_start", "axis_scan", "hop", "descent", "population")
 
 
 @njit
@@ -17,20 +17,29 @@ def ball(x):
     return np.sum(x * x)
 
 
-def only(way):
-    return speed.variant(**{f"{other}_share": 1e-9 for other in WAYS if other != way})()
+def only(lead):
+    return speed.variant(without=tuple(other for other in LEADS if other != lead))()
 
 
 PLANE = LinearConstraint(np.ones(20), 1, 1)
 # The function, its variables, the evaluations, and options.
 STAGES = {
-    "gauge": (sphere, 500, 20_000, {"bounds": [(-1e20, 1e20)] * 500}),
+    "scale_test": (sphere, 500, 20_000, {"bounds": [(-1e20, 1e20)] * 500}),
     "opening": (rastrigin, 2000, 8000, {}),
     "finish": (rosenbrock, 200, 50_000, {"method": fastapp.Adaptive(reach=0)}),
-    "descent": (rastrigin, 20, 100_000, {"method": only("wide")}),
-    **{way: (rastrigin, 20, 100_000, {"method": only(way)}) for way in WAYS if way != "wide"},
-    "constrained finish": (rosenbrock, 20, 30_000, {"constraints": PLANE, "method": only("fresh")}),
-    "constrained descent": (rastrigin, 20, 50_000, {"constraints": PLANE, "method": only("wide")}),
+    **{lead: (rastrigin, 20, 100_000, {"method": only(lead)}) for lead in LEADS},
+    "constrained finish": (
+        rosenbrock,
+        20,
+        30_000,
+        {"constraints": PLANE, "method": only("random_start")},
+    ),
+    "constrained descent": (
+        rastrigin,
+        20,
+        50_000,
+        {"constraints": PLANE, "method": only("descent")},
+    ),
     "constraint function": (
         rastrigin,
         20,

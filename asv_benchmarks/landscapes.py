@@ -50,24 +50,25 @@ def _ioh(solver, problem, half_width, budget, rng):
     return [fun.reached(lowest + target) for target in TARGETS]
 
 
-def bbob(solver, dim, seeds, instances=(1, 2, 3), numbers=range(1, 25)):
-    """{function: evaluations to each of TARGETS, a row a run}, within 5,000 d."""
+def bbob(solver, dim, seeds, instances=(1, 2, 3), numbers=range(1, 25), budget=None):
+    """{function: evaluations to each of TARGETS, a row a run}; by default within 5,000 d."""
     import ioh
 
     def run(number, instance, seed):
         rng = np.random.default_rng([seed, number, instance])
-        return _ioh(solver, ioh.get_problem(number, instance, dim), 5.0, 5000 * dim, rng)
+        return _ioh(solver, ioh.get_problem(number, instance, dim), 5.0, budget or 5000 * dim, rng)
 
     return {k: np.array([run(k, i, s) for i in instances for s in seeds]) for k in numbers}
 
 
-def cec2022(solver, dim, seeds):
+def cec2022(solver, dim, seeds, budget=None):
     """As `bbob`."""
     import ioh
 
     def run(number, seed):
         problem = ioh.get_problem(1000 + number, 1, dim, ioh.ProblemClass.CEC2022)
-        return _ioh(solver, problem, 100.0, 5000 * dim, np.random.default_rng([seed, number]))
+        rng = np.random.default_rng([seed, number])
+        return _ioh(solver, problem, 100.0, budget or 5000 * dim, rng)
 
     return {k: np.array([run(k, seed) for seed in seeds]) for k in range(1, 13)}
 

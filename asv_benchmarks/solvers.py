@@ -33,8 +33,8 @@ class Run(NamedTuple):
     claimed: bool  # whether the solver reported success
 
 
-def run_fastapp(task: Task, method: Any = "adaptive") -> Run:
-    settings = {"args": task.args, "sigma": task.sigma, "bounds": task.bounds, "seed": task.seed}
+def run_fastapp(task: Task, method: Any = "adaptive", **settings: Any) -> Run:
+    settings |= {"args": task.args, "sigma": task.sigma, "bounds": task.bounds, "seed": task.seed}
     result = fastapp.solve(
         task.fun, task.x0, method=method, max_evals=task.budget, target=task.target, **settings
     )
@@ -45,13 +45,13 @@ class Finished(Exception):
     pass
 
 
-def _peer(attempt: Callable[..., Any]) -> Callable[[Task], Run]:
+def _peer(attempt: Callable[..., Any]) -> Callable[..., Run]:
     """Make a solver of `attempt(fun, task, sigma, restart, rng)`, which runs a peer once.
 
     An attempt returns whether the peer claims success.
     """
 
-    def solver(task: Task) -> Run:
+    def solver(task: Task, **settings: Any) -> Run:
         count, lowest, claimed = 0, math.inf, False
         target = -math.inf if task.target is None else task.target
 
@@ -69,7 +69,7 @@ def _peer(attempt: Callable[..., Any]) -> Callable[[Task], Run]:
         sigma, rng = np.broadcast_to(sigma, task.x0.size), np.random.default_rng(task.seed)
         with contextlib.suppress(Finished):
             for restart in itertools.count():
-                claimed = bool(attempt(fun, task, sigma, restart, rng))
+                claimed = bool(attempt(fun, task, sigma, restart, rng, **settings))
                 if task.target is None or lowest <= target or count >= task.budget:
                     break
         return Run(count, lowest, claimed)
@@ -93,12 +93,15 @@ def _population(dim: int, restart: int) -> int:
 
 
 @_peer
-def ipop_cma(fun, task, sigma, restart, rng):
-    """As Auger and Hansen (2005) have it: in a box, each restart is from a new random point."""
+def ipop_cma(fun, task, sigma, restart, rng, batch_size=None):
+    """As Auger and Hansen (2005) have it: in a box, each restart is from a new random point.
+
+    Given a batch size, that is its population throughout.
+    """
     import cma
 
     options = {
-        "popsize": _population(task.x0.size, restart),
+        "popsize": batch_size or _population(task.x0.size, restart),
         "CMA_stds": sigma.copy(),
         "CMA_diagonal": task.x0.size > 100,
         "bounds": [None, None] if task.bounds is None else task.bounds.T.tolist(),

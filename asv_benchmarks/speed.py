@@ -7,6 +7,8 @@ import tempfile
 import threading
 import time
 import tracemalloc
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numba import njit
@@ -146,8 +148,50 @@ def threads():
     for label, fun, dim, evals, args in cases:
         alone, shared = (search(fun, dim, evals, args=args, workers=w) for w in (1, 2))
         one, two, both = race(alone, shared, side_by_side(alone), turns=15)
-        limit = f"two separate searches: {2 * one / both:.2f}"
+        limit = f"{both / 2 / two:.2f} of two separate searches"
         yield f"two threads, {label}", f"{one / two:.2f} times as fast", limit
+
+
+def batches():
+    """With batch_size=1024, threads take whole searches."""
+    for dim in (10, 100, 500):
+        evals = 3 * 10**8 // (dim + 150)
+        default, alone, shared = (
+            search(revised_rastrigin, dim, evals, workers=workers, batch_size=size)
+            for workers, size in ((1, None), (1, 1024), (2, 1024))
+        )
+        plain, one, two, both = race(default, alone, shared, side_by_side(alone), turns=11)
+        yield (
+            f"batch_size=1024, d = {dim}",
+            f"one thread: {plain / one:.2f} of the default's speed",
+            f"two: {one / two:.2f} times as fast",
+            f"{both / 2 / two:.2f} of two separate searches",
+        )
+
+
+def occupancy():
+    """The share of their time that 32 workers spend in an objective that sleeps 20 ms."""
+
+    def measure(workers, batch_size):
+        def fun(x):
+            time.sleep(0.02)
+            return float(np.sum(x * x + np.sin(5 * x) ** 2))
+
+        marks = []  # the first twenty batches are left out, while processes start
+
+        def mark(intermediate_result):
+            marks.append((time.perf_counter(), intermediate_result.nfev))
+
+        options = {"workers": workers, "batch_size": batch_size, "callback": mark, "max_iter": 200}
+        with warnings.catch_warnings(action="ignore"):
+            search(fun, 10, 10**6, **options)()
+        seconds, count = np.subtract(marks[-1], marks[20])
+        return f"{0.02 * count / (32 * seconds):.0%}"
+
+    yield "32 workers, busy", "batch_size=32", "without"
+    with ThreadPoolExecutor(32) as pool:
+        yield "threads", measure(pool, 32), measure(pool, None)
+    yield "processes", measure(32, 32), measure(32, None)
 
 
 def scalar_rastrigin(cos, turn):
@@ -312,6 +356,8 @@ MEASURES = {
         kernels,
         peers,
         threads,
+        batches,
+        occupancy,
         own_objective,
         python_loop,
         calls,

@@ -57,11 +57,12 @@ class Optimizer:
         tol: float | None = None,
         seed: Seed = None,
         history: bool = False,
+        batch_size: int | None = None,
     ) -> None:
         stops = (max_evals, max_iter, max_time, target, tol)
         problem = read_problem(x0, bounds, sigma, integrality)
         rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
-        plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history)
+        plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history, batch_size)
         self._adopt(Search(plan), 0, checks)
 
     def _adopt(self, search: Search, asked: int, checks: tuple[Check, ...]) -> None:
@@ -78,7 +79,10 @@ class Optimizer:
         return self._late or not self._search.running
 
     def ask(self) -> Floats:
-        """The next points, one a row. Their number varies; asking again gives the same ones."""
+        """The next points, one a row. Asking again gives the same ones.
+
+        Their number varies, unless there is a `batch_size`.
+        """
         if self.done:
             raise RuntimeError(f"ask() after the search has ended: {self.result().message}")
         self._require_checks()

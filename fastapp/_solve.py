@@ -44,6 +44,7 @@ def solve(
     seed: Seed = None,
     vectorized: bool = False,
     workers: Any = 1,
+    batch_size: int | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
     history: bool = False,
@@ -93,6 +94,10 @@ def solve(
         constraints, which may also return an (n, m) array.
     workers : int, map-like callable, Executor or dask.distributed.Client
         A count (-1: all cores) means threads for an ``@njit`` function and processes otherwise.
+    batch_size : int, optional
+        How many points can be evaluated at once: usually the number of workers. Local searches
+        then run side by side, and fill every batch. Like `seed`, it decides the run; `workers`
+        never does.
     callback : callable, optional
         ``callback(intermediate_result)`` or ``callback(x)``, after each iteration. It stops the
         search by returning True or raising StopIteration.
@@ -125,7 +130,7 @@ def solve(
     problem = read_problem(x0, bounds, sigma, integrality)
     rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
     objective = objective._replace(checks=checks)
-    plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history)
+    plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history, batch_size)
     autosave = Autosave(checkpoint)
     with autosave.reserve():
         search = autosave.resume(plan, any_seed=seed is None)

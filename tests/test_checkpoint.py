@@ -87,7 +87,7 @@ def rewrite(path, drop=(), **header):
 
 
 @pytest.mark.parametrize("iterations", [0, 2, 15, 60, 300])
-@pytest.mark.parametrize("drop", [("state.",), ("state.finish", "state.descent")])
+@pytest.mark.parametrize("drop", [("state.",), ("state.searches",)])
 def test_a_file_outlives_the_methods_state(tmp_path, iterations, drop):
     """As a later release would see it, which has other stages."""
     optimizer, path = Optimizer(**OPTIONS), tmp_path / "run"
@@ -120,13 +120,13 @@ def test_a_search_resumes_bit_for_bit_in_every_stage(dim):
     options |= {"target": -1, "max_evals": 100_000}
     optimizer, seen = Optimizer(**options), Counter()
     while not optimizer.done:
-        stage = int(optimizer._search.state.schedule.run.stage)
+        stage = int(optimizer._search.state.searches[0].run.stage)
         seen[stage] += 1
         values = fun(optimizer.ask())
         if seen[stage] in (1, 2, 7, 30):
             optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(values)
-    assert len(seen) == 9 or dim > 2
+    assert len(seen) == 10 or dim > 2
     assert_same_run(optimizer.result(), fastapp.solve(fun, vectorized=True, **options))
 
 

@@ -21,7 +21,7 @@ def imports(module):
     path = MODULES[module]
     package = module if path.stem == "__init__" else module.rpartition(".")[0]
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and node.level:
+        if isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("fastapp")):
             source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             for alias in node.names:
                 yield full if (full := f"{source}.{alias.name}") in MODULES else source
@@ -47,3 +47,17 @@ def test_only_the_glue_uses_numbas_internals(private):
     users = [module for module, path in MODULES.items() if re.search(private, path.read_text())]
     assert users
     assert not [module for module in users if not module.startswith("fastapp.kernels.glue")]
+
+
+def test_a_stage_sees_no_ledger_no_search_and_no_other_stage():
+    prefix, shared = "fastapp.methods.adaptive.stages.", {"endings", "probes", "sampling", "task"}
+    for module in (m for m in MODULES if m.startswith(prefix)):
+        allowed = {module.removeprefix(prefix).split(".")[0]} | shared
+        for other in imports(module):
+            is_allowed = other.removeprefix(prefix).split(".")[0] in allowed
+            assert is_allowed or (".kernels." in other and "ledger" not in other), (module, other)
+
+
+@pytest.mark.parametrize("module", ["planning.stopping", "planning.portfolio", "searches.recipe"])
+def test_the_general_rules_name_no_stage(module):
+    assert "STAGE." not in MODULES[f"fastapp.methods.adaptive.{module}"].read_text()

@@ -93,11 +93,17 @@ def test_what_scipys_own_methods_take(bounds, dim):
     np.testing.assert_allclose(result.x, 1)
 
 
-def test_jac_true_does_not_freeze_the_noise():
-    rng, options = np.random.default_rng(0), {"noisy": True, "target": -0.5, "maxfev": 5000}
+@pytest.mark.parametrize("seed", range(3))
+def test_jac_true_does_not_freeze_the_noise(seed):
+    def pair(x):
+        calls.append(x)
+        return bowl(x) + rng.normal(), x
+
+    rng, calls = np.random.default_rng(seed), []
+    options = {"noisy": True, "target": -0.5, "maxfev": 9000, "rng": seed}
     with pytest.warns(RuntimeWarning, match="jac"):
-        result = minimize(lambda x: (bowl(x) + rng.normal(), x), [2, 2], jac=True, options=options)
-    assert not result.success
+        result = minimize(pair, [2, 2], jac=True, options=options)
+    assert (result.success, result.nfev) == (False, len(calls))
     assert result.fun_error > 0.05
 
 

@@ -40,6 +40,8 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
         return "constraint_tol"
     if saved.noisy != plan.noisy:
         return "noisy"
+    if saved.batch_size != plan.batch_size:
+        return f"batch_size ({saved.batch_size})"
     if saved.key != plan.key:
         return "seed"
     return "history (none was recorded)" if plan.history and not saved.history else None

@@ -52,6 +52,7 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
         "limits": plan.limits._asdict(),
         "history": plan.history,
         "noisy": plan.noisy,
+        "batch_size": plan.batch_size,
         "constraints": {k: v for k, v in plan.rules._asdict().items() if k != "matrix"},
         "notes": notes,
     }
@@ -79,7 +80,7 @@ def load(file: IO[bytes], name: str) -> Saved:
         if header["version"] == 1:
             version1.migrate(header, arrays)
         if header["version"] <= 2:
-            version2.migrate(arrays)
+            version2.migrate(header, arrays)
         if header["version"] <= VERSION:
             plan = Plan(
                 Problem(*(arrays[f"problem.{field}"] for field in Problem._fields)),
@@ -90,6 +91,7 @@ def load(file: IO[bytes], name: str) -> Saved:
                 header["guessed"],
                 _rules(**header["constraints"], matrix=arrays["problem.matrix"]),
                 header["noisy"],
+                header["batch_size"],
             )
             saved = Saved(plan, header["notes"], arrays, header["revision"])
             saved.search(plan)

@@ -1,101 +1,84 @@
 """Migrating format version 1, which was a dump of the state's memory, to version 2.
 
-Version 1 holds no open points. They are drawn again from the state, so `propose` must go on
-placing the same ones, or leave a copy of itself here.
+Version 1 holds no open points. The paper's methods draw them again from their state; for the
+default, the way that it then placed them is kept here.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..kernels.glue.ieee import math
-from ..kernels.glue.jit import Array, Singles, kernel
-from ..kernels.glue.struct import record
+from ..kernels.glue.jit import Array, Floats, Singles, kernel
 from ..kernels.numerics.normal import fill_normal, stream
-from ..methods.adaptive import books as ways
-from ..methods.adaptive import opening, probes
-from ..methods.adaptive import state as stages
-from ..methods.adaptive.descent.sampling import stretch
-from .version2 import with_fields
+from ..kernels.numerics.placing import place
+from ..kernels.numerics.weighting import add_rows, dot
 
 START, PROBE, LINE, DESCENT = range(4)
-RENAMED = {
-    "schedule": ("origin", "scale", "record_radius"),
-    "descent": ("scale", "path", "trend", "metric", "z", "lengths"),
-}
+DRAWN_LATE = 100  # above so many variables, directions were drawn only as they were proposed
+NEAR_BOUND = 0.3  # in radii
+
+
+# Kernels, so that the points round as they did.
+@kernel()
+def _draw(z: Singles, key: np.uint64, iteration: int) -> None:
+    for j in range(len(z)):
+        row = z[j]
+        fill_normal(row, stream(key, iteration, j))
+        factor = np.float32(math.sqrt(row.size / dot(row, row)))
+        for i in range(row.size):
+            row[i] *= factor
 
 
 @kernel()
-def _draw_late(z: Singles, key: np.uint64, iteration: int) -> None:
-    """Above 100 variables, directions were drawn only as their points were proposed."""
-    for j in range(len(z)):
-        fill_normal(z[j], stream(key, iteration, j))
-        stretch(z[j], float(z.shape[1]))
+def _multiply(out: Floats, z: Singles, metric: Floats) -> None:
+    for j in range(len(out)):
+        add_rows(out[j], z[j], metric)
 
 
-def _open_probes(old: dict[str, Array]) -> dict[str, Array]:
-    """The open batch of the opening."""
-    run, rows = old["state.opening.run"], int(old["ledger.tally"]["rows"])
-    center, reach, phase = (
-        old["ledger.center"],
-        old["state.opening.reach"],
-        old["state.run"]["phase"],
+@kernel()
+def _along(out: Floats, center: Floats, reach: Floats, steps: Floats, direction: Floats) -> None:
+    for j in range(len(out)):
+        place(out[j], center, reach, steps[j], direction)
+
+
+def _pairs(old: dict[str, Array], points: Floats, low: Floats, high: Floats) -> None:
+    run, tally, center, radius = (
+        old[k] for k in ("state.run", "ledger.tally", "ledger.center", "ledger.radius")
     )
-    variable, at = np.zeros(rows, int), center[:1]
+    directions = old["state.z"][: run["pairs"]]
+    if center.size > DRAWN_LATE:
+        _draw(directions, np.uint64(tally["key"].item()), int(tally["nit"]))
+    if run["full"]:
+        z, directions = directions, np.zeros(directions.shape)
+        _multiply(directions, z, old["state.metric"])
+    room = np.minimum(center - low, high - center)
+    room[room <= NEAR_BOUND * radius] = math.inf
+    points[:-1:2] += radius * directions
+    points[1::2] -= radius * directions
+    points.clip(np.maximum(low, center - room), np.minimum(high, center + room), out=points)
+
+
+def _open_points(old: dict[str, Array]) -> Floats:
+    run, reach, center = old["state.opening.run"], old["state.opening.reach"], old["ledger.center"]
+    phase, rows = old["state.run"]["phase"], int(old["ledger.tally"]["rows"])
+    free = old["problem.low"] < old["problem.high"]
+    free[0] |= not free.any()
+    low, high, points = (
+        old["problem.low"][free],
+        old["problem.high"][free],
+        np.tile(center, (rows, 1)),
+    )
     if phase == PROBE:
-        free = old["problem.low"] < old["problem.high"]
-        variable = run["variable"] + np.arange(rows) // 2
-        at = center[variable] + np.resize([1, -1], rows) * reach[variable]
-        at = at.clip(old["problem.low"][free][variable], old["problem.high"][free][variable])
+        variables = run["variable"] + np.arange(rows) // 2
+        points[range(rows), variables] += np.resize([1, -1], rows) * reach[variables]
     elif phase == LINE:
         grid = [k * 1.2 * 0.2 ** float(run["stage"]) for k in (-2, -1, 1, 2, 0)]
-        at = np.array([run["middle"] * math.exp(log) for log in grid[:rows]])
-    kind = probes.LINE if phase == LINE else probes.AXES
-    return {
-        "probes.run": np.asarray(record(kind=kind, rows=0 if phase == DESCENT else rows)),
-        "probes.variable": variable,
-        "probes.at": at,
-        "probes.unit": reach,
-        "probes.direction": old["state.opening.newton"],
-        "opening.run": with_fields(run, phase=opening.LINE if phase == LINE else opening.PROBE),
-    }
-
-
-def _adaptive(old: dict[str, Array]) -> dict[str, Array]:
-    run, series, nfev = old["state.run"], old["state.series"], old["ledger.tally"]["nfev"]
-    phase, spent = int(run["phase"]), np.zeros(ways.WAYS)
-    spent[[ways.WIDE, ways.POLISH]] = series["wide_evals"], series["narrow_evals"]
-    if phase == DESCENT and (dim := old["state.z"].shape[1]) > 100:
-        tally = old["ledger.tally"]
-        _draw_late(old["state.z"], np.uint64(tally["key"].item()), int(tally["nit"]))
-        old["state.lengths"][:] = dim
-    schedule = record(
-        stage=(stages.STARTING, stages.OPENING, stages.OPENING, stages.DESCENDING)[phase],
-        way=ways.POLISH if run["narrow"] else ways.WIDE,
-        first_eval=run["first_eval"],
-        opened=phase != START,
-        searching=phase == DESCENT,
-        wide=series["wide"] + (phase == DESCENT),
-    )
-    books = record(
-        record=series["record"],
-        accuracy=series["record_noise"],
-        record_at=nfev,
-        wide_since=series["wide_since_record"],
-        ends=series["runs"],
-        returns=series["confirmations"],
-        unanimous=series["unanimous"],
-    )
-    state = {f"{to}.{name}": old[f"state.{name}"] for to in RENAMED for name in RENAMED[to]}
-    state |= _open_probes(old) | {
-        "schedule.run": np.asarray(schedule),
-        "books.run": np.asarray(books),
-        "books.spent": spent,
-        "descent.run": with_fields(run, rival=series["record"]),
-        "descent.weights": old["state.work.weights"],
-        "descent.scores": old["state.work.scores"],
-    }
-    return {f"state.{name}": array for name, array in state.items()}
+        steps = np.array([run["middle"] * math.exp(log) for log in grid[:rows]])
+        _along(points, center, reach, steps, old["state.opening.newton"])
+    elif phase == DESCENT:
+        _pairs(old, points, low, high)
+    return points.clip(low, high)
 
 
 @np.errstate(all="ignore")
@@ -107,7 +90,7 @@ def migrate(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     none = {"functions": [], "linear": ["linear", [], []], "tol": 1e-8, "widths": []}
     header.update(constraints=none, noisy=False)
     if header["method"] == "adaptive":
-        arrays |= _adaptive(arrays)
+        arrays["ledger.points"] = _open_points(arrays)
     best_x = arrays["ledger.best_x"]
     arrays |= {
         "problem.whole": np.zeros(x0.size, bool),

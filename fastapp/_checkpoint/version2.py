@@ -1,16 +1,13 @@
-"""Migrating format version 2 to version 3, which keeps the exact f apart under constraints."""
+"""Migrating format version 2 to version 3."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..kernels.engine.constraints import UNFIT, compress
 from ..kernels.glue.jit import Array
 from ..kernels.glue.struct import record
-
-
-def with_fields(old: Array, **fields: object) -> Array:
-    return np.asarray(record(**{name: old[name][()] for name in old.dtype.names or ()} | fields))
 
 
 @np.errstate(all="ignore")
@@ -20,12 +17,8 @@ def _compress(values: Array, f: Array) -> None:
     values[...] = np.where(values <= UNFIT, f, values)
 
 
-def migrate(arrays: dict[str, Array]) -> None:
-    """Change the arrays in place."""
+def _keep_exact_f(arrays: dict[str, Array]) -> None:
     tally = arrays["ledger.tally"]
-    tally = arrays["ledger.tally"] = with_fields(tally, steps=int(tally["nit"]))
-    if "ledger.constraints.best" not in arrays:
-        return
     best, witness, readings = (
         arrays[f"ledger.constraints.{name}"] for name in ("best", "witness", "readings")
     )
@@ -38,3 +31,22 @@ def migrate(arrays: dict[str, Array]) -> None:
         _compress(values, values.copy())
     if (memory := arrays.get("ledger.grid.memory")) is not None:
         _compress(memory[:, 0], memory[:, 1])
+
+
+def _drop_recalled_rows(arrays: dict[str, Array]) -> None:
+    """Version 2 counted them, and kept them in the batch."""
+    tally, new = arrays["ledger.tally"], arrays["ledger.grid.recalled"] == 0
+    tally["nfev"] -= arrays["ledger.grid.run"]["saved"]
+    tally["rows"] = np.count_nonzero(new)
+    for name in {"ledger.points", "ledger.values", "ledger.constraints.readings"} & set(arrays):
+        arrays[name] = arrays[name][new]
+
+
+def migrate(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Change a header and its arrays in place."""
+    header["batch_size"] = None
+    if "ledger.grid.recalled" in arrays:
+        _drop_recalled_rows(arrays)
+    if "ledger.constraints.best" in arrays:
+        _keep_exact_f(arrays)
+    arrays |= {name: array[None] for name, array in arrays.items() if name.startswith("state.")}

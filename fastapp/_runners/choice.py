@@ -2,12 +2,17 @@
 
 import contextlib
 import numbers
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any, Protocol
 
+from scipy.optimize import OptimizeWarning
+
 from .._input.objective import Evaluate, Objective
+from .._search.plan import Plan
 from .._search.search import Search
+from ..methods import Adaptive
 from .compiled import CompiledRunner
 from .cores import cores
 from .interpreted import PythonRunner
@@ -32,6 +37,18 @@ def read_workers(workers: Any) -> Any:
     raise TypeError(f"workers must be {allowed}, got {workers!r}")
 
 
+def _warn_if_idle(plan: Plan, workers: int | None) -> None:
+    if workers and isinstance(plan.method, Adaptive):  # the paper's methods take no batch_size
+        busy = plan.method._mean_batch(plan.free.size, plan.batch_size)
+        if workers > 2 * busy:
+            warnings.warn(
+                f"most of the {workers} workers will be idle, since a batch has about {busy} "
+                f"points: pass batch_size={workers}.",
+                OptimizeWarning,
+                stacklevel=5,
+            )
+
+
 @contextlib.contextmanager
 def choose_runner(
     search: Search, objective: Objective, workers: Any
@@ -40,10 +57,12 @@ def choose_runner(
     linked = link(objective)
     python = PythonRunner(search, objective.evaluate, divisible=not objective.vectorized)
     if linked and isinstance(workers, int):
+        _warn_if_idle(search.plan, min(workers, cores()))
         with CompiledRunner(search, linked, min(workers, cores()), python) as runner:
             yield runner, objective.evaluate
     elif workers == 1:
         yield python, objective.evaluate
     else:
         with open_pool(workers, objective, cores()) as pool:
+            _warn_if_idle(search.plan, pool.workers())
             yield PythonRunner(search, pool.evaluate, divisible=False), pool.evaluate

@@ -38,7 +38,9 @@ class CompiledRunner:
         """`python` evaluates until any constraint functions have shown their lengths."""
         self._python = python
         self._search, self._objective, self._threads = search, objective, threads
-        self._board = board = np.zeros(2 * cell.LINE * (threads + 1), np.int64)
+        self._board = board = np.zeros(
+            cell.LINE * (2 * threads + 2 + cell.MOST_JOBS * (threads > 1)), np.int64
+        )
         board[cell.THREADS], board[cell.SHARE_FROM] = threads, LARGEST_COUNT
         self._columns = np.zeros(len(objective.checks) + 1, np.int64)
         checks: tuple[Any, ...] = ()
@@ -46,12 +48,11 @@ class CompiledRunner:
             checks = ((*call, k, self._columns), checks)
         like = np.empty((0, 0) if objective.vectorized else 0)
         self._tail = ((objective.fun, objective.args, checks), like, board)
-        self._sharing = Sharing()
+        self._sharing = Sharing(updates_are_shared=search.plan.batch_size is not None)
         self._failures: list[BaseException] = []
         self._started: list[threading.Thread] = []  # the alarm, then any helpers
 
-        self._propose, self._update = search.code[:2]
-        given = (self._propose, self._update, search.state, search.ledger, *self._tail)
+        given = (*search.code[:3], search.state, search.ledger, *self._tail)
         propose, update, *shared = map(kind_of, given)
         self._lead = bind(loop.lead, propose, update, *shared, types.int64)
         if threads > 1:
@@ -85,7 +86,10 @@ class CompiledRunner:
         try:
             while not self._closed.is_set():
                 self._wanted.wait()
-                self._assist(self._propose, search.state, search.ledger, *self._tail, share)
+                code = search.code
+                self._assist(
+                    code.propose, code.work, search.state, search.ledger, *self._tail, share
+                )
                 self._closed.wait(NAP)
         except BaseException as error:
             self._failures.append(error)
@@ -133,7 +137,7 @@ class CompiledRunner:
         board[cell.PAUSE] = 0
         board[cell.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * FIRST_SLICE)
         try:
-            self._lead(self._propose, self._update, search.state, search.ledger, *self._tail, until)
+            self._lead(*search.code[:3], search.state, search.ledger, *self._tail, until)
             if self._failures:
                 raise self._failures[0]
         except WrongLength:

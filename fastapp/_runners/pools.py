@@ -29,6 +29,7 @@ class Pool:
 
     def __init__(self, objective: Objective, width: int | None, cores: int) -> None:
         self._parcel, self._cores = Parcel(objective), cores
+        self._known = width
         self._width = width or (cores if objective.vectorized else None)  # None: unknown
         self._seconds = math.inf  # a point, on one worker
 
@@ -63,6 +64,10 @@ class Pool:
                 misses += 1
                 enclose = self._supply(misses)
         self._seconds = (monotonic() - start) * width / max(count, 1)
+
+    def workers(self) -> int | None:
+        """How many there are, if that is known."""
+        return self._known
 
     def _supply(self, misses: int) -> int:
         """React to a miss. Returns how many of the next tasks are to carry the objective.
@@ -157,8 +162,11 @@ class DaskPool(ExecutorPool):
         self._client = client
 
     def _evaluate(self, points: Floats, values: list[Value], deadline: float) -> None:
-        self._width = sum(self._client.nthreads().values()) or None  # clusters grow and shrink
+        self._width = self.workers()  # clusters grow and shrink
         super()._evaluate(points, values, deadline)
+
+    def workers(self) -> int | None:
+        return sum(self._client.nthreads().values()) or None
 
     def _grace(self) -> float:
         """Dask cancels running tasks too, and so would lose their values."""

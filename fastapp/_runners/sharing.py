@@ -5,7 +5,7 @@ import math
 from .._input.checks import LARGEST_COUNT
 
 # Seconds below which threads stay out: moving a cheap batch between cores costs what it saves,
-# and for cheap points most of the time goes into the update, which is not shared.
+# and for cheap points most of the time goes into the update, which one search cannot share.
 CHEAP_BATCH, CHEAP_POINT = 4e-6, 0.3e-6
 LONGEST_REST = 32  # slices
 
@@ -16,7 +16,8 @@ class Sharing:
     That happens: other programs take cores, and cores differ in how far apart their caches are.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, updates_are_shared: bool = False) -> None:
+        self._cheap = 0.0 if updates_are_shared else CHEAP_POINT
         self._alone = math.inf  # seconds a point on one thread, when last measured
         self._rest, self._next_rest = 0, 1
 
@@ -28,6 +29,6 @@ class Sharing:
             self._rest, self._next_rest = self._next_rest, min(4 * self._next_rest, LONGEST_REST)
         else:
             self._next_rest = 1
-        if self._rest or self._alone <= CHEAP_POINT:
+        if self._rest or self._alone <= self._cheap:
             return LARGEST_COUNT
         return int(CHEAP_BATCH / self._alone)

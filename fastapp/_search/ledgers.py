@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.checks import LARGEST_COUNT, check_size
-from ..kernels.engine.constraints import Constraints
+from ..kernels.engine.constraints import Constraints, Ranges
 from ..kernels.engine.grid import Grid, new_grid
 from ..kernels.engine.ledger import MOST_MINIMA, Ledger, new_tally
 from ..kernels.glue.jit import Ints
@@ -28,17 +28,14 @@ def _constraints(plan: Plan, free: Ints, capacity: int) -> Constraints:
     rows[:] = matrix[:, free]
     unknown = (np.full(low.size, math.nan) for _ in range(2))
     shift, readings = (matrix * fixed).sum(axis=1), zeros(capacity, low.size)
-    limits, run = record(tol=plan.rules.tol), record(best_fun=math.inf)
-    return Constraints(limits, run, low, high, rows, shift, readings, zeros(capacity), *unknown)
+    ranges, run = Ranges(record(tol=plan.rules.tol), low, high), record(best_fun=math.inf)
+    return Constraints(ranges, run, rows, shift, readings, zeros(capacity), *unknown)
 
 
+@np.errstate(over="ignore")
 def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None) -> Grid:
-    problem, points = plan.problem, 0.0
-    if problem.whole[free].all() and not plan.noisy:
-        with np.errstate(over="ignore"):
-            points = float(np.prod((problem.high - problem.low + 1)[free]))
-    width = 0 if constraints is None else constraints.low.size
-    return new_grid(problem.whole[free].astype(np.int64), points, capacity, width)
+    points = float(np.prod((plan.problem.high - plan.problem.low + 1)[free]))
+    return new_grid(points, capacity, 0 if constraints is None else constraints.best.size)
 
 
 @functools.lru_cache(maxsize=32)
@@ -66,7 +63,7 @@ def _mould(capacity: int, free: int, dim: int, noisy: bool) -> Mould[Ledger]:
 
 def new_ledger(plan: Plan) -> Ledger:
     problem, limits, free = plan.problem, plan.limits, plan.free
-    capacity = plan.method._batch_sizes(free.size)[1]
+    capacity = plan.method._batch_sizes(free.size, plan.batch_size)[1]
     ledger = _mould(capacity, free.size, problem.x0.size, plan.noisy).cast()
     ledger.free[:], ledger.template[:] = free, problem.x0
     ledger.center[:] = ledger.best_x[:] = ledger.witness_x[:] = problem.x0[free]
@@ -83,7 +80,8 @@ def new_ledger(plan: Plan) -> Ledger:
     if plan.rules.any:
         ledger = replace(ledger, constraints=_constraints(plan, free, capacity))
     if np.count_nonzero(whole := problem.whole[free]) and not plan.all_fixed:
-        ledger = replace(ledger, grid=_grid(plan, free, capacity, ledger.constraints))
+        if whole.all() and not plan.noisy:
+            ledger = replace(ledger, grid=_grid(plan, free, capacity, ledger.constraints))
         ledger.low[whole] -= HALF * (np.abs(low[whole]) < 2**40)  # farther out, it might round up
         ledger.high[whole] += HALF * (np.abs(high[whole]) < 2**40)
     return ledger

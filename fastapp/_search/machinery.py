@@ -18,8 +18,9 @@ NOTICE = "fastapp: compiling for this kind of search, for up to half a minute; i
 
 
 class Machinery(NamedTuple):
-    propose: Any  # these two are pointers
+    propose: Any  # these three are pointers
     update: Any
+    work: Any
     ask: Callable[..., int]
     tell: Callable[..., bool]
     verdict: Callable[..., int]
@@ -32,22 +33,23 @@ def _is_terminal() -> bool:
 
 
 @functools.cache
-def machinery(propose: Any, update: Any, state: Any, ledger: Any) -> Machinery:
-    """For a method's two kernels, and the types of a state and a ledger."""
+def machinery(propose: Any, update: Any, work: Any, state: Any, ledger: Any) -> Machinery:
+    """For a method's kernels, and the types of a state and a ledger."""
     if DISABLED:
-        return Machinery(propose, update, stepping.ask, stepping.tell, verdict)
+        return Machinery(propose, update, work, stepping.ask, stepping.tell, verdict)
     index, rows, (vector, table) = types.int64, types.int64[::1], DOUBLES
     if needs_compiling(update, (state, ledger)) and _is_terminal():
         print(NOTICE, file=sys.stderr, flush=True)
     propose = pointer(propose, (state, ledger, index, index, table))
-    update = pointer(update, (state, ledger))
+    update, work = pointer(update, (state, ledger)), work and pointer(work, (state, index))
     # Those of the report too, so that no Ctrl-C has to wait for them.
     bind(expand, vector, vector, ledger)
     bind(list_minima, table, vector, ledger, vector, types.float64, vector)
     return Machinery(
         propose,
         update,
+        work,
         bind(stepping.ask, kind_of(propose), state, ledger, rows, table),
-        bind(stepping.tell, kind_of(update), state, ledger, rows, vector),
+        bind(stepping.tell, kind_of(update), kind_of(work), state, ledger, rows, vector),
         bind(verdict, ledger),
     )

@@ -36,6 +36,7 @@ class Plan(NamedTuple):
     guessed: bool  # whether the scales are defaults
     rules: Rules
     noisy: bool
+    batch_size: int | None
 
     @property
     def free(self) -> Any:
@@ -111,6 +112,7 @@ def make_plan(
     stops: tuple[Any, Any, Any, Any, Any],
     seed: Seed,
     history: Any,
+    batch_size: Any,
 ) -> Plan:
     """`stops` holds the fields of `Limits`, as the user gave them."""
     free, dim = free_variables(problem), problem.x0.size
@@ -120,13 +122,21 @@ def make_plan(
 
     noisy = flag("noisy", noisy)
     whole = np.count_nonzero(problem.whole) > 0
-    extras = {"constraints": rules.any, "integrality": whole, "noisy=True": noisy}
+    extras: dict[str, Any] = {"constraints": rules.any, "integrality": whole, "noisy=True": noisy}
+    if batch_size is not None:
+        batch_size = extras["batch_size"] = integer("batch_size", batch_size, least=1)
     for name, used in extras.items():
         if used:
             require_default(settings, name)
 
-    usual, most = settings._batch_sizes(free.size)
-    check_batch(most, dim, f"use a smaller batch than method={settings!r}")
+    usual, most = settings._batch_sizes(free.size, batch_size)
+    check_batch(
+        most,
+        dim,
+        "use a smaller batch_size"
+        if batch_size
+        else f"use a smaller batch than method={settings!r}",
+    )
 
     limits = _read_limits(*stops)
     history = flag("history", history)
@@ -135,4 +145,6 @@ def make_plan(
         limits = _fit_history(limits, usual, dim)
     if unlimited:
         limits = limits._replace(max_evals=200_000 + 20_000 * free.size)
-    return Plan(problem, settings, read_seed(seed), limits, history, sigma is None, rules, noisy)
+    return Plan(
+        problem, settings, read_seed(seed), limits, history, sigma is None, rules, noisy, batch_size
+    )

@@ -60,12 +60,8 @@ def _standing(search: Search) -> _Standing:
     ledger = search.ledger
     tally, constraints = ledger.tally, ledger.constraints
     values = ledger.values[: tally["rows"]]
-    known, nfev = values == values, int(tally["nfev"])
-    if ledger.grid is not None:
-        known &= ledger.grid.recalled[: known.size] == 0
-        nfev -= int(ledger.grid.run["saved"])
-    count = int(np.count_nonzero(known))
-    counts, row = (nfev + count, int(tally["nit"]) + bool(count)), -1
+    count = int(np.count_nonzero(values == values))
+    counts, row = (int(tally["nfev"]) + count, int(tally["nit"]) + bool(count)), -1
     if count and (row := record_row(ledger)) >= 0:
         search.place(row, row + 1)
     value, x = (values[row], ledger.points[row]) if row >= 0 else (tally["best"], ledger.best_x)
@@ -106,7 +102,7 @@ def _message(search: Search, status: Status) -> str:
 @np.errstate(all="ignore")
 def _violation(ledger: Ledger, reading: Floats) -> float:
     assert ledger.constraints is not None
-    nearest = np.clip(reading, ledger.constraints.low, ledger.constraints.high)
+    nearest = np.clip(reading, ledger.constraints.ranges.low, ledger.constraints.ranges.high)
     apart = np.where(reading == nearest, 0.0, np.abs(reading - nearest))[1:]
     return float(np.fmin(apart.max(initial=0.0), math.inf))
 

@@ -17,6 +17,7 @@ from ..kernels.engine.constraints import decompress
 from ..kernels.engine.ledger import expand
 from ..kernels.glue.jit import Floats, kind_of
 from ..kernels.status import RUNNING, Status
+from ..methods.base import Setup
 from .ledgers import new_ledger, widened
 from .machinery import machinery
 from .plan import Plan
@@ -34,11 +35,14 @@ class Search:
         self.plan = plan
         self.dim = plan.problem.x0.size
         self.ledger = ledger = new_ledger(plan)
-        self.state = plan.method._start(ledger, plan.problem.scale[ledger.free], plan.guessed)
+        method, free = plan.method, ledger.free
+        integers = tuple(plan.problem.whole[free].nonzero()[0].tolist())
+        setup = Setup(plan.problem.scale[free], plan.guessed, integers, plan.noisy, plan.batch_size)
+        self.state = method._start(ledger, setup)
         self._rows = np.zeros(ledger.values.size, np.int64)
         self._idle = True  # whether the open batch may need no evaluation
         kinds = kind_of(self.state), kind_of(ledger)
-        self.code = machinery(plan.method._propose, plan.method._update, *kinds)
+        self.code = machinery(method._propose, method._update, method._work, *kinds)
 
     @property
     def nit(self) -> int:
@@ -103,7 +107,8 @@ class Search:
         if self.plan.history:
             self.reserve()
         self._idle = True  # should Ctrl-C keep the answer from being stored
-        self._idle = self.code.tell(self.code.update, self.state, self.ledger, self._rows, values)
+        code = self.code
+        self._idle = code.tell(code.update, code.work, self.state, self.ledger, self._rows, values)
 
     def _write(self, j: int, reading: Reading) -> float:
         """Put the constraints' values in the ledger. The first show how much room they need."""
@@ -128,8 +133,9 @@ class Search:
         self._rows = rows
         if before.widths:
             self.ledger = widened(old, self.ledger, before.columns, rules.columns)
-            self.plan.method._disown_batch(self.state)
-        self.place()
+        else:
+            self.prepare()
+            self.place()
 
     def sample(self, name: str) -> tuple[Floats, Floats] | None:
         """The "best" point or the "witness", if any yet, with f and the constraint functions."""

@@ -9,9 +9,10 @@ from .schedule import Schedule, State, contraction, iterate
 
 
 @kernel()
-def update(state: State, ledger: Ledger) -> None:
-    lowest, _ = close_batch(ledger)
-    iterate(state, ledger, lowest, contraction(state.run))
+def update(state: State, ledger: Ledger) -> int:
+    close_batch(ledger)
+    iterate(state, ledger, contraction(state.run))
+    return 0
 
 
 @dataclass(frozen=True)

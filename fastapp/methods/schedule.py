@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._input.checks import choice, integer, real
-from ..kernels.engine.ledger import Ledger, open_batch
+from ..kernels.engine.ledger import Ledger, lowest_row, open_batch
 from ..kernels.glue.ieee import math
 from ..kernels.glue.jit import REORDER, Floats, Record, Singles, inner, kernel
 from ..kernels.glue.machine import select
@@ -16,6 +16,7 @@ from ..kernels.numerics.normal import fill_normal, stream
 from ..kernels.numerics.placing import clip, confine, place
 from ..kernels.numerics.weighting import weighted_mean
 from ..kernels.status import CONVERGED, RUNNING, UNBOUNDED
+from .base import Setup
 
 SAMPLERS = ("halton", "normal", "mirrored")
 HALTON, NORMAL, MIRRORED = range(3)
@@ -101,7 +102,7 @@ def _move(state: State, ledger: Ledger) -> bool:
 
 
 @inner()
-def iterate(state: State, ledger: Ledger, lowest: float, temperature: float) -> None:
+def iterate(state: State, ledger: Ledger, temperature: float) -> None:
     """Finish an iteration at the temperature that the algorithm chose."""
     run, tally = state.run, ledger.tally
     if not tally.rows:
@@ -111,7 +112,7 @@ def iterate(state: State, ledger: Ledger, lowest: float, temperature: float) -> 
         run.widenings += 1  # a plateau says nothing: look farther before the schedule begins
     else:
         falling = False
-        if math.isfinite(lowest):
+        if math.isfinite(ledger.values[lowest_row(ledger, tally.rows)]):
             values = ledger.values[: tally.rows]
             weighted_mean(state.mean, state.z, values, temperature, state.weights)
             falling = _move(state, ledger)
@@ -135,6 +136,7 @@ class Schedule:
     repeats: int = 1
 
     _propose: ClassVar[Any] = staticmethod(propose)
+    _work: ClassVar[Any] = None
     _revision: ClassVar = 1
 
     def __post_init__(self) -> None:
@@ -150,18 +152,18 @@ class Schedule:
             raise ValueError(f"skip={self.skip} needs sampler='halton', got {self.sampler!r}")
         vars(self).update(checked)
 
-    def _batch_sizes(self, dim: int) -> tuple[int, int]:
+    def _batch_sizes(self, dim: int, batch_size: int | None = None) -> tuple[int, int]:
         return self.n, self.n
 
     @np.errstate(all="ignore")
-    def _start(self, ledger: Ledger, scale: Floats, guessed: bool) -> State:
+    def _start(self, ledger: Ledger, setup: Setup) -> State:
         rows, dim = ledger.points.shape
         sampler = SAMPLERS.index(self.sampler)
         skip = random_index(int(ledger.tally.key)) if self.skip is None else self.skip
         settings = {"lam": self.lam, "rho": self.rho, "n": self.n, "repeats": self.repeats}
         state = State(
             run=record(**settings, sampler=sampler, steps=0, drawn=0, widenings=0, walk=0.0),
-            scale=scale,
+            scale=setup.scale,
             squeeze=np.ones(dim),
             z=zeros(rows, dim, dtype=np.float32),
             sequence=halton(dim if sampler == HALTON else 0, skip),
@@ -171,9 +173,6 @@ class Schedule:
         )
         _prepare(state, ledger)
         return state
-
-    def _disown_batch(self, state: State) -> None:
-        """Every batch serves the same purpose."""
 
     def _evidence(self, state: State, ledger: Ledger) -> None:
         """The radius has shrunk by `tol`, and that is all."""

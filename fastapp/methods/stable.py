@@ -27,10 +27,11 @@ def _root_mean_square(values: Floats, best: float) -> float:
 
 
 @kernel()
-def update(state: State, ledger: Ledger) -> None:
-    lowest, _ = close_batch(ledger)
+def update(state: State, ledger: Ledger) -> int:
+    close_batch(ledger)
     tally = ledger.tally
-    iterate(state, ledger, lowest, _root_mean_square(ledger.values[: tally.rows], tally.best))
+    iterate(state, ledger, _root_mean_square(ledger.values[: tally.rows], tally.best))
+    return 0
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Stable(Schedule):
         super().__post_init__()
         vars(self).update(include_center=flag("include_center", self.include_center))
 
-    def _batch_sizes(self, dim: int) -> tuple[int, int]:
+    def _batch_sizes(self, dim: int, batch_size: int | None = None) -> tuple[int, int]:
         return self.n + self.include_center, self.n + self.include_center
 
     @classmethod

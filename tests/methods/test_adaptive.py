@@ -1,34 +1,12 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 import fastapp
 from asv_benchmarks import suites
 from asv_benchmarks.solvers import run_fastapp
 from fastapp import Adaptive, functions
-from fastapp.methods.adaptive.state import DESCENDING
 
 from ..helpers import bowl
-
-
-@pytest.mark.parametrize("dim", [4, 30, 150])
-def test_a_step_is_the_rank_weighted_mean_of_mirrored_pairs(dim):
-    optimizer = fastapp.Optimizer(np.ones(dim), method=Adaptive(reach=0, pairs=4), seed=0)
-    optimizer.tell([np.nan] * len(optimizer.ask()))  # nothing to finish, so a descent comes next
-    while optimizer._search.state.schedule.run.stage != DESCENDING:
-        optimizer.tell([np.nan] * len(optimizer.ask()))
-    for step in range(5):
-        *samples, center = points = optimizer.ask()
-        offsets = samples - center
-        np.testing.assert_allclose(offsets[::2], -offsets[1::2], atol=1e-14)
-        if step == 0 and dim <= 100:
-            gram = offsets[::2] @ offsets[::2].T
-            np.testing.assert_allclose(gram / gram[0, 0], np.eye(4), atol=1e-5)
-        values = functions.rastrigin(points)
-        optimizer.tell(values)
-        weights = np.exp(-0.5 * stats.norm.ppf((stats.rankdata(values[:-1]) - 0.5) / 8))
-        expected = weights @ samples / weights.sum()
-        np.testing.assert_allclose(optimizer.result().center, expected, atol=2e-5)
 
 
 @pytest.mark.parametrize(("dim", "most"), [(2, 20_000), (50, 100_000), (500, 7_500)])

@@ -23,12 +23,14 @@ def _shift(ledger: Ledger, to: int, source: int) -> None:
 
 
 @inner()
-def enter(ledger: Ledger, scale: Floats, value: float, accuracy: float, located: bool) -> bool:
-    """Enter the ledger's centre, in place of any worse entry for its basin. Returns whether new."""
+def enter(
+    ledger: Ledger, x: Floats, scale: Floats, value: float, accuracy: float, located: bool
+) -> bool:
+    """Enter a point, in place of any worse entry for its basin. Returns whether new."""
     tally, depths = ledger.tally, ledger.depths
     slot, new = tally.minima, True
     for k in range(tally.minima):
-        apart = distance(ledger.minima[k], ledger.center, scale)
+        apart = distance(ledger.minima[k], x, scale)
         # A flat bottom, or a search cut short, leaves the same minimum in different places.
         vague = abs(depths[k] - value) <= accuracy or not (located and ledger.located[k])
         if apart < DISTINCT * (10.0 if vague else 1.0):
@@ -46,7 +48,7 @@ def enter(ledger: Ledger, scale: Floats, value: float, accuracy: float, located:
     while slot > 0 and depths[slot - 1] > value:
         _shift(ledger, slot, slot - 1)
         slot -= 1
-    copy(ledger.minima[slot], ledger.center)
+    copy(ledger.minima[slot], x)
     depths[slot], ledger.located[slot] = value, located
     return new
 

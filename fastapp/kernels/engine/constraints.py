@@ -9,7 +9,7 @@ held against the target, is the exact f, which is kept apart.
 
 from ..glue.ieee import math
 from ..glue.jit import Floats, Record, inner, kernel
-from ..glue.struct import Struct
+from ..glue.struct import Struct, record, zeros
 from ..numerics.placing import clip
 from ..numerics.weighting import dot
 
@@ -18,19 +18,27 @@ HUGE = 1e100  # no square of a compressed f overflows
 _PER_VIOLATION, _LARGEST_VIOLATION = 1e200, 1e100
 
 
-class Constraints(Struct):
-    """A reading is a row: f, compressed, then each constraint's value, the linear ones last."""
+class Ranges(Struct):
+    """What a reading may be. It is a row: f, compressed, then each constraint's value."""
 
     limits: Record  # tol
-    run: Record  # best_fun, the exact f at best_x
-    low: Floats  # of each column of a reading
+    low: Floats
     high: Floats
-    matrix: Floats  # the linear ones are matrix @ (the free variables) + shift
+
+
+class Constraints(Struct):
+    ranges: Ranges
+    run: Record  # best_fun, the exact f at best_x
+    matrix: Floats  # the linear ones come last, and are matrix @ (the free variables) + shift
     shift: Floats
     readings: Floats  # of the batch
     exact: Floats  # its f
-    best: Floats  # at best_x
+    best: Floats  # the reading at best_x
     witness: Floats
+
+
+def new_ranges(columns: int) -> Ranges:
+    return Ranges(record(tol=0.0), zeros(columns), zeros(columns))
 
 
 @kernel()
@@ -47,24 +55,33 @@ def decompress(value: float) -> float:
 
 
 @inner()
-def excess(constraints: Constraints, k: int, value: float) -> float:
+def excess(ranges: Ranges, k: int, value: float) -> float:
     """How far this value of column k lies above its range, or below it if negative."""
-    nearest = clip(value, constraints.low[k], constraints.high[k])
+    nearest = clip(value, ranges.low[k], ranges.high[k])
     return 0.0 if value == nearest else value - nearest  # inf may lie within it
 
 
 @inner()
-def grade(constraints: Constraints, row: int, point: Floats, f: float) -> float:
-    """Complete the reading of this point, and return its value."""
-    reading, first = constraints.readings[row], constraints.low.size - constraints.shift.size
-    constraints.exact[row], reading[0], worst = f, compress(f), 0.0
-    for k in range(constraints.shift.size):
-        reading[first + k] = dot(constraints.matrix[k], point) + constraints.shift[k]
+def grade(ranges: Ranges, reading: Floats) -> float:
+    """The value that ranks a point."""
+    worst = 0.0
     for k in range(1, reading.size):
-        violation = abs(excess(constraints, k, reading[k]))
+        violation = abs(excess(ranges, k, reading[k]))
         worst = max(worst, violation if violation == violation else math.inf)
-    if f == math.inf:
-        return f
-    if worst <= constraints.limits.tol:
+    if worst <= ranges.limits.tol or reading[0] == math.inf:
         return reading[0]
     return 2.0 * UNFIT + _PER_VIOLATION * min(worst, _LARGEST_VIOLATION)
+
+
+@inner()
+def complete(constraints: Constraints, row: int, point: Floats, f: float) -> float:
+    """Add f and the linear constraints to this row's reading, and return its value."""
+    reading = constraints.readings[row]
+    constraints.exact[row], reading[0], first = (
+        f,
+        compress(f),
+        reading.size - constraints.shift.size,
+    )
+    for k in range(constraints.shift.size):
+        reading[first + k] = dot(constraints.matrix[k], point) + constraints.shift[k]
+    return grade(constraints.ranges, reading)

@@ -16,7 +16,7 @@ from ..glue.machine import clock, load, references, store
 from ..glue.pointer import call
 from .board import ASKED, PAUSE, PAUSE_AT, RETURNED
 from .checking import check
-from .ledger import WITNESSES, Ledger, affordable, enter, expand, lowest_row, wants_witness
+from .ledger import WITNESSES, Ledger, affordable, enter, expand, record_row, wants_witness
 
 STRIP = 400  # coordinates
 UNCOUNTED = unsupported("an array's reference count is not where it was")
@@ -39,7 +39,7 @@ def new_strip(ledger: Ledger, like: Floats) -> Floats:
 @lane
 def _is_stored(ledger: Ledger) -> bool:
     """Whether the ledger holds the whole batch. A plain search spares that traffic."""
-    if ledger.constraints is not None or ledger.grid is not None or ledger.noise is not None:
+    if ledger.constraints is not None:
         return True
     return ledger.tally.placed or ledger.free.size < ledger.template.size
 
@@ -48,9 +48,8 @@ def _is_stored(ledger: Ledger) -> bool:
 def recover(propose: Any, state: Any, ledger: Ledger) -> None:
     """Put in the ledger the few points that `close_batch` will read."""
     if not _is_stored(ledger):
-        rows = ledger.tally.rows
-        row = lowest_row(ledger, rows)
-        improved, row = ledger.values[row] < ledger.tally.best, row - row % 2
+        rows, row = ledger.tally.rows, record_row(ledger)
+        improved, row = row >= 0, row - row % 2
         if improved:
             call(propose, (state, ledger, row, min(row + 2, rows), ledger.points[row:]))
         if wants_witness(ledger, improved):

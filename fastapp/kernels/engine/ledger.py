@@ -4,8 +4,8 @@ A batch is opened with every value NaN, meaning "not evaluated yet"; an objectiv
 stored as +inf. The counts move only when a batch is complete, so a search can stop anywhere,
 even inside a batch, and later go on as if it had not.
 
-A batch may need no evaluation: the grid recalls all of it, or the method has paused a long
-computation with an empty one. Such a step is not an iteration, and no user sees it.
+A method opens an empty batch to pause a long computation. That is not an iteration, and no user
+sees it.
 """
 
 import numpy as np
@@ -16,8 +16,8 @@ from ..glue.machine import select
 from ..glue.struct import Struct, record
 from ..numerics.placing import copy
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
-from .constraints import UNFIT, Constraints, grade
-from .grid import Grid, exchange, mark_known
+from .constraints import UNFIT, Constraints, complete, decompress
+from .grid import Grid, make_room, remember
 
 MOST_MINIMA = 32
 WITNESSES = 7  # rows that one is chosen from
@@ -53,9 +53,8 @@ def new_tally() -> Record:
         bounded=False,
         rows=0,  # of the open batch
         placed=False,  # whether its points stand in the ledger, and are not to be proposed
-        nfev=0,  # rows, with any that the grid recalled
-        nit=0,  # batches in which something was evaluated
-        steps=0,  # all batches
+        nfev=0,
+        nit=0,  # batches that were not empty
         best=math.inf,
         witness=math.inf,  # the value at witness_x
         witness_at=0,  # the iteration that it is from
@@ -63,13 +62,6 @@ def new_tally() -> Record:
         varied=False,  # whether two values have ever differed
         outcome=RUNNING,  # the method's own finding
     )
-
-
-@inner()
-def evaluations(ledger: Ledger) -> int:
-    if ledger.grid is not None:
-        return ledger.tally.nfev - ledger.grid.run.saved
-    return ledger.tally.nfev
 
 
 @kernel()
@@ -86,19 +78,9 @@ def open_batch(ledger: Ledger, size: int) -> None:
     """Begin the next iteration. A method's `update` ends with this."""
     tally = ledger.tally
     if 0 < tally.nit <= ledger.trace.shape[0]:
-        trace_row(ledger.trace[tally.nit - 1], evaluations(ledger), tally.best, ledger)
+        trace_row(ledger.trace[tally.nit - 1], tally.nfev, tally.best, ledger)
     tally.rows, tally.placed = size, False
     ledger.values[:size] = math.nan
-
-
-@inner()
-def recall(ledger: Ledger, grid: Grid) -> None:
-    """Spare the rows of the open batch, already proposed, that need no evaluation."""
-    mark_known(grid, ledger.points[: ledger.tally.rows])
-    for j in range(ledger.tally.rows):
-        if grid.recalled[j]:
-            ledger.values[j] = math.inf  # until `close_batch`
-    ledger.tally.placed = True
 
 
 @inner()
@@ -139,19 +121,42 @@ def _choose_witness(ledger: Ledger) -> None:
 
 
 @inner()
-def set_best(ledger: Ledger, row: int, value: float) -> None:
-    ledger.tally.best = value
+def _set_best(ledger: Ledger, row: int) -> None:
+    ledger.tally.best = ledger.values[row]
     copy(ledger.best_x, ledger.points[row])
     if ledger.constraints is not None:
         copy(ledger.constraints.best, ledger.constraints.readings[row])
         ledger.constraints.run.best_fun = ledger.constraints.exact[row]
+    if ledger.noise is not None:
+        ledger.noise.error = math.inf
+
+
+@inner()
+def set_mean(ledger: Ledger, x: Floats, mean: float, error: float, reading: Floats) -> None:
+    """Under noise, the method names the best point. It may not give up feasibility or a value."""
+    assert ledger.noise is not None
+    best = ledger.tally.best
+    if mean == math.inf or best == -math.inf:
+        return
+    if ledger.constraints is not None:
+        if mean > max(best, UNFIT):
+            return
+        copy(ledger.constraints.best, reading)
+        ledger.constraints.run.best_fun = decompress(reading[0])
+    ledger.tally.best, ledger.noise.error = mean, error
+    copy(ledger.best_x, x)
 
 
 @kernel(nogil=False)
 def record_row(ledger: Ledger) -> int:
     """The lowest known row of the open batch, if it is to replace the best point; else -1."""
-    tally, row = ledger.tally, lowest_row(ledger, ledger.tally.rows)
-    value = ledger.values[row] if tally.rows else math.nan
+    tally, any_as_low = ledger.tally, False
+    for j in range(tally.rows):  # this vectorizes, and most batches end here
+        any_as_low |= ledger.values[j] <= tally.best
+    if not any_as_low:
+        return -1
+    row = lowest_row(ledger, tally.rows)
+    value = ledger.values[row]
     better = value < tally.best
     if ledger.constraints is not None:
         exact = ledger.constraints.exact
@@ -166,53 +171,35 @@ def record_row(ledger: Ledger) -> int:
 
 
 @inner()
-def close_batch(ledger: Ledger) -> tuple[float, float]:
-    """Count a complete batch; return its lowest and highest value. `update` begins with this."""
-    tally, values, before = ledger.tally, ledger.values, evaluations(ledger)
-    row = record_row(ledger)
-    if ledger.grid is not None and ledger.grid.keys.size:
+def close_batch(ledger: Ledger) -> None:
+    """Count a complete batch. A method's `update` begins with this."""
+    tally, values, row = ledger.tally, ledger.values, record_row(ledger)
+    if ledger.grid is not None:
+        make_room(ledger.grid)
         for j in range(tally.rows):
             reading = values[:0] if ledger.constraints is None else ledger.constraints.readings[j]
-            values[j] = exchange(ledger.grid, j, ledger.points[j], values[j], reading)
-    lowest, highest = math.inf, -math.inf
-    for j in range(tally.rows):
-        lowest = min(lowest, values[j])
-        highest = max(highest, values[j])
-    if tally.rows and (lowest != highest or (tally.nit > 0 and lowest != tally.best)):
-        tally.varied = True
+            remember(ledger.grid, ledger.points[j], values[j], reading)
+    for j in range(0 if tally.varied else tally.rows):
+        tally.varied |= values[j] != (tally.best if tally.nit else values[0])
     if row >= 0:
-        set_best(ledger, row, values[row])
-        if ledger.noise is not None:
-            ledger.noise.error = math.inf
+        _set_best(ledger, row)
     if wants_witness(ledger, row >= 0):
         _choose_witness(ledger)
     tally.nfev += tally.rows
-    tally.nit += evaluations(ledger) > before
-    tally.steps += 1
-    return lowest, highest
-
-
-@inner()
-def to_go(ledger: Ledger, value: float) -> float:
-    """How far this value is above the target. Without one, its size must serve."""
-    return abs(value - ledger.limits.target if ledger.limits.target > -math.inf else value)
+    tally.nit += tally.rows > 0
 
 
 @inner()
 def affordable(ledger: Ledger) -> int:
     """How many rows of the batch the budget pays for."""
-    paid = ledger.limits.max_evals - evaluations(ledger)
-    if ledger.grid is not None:
-        for j in range(ledger.tally.rows):
-            paid += j <= paid and ledger.grid.recalled[j] != 0
-    return min(ledger.tally.rows, paid)
+    return min(ledger.tally.rows, ledger.limits.max_evals - ledger.tally.nfev)
 
 
 @lane
 def enter(ledger: Ledger, row: int, value: float) -> None:
     """Store f at this row, once the readings of any constraint functions are in place."""
     if ledger.constraints is not None:
-        value = grade(ledger.constraints, row, ledger.points[row], value)
+        value = complete(ledger.constraints, row, ledger.points[row], value)
     ledger.values[row] = value
 
 
@@ -240,7 +227,7 @@ def verdict(ledger: Ledger) -> int:
     tally, limits = ledger.tally, ledger.limits
     paid = max(affordable(ledger), 0)
     spent = paid < tally.rows and all_known(ledger.values[:paid])
-    spent |= tally.rows == 0 and evaluations(ledger) >= limits.max_evals
+    spent |= tally.rows == 0 and tally.nfev >= limits.max_evals
     best = _attained(ledger, record_row(ledger) if spent else -1)
     if best == -math.inf:
         return UNBOUNDED

@@ -24,7 +24,7 @@ def ask(propose: Any, state: Any, ledger: Ledger, rows: Ints, out: Floats) -> in
 
 
 @kernel(nogil=False)
-def tell(update: Any, state: Any, ledger: Ledger, rows: Ints, values: Floats) -> bool:
+def tell(update: Any, work: Any, state: Any, ledger: Ledger, rows: Ints, values: Floats) -> bool:
     """Store the values of the first of these rows, and take a step if that completes the batch.
 
     Returns whether the batch that is then open needs no evaluation.
@@ -33,5 +33,9 @@ def tell(update: Any, state: Any, ledger: Ledger, rows: Ints, values: Floats) ->
         if not math.isnan(values[j]):
             enter(ledger, rows[j], values[j])
     if all_known(ledger.values[: ledger.tally.rows]):
-        call(update, (state, ledger))
+        jobs = call(update, (state, ledger))
+        while work is not None and jobs:
+            for job in range(jobs):
+                call(work, (state, job))
+            jobs = call(update, (state, ledger))
     return all_known(ledger.values[: ledger.tally.rows])

@@ -16,7 +16,7 @@ Names = dict[str, str]  # by module or class within numba.core
 
 REQUIRED: Names = {
     "base:BaseContext": "call_conv cast data_model_manager get_dummy_value get_value_type"
-    " make_array populate_array",
+    " get_abi_sizeof get_data_type make_array populate_array",
     "callconv:CPUCallConv": "call_function get_function_type return_status_propagate",
     "callconv:Status": "is_error",
     "cgutils": "alloca_once get_or_insert_function if_unlikely intp_t unpack_tuple",
@@ -88,6 +88,8 @@ OPTIONAL: dict[str, Names] = {
         " _get_module_for_linking _linking_libraries _optimize_functions _shared_module codegen"
         " finalize",
         "cpu:CPUContext": "codegen",
+        "dispatcher:Dispatcher": "get_call_template",
+        "types": "unliteral",
     },
 }
 

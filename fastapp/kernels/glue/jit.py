@@ -15,6 +15,8 @@ from .pipeline import InnerCompiler, KernelCompiler
 
 if "cache" in USABLE:
     from . import cache
+if "unlinked" in USABLE:
+    from . import unlinked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
@@ -27,8 +29,14 @@ DOUBLES = (numba.float64[::1], numba.float64[:, ::1])  # the types of a point an
 
 DISABLED: bool = bool(numba.config.DISABLE_JIT)
 
-# `fastmath` is explicit because Numba would otherwise inherit the flags of the first caller.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+# `fastmath` and `forceinline` are explicit, or Numba would inherit those of the first caller.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "forceinline": False,
+    "no_cfunc_wrapper": True,
+}
 # Lets a sum vectorize, and keeps NaN and infinity meaningful.
 REORDER = {"reassoc", "contract"}
 
@@ -59,9 +67,10 @@ def inner(allocates: bool = False, **options: Any) -> Callable[[Function], Funct
     """Compile a function that only kernels call. It is cached as part of them."""
     if DISABLED:
         return lambda function: function
-    return numba.njit(
+    jit = numba.njit(
         _nrt=allocates, no_cpython_wrapper=True, pipeline_class=InnerCompiler, **_OPTIONS | options
     )
+    return (lambda function: unlinked.once(jit(function))) if "unlinked" in USABLE else jit
 
 
 def by_type(function: Any, allocates: bool) -> Callable[[Function], Function]:

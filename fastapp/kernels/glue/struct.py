@@ -8,7 +8,10 @@ pointer to a table of its members' addresses and shapes.
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar, dataclass_transform
+import operator
+import zlib
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic, TypeVar, dataclass_transform
 
 import numba
 import numpy as np
@@ -19,9 +22,11 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    lower_builtin,
     lower_getattr_generic,
     models,
     register_model,
+    type_callable,
     typeof_impl,
     unbox,
 )
@@ -40,12 +45,11 @@ class AddressType(types.Type):
 class StructType(AddressType):
     def __init__(self, name: str, members: dict[str, Any]) -> None:
         self.label, self.members = name, members
-        self.absent = tuple(kind is types.none for kind in members.values())
         super().__init__(f"{name}({members})")
 
     @property
     def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
-        return self.label + "".join("01"[absent] for absent in self.absent), ()
+        return f"{self.label}{zlib.crc32(self.name.encode()):x}", ()
 
 
 _types: dict[tuple[Any, ...], StructType] = {}
@@ -77,6 +81,7 @@ class Struct:
     _numba_type_: StructType
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         dataclasses.dataclass(frozen=True, eq=False)(cls)
         for name in cls.__dataclass_fields__:
             setattr(cls, name, _Lazy(name))
@@ -91,10 +96,11 @@ class Struct:
                 variant.append(-len(words))
             elif isinstance(member, Struct):
                 words += member._address, 0, 0
-                variant.append(member._numba_type_._code)
+                variant.append(member._numba_type_)
             else:
                 array = view(member)
                 words += (array.ctypes.data, *array.shape, 0, 0)[:SLOT]
+                variant.append(array.dtype)
         table = np.array(words, np.intp)
         kind = _types.get(tuple(variant))
         if kind is None:
@@ -105,6 +111,37 @@ class Struct:
 
     def members(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+Item = TypeVar("Item", bound=Struct)
+
+
+class ManyType(AddressType):
+    def __init__(self, item: StructType) -> None:
+        self.item = item
+        super().__init__(f"many {item}")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
+        return "many", (self.item,)
+
+
+class Many(Struct, Generic[Item]):
+    """Structs of one type, by index. Their number is not part of the type."""
+
+    def __init__(self, items: Sequence[Item]) -> None:
+        table = np.array([(item._address, 0, 0) for item in items], np.intp).ravel()
+        kind, own = ManyType(items[0]._numba_type_), {str(k): v for k, v in enumerate(items)}
+        vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=kind, _items=own)
+
+    def members(self) -> dict[str, Any]:
+        if "_items" not in vars(self):
+            block, base, parts = vars(self)["_cast"]
+            vars(self)["_items"] = {name: make(block, base) for name, make in parts.items()}
+        return vars(self)["_items"]
+
+    def __getitem__(self, index: int) -> Item:
+        return self.members()[str(index)]
 
 
 def view(member: Array | Record) -> Array:
@@ -125,9 +162,13 @@ def _record_type(names: tuple[str, ...], kinds: tuple[type, ...]) -> Any:
 
 def record(**fields: Any) -> Record:
     """A record of named scalars, each typed after its first value."""
-    cell = zeros(1, dtype=_record_type(tuple(fields), tuple(map(type, fields.values()))))
-    cell[0] = tuple(fields.values())
-    return cell[0]
+    return records(1, **fields)[0]
+
+
+def records(length: int, /, **fields: Any) -> Array:
+    cells = zeros(length, dtype=_record_type(tuple(fields), tuple(map(type, fields.values()))))
+    cells[:] = tuple(fields.values())
+    return cells
 
 
 def zeros(*shape: int, dtype: Any = np.float64) -> Array:
@@ -156,6 +197,19 @@ def pass_by_address(kind: type[AddressType], owner: type) -> None:
 
 
 pass_by_address(StructType, Struct)
+pass_by_address(ManyType, Many)
+
+
+@type_callable(operator.getitem)
+def _type_of_item(_: Any) -> Any:
+    return lambda many, index: many.item if isinstance(many, ManyType) else None
+
+
+@lower_builtin(operator.getitem, ManyType, types.Integer)
+def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    address = builder.load(builder.gep(args[0], [builder.mul(index, cgutils.intp_t(SLOT))]))
+    return builder.inttoptr(address, context.get_value_type(signature.return_type))
 
 
 @infer_getattr
@@ -181,7 +235,10 @@ def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str)
         return builder.inttoptr(word(0), context.get_value_type(member))
     # Field by field into a constant: Numba's own helper emits five times the code to compile.
     layout, position = context.get_value_type(member), context.data_model_manager[member]
-    field, itemsize = position.get_field_position, member.dtype.bitwidth // 8
+    field, itemsize = (
+        position.get_field_position,
+        context.get_abi_sizeof(context.get_data_type(member.dtype)),
+    )
     shape = [word(1 + axis) for axis in range(member.ndim)]
     size = ir.Constant(cgutils.intp_t, itemsize)
     array = builder.insert_value(ir.Constant(layout, None), size, field("itemsize"))

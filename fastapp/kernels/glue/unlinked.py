@@ -11,6 +11,7 @@ from typing import Any
 from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.types import unliteral
 
 
 class Unlinked(JITCodeLibrary):
@@ -56,3 +57,10 @@ class Unlinked(JITCodeLibrary):
 class NoMachineCode(Compiler):
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
         super().__init__(typing, target, Unlinked(target.codegen(), "inner"), *rest)
+
+
+def once(function: Any) -> Any:
+    """Keep Numba from compiling the function anew for each constant that it is passed."""
+    template = function.get_call_template
+    function.get_call_template = lambda args, named: template(tuple(map(unliteral, args)), named)
+    return function

@@ -7,7 +7,7 @@ points are placed and evaluated in double precision.
 import numpy as np
 
 from ..glue.ieee import math
-from ..glue.jit import Singles, inner, lane
+from ..glue.jit import Array, Singles, inner, lane
 from ..glue.machine import horner, muladd, scramble, single_bits, single_from_bits
 from .coefficients import LOG_SINGLE, QUANTILE
 
@@ -67,7 +67,7 @@ def tails_to_normals(row: Singles) -> None:
 
 
 @inner()
-def fill_uniform(out: Singles, name: np.uint64) -> None:
+def fill_uniform(out: Array, name: np.uint64) -> None:
     """Numbers in [-1/2, 1/2] from the stream `name`: each index through MurmurHash3's finalizer."""
     low, high = u32(name & u64(0xFFFFFFFF)), u32(name >> u64(32))
     for i in range(out.size):

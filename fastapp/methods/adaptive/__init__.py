@@ -1,24 +1,25 @@
-"""The default method: a few stages under one scheduler. docs/method.md describes it."""
+"""The default method: local searches side by side, under one planner. See docs/method.md."""
 
 import functools
 import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..._input.checks import integer, real
-from ...kernels.engine.ledger import Ledger
-from ...kernels.glue.jit import Floats
-from ...kernels.glue.mould import Mould
-from ...kernels.glue.struct import record
-from .books import RAW
+from fastapp._input.checks import integer, real
+from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.glue.mould import Mould
+from fastapp.kernels.glue.struct import record
+
+from ..base import Setup
 from .design import Design
-from .probes import LEAST_CAPACITY
-from .scheduler import propose, update
-from .state import STARTING, Shape, State, new_state
-from .stopping import describe
+from .planning.state import State, new_state
+from .planning.stopping import describe
+from .stages.task import LEAST_CAPACITY, Shape
+from .steps import propose, update, work
 
 MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
 MAX_COORDINATES = 2**17
+MOST_SEARCHES = 256
 CLEARLY = 1e-6  # a relative difference that no order of summation explains
 
 
@@ -30,11 +31,11 @@ class Adaptive:
     ----------
     pairs : int, optional
         Mirrored pairs in a descent's batch; restarts use more. By default about ``3 + sqrt(d)``,
-        at most 32. If given, every batch after `x0` has at least ``2 * pairs + 1`` points, to keep
-        that many workers busy.
+        at most 32. If given, every batch after `x0` has at least ``2 * pairs + 1`` points. To keep
+        workers busy, `batch_size` does better.
     reach : float
         The opening first probes this many times `sigma` away from `x0`, as far as the bounds
-        allow, and farther while that helps. 0 turns the opening off, and keeps fresh starts
+        allow, and farther while that helps. 0 turns the opening off, and keeps random starts
         within twice `sigma` of `x0`.
     """
 
@@ -44,47 +45,86 @@ class Adaptive:
     _design: ClassVar = Design()
     _propose: ClassVar[Any] = staticmethod(propose)
     _update: ClassVar[Any] = staticmethod(update)
-    _revision: ClassVar = 1
+    _work: ClassVar[Any] = staticmethod(work)
+    _revision: ClassVar = 2
 
     def __post_init__(self) -> None:
         pairs = None if self.pairs is None else integer("pairs", self.pairs, least=2, most=10_000)
         vars(self).update(pairs=pairs, reach=real("reach", self.reach, least=0))
 
-    def _pairs(self, dim: int) -> tuple[int, int]:
-        """In the first descent, and the most in any."""
-        pairs = self.pairs or min(3 + math.isqrt(dim), (dim + 5) // 2, 32)
-        return pairs, max(pairs, min(MAX_PAIRS, MAX_COORDINATES // dim))
+    def _pairs(self, dim: int) -> int:
+        return self.pairs or min(3 + math.isqrt(dim), (dim + 5) // 2, 32)
 
-    def _batch_sizes(self, dim: int) -> tuple[int, int]:
-        pairs, most = self._pairs(dim)
-        return 2 * pairs + 1, max(2 * most + 1, LEAST_CAPACITY)
+    def _least(self, batch_size: int | None) -> int:
+        """The rows that every batch has, at least."""
+        least = 2 * self.pairs + 1 if self.pairs else 0
+        return -(-max(least, 1) // batch_size) * batch_size if batch_size else least
 
-    def _start(self, ledger: Ledger, scale: Floats, guessed: bool) -> State:
-        state = _mould(self, Shape.of(ledger), guessed).cast()
-        plan, center = state.schedule, ledger.center
-        plan.origin[:] = plan.region[:] = center
-        plan.scale[:] = ledger.radius[:] = scale
-        state.probes.at[0], ledger.tally["rows"] = center[0], 1
+    def _request(self, dim: int) -> int:
+        """The most rows that a stage may ask for."""
+        pairs = max(self._pairs(dim), min(MAX_PAIRS, MAX_COORDINATES // dim))
+        return max(2 * pairs + 1, LEAST_CAPACITY)
+
+    def _batch_sizes(self, dim: int, batch_size: int | None = None) -> tuple[int, int]:
+        least = self._least(batch_size)
+        return (least, least) if batch_size else (2 * self._pairs(dim) + 1, self._request(dim))
+
+    def _mean_batch(self, dim: int, batch_size: int | None) -> int:
+        """Roughly: the short batches of a finish make it about half of a descent's."""
+        return self._least(batch_size) or self._pairs(dim) + 1
+
+    def _start(self, ledger: Ledger, setup: Setup) -> State:
+        columns = 0 if ledger.constraints is None else ledger.constraints.best.size
+        dim, size = setup.scale.size, setup.batch_size or 0
+        shape = Shape(dim, self._request(dim), setup.integers, columns, setup.noisy, size)
+        state = _mould(self, shape, setup.guessed).cast()
+        problem = state.problem
+        problem.low[:], problem.high[:], state.origin[:] = ledger.low, ledger.high, ledger.center
+        problem.limits["bounded"] = ledger.tally["bounded"]
+        state.scale[:] = ledger.radius[:] = setup.scale
+        if ledger.constraints is not None:
+            ours, theirs = problem.ranges, ledger.constraints.ranges
+            ours.low[:], ours.high[:], ours.limits["tol"] = (
+                theirs.low,
+                theirs.high,
+                theirs.limits["tol"],
+            )
         return state
 
-    def _disown_batch(self, state: State) -> None:
-        run = state.schedule.run
-        run.stage, run.paused, state.probes.run.rows = STARTING, False, 0
-        state.books.run.best_is = RAW
-
-    def _evidence(self, state: State, ledger: Ledger) -> str:
-        return describe(state.books, ledger)
+    def _evidence(self, state: State, ledger: Ledger) -> str | None:
+        return describe(state.evidence, int(ledger.tally["nfev"]), ledger.noise is not None)
 
     def _noise(self, state: State, ledger: Ledger) -> float:
-        noise = float(state.books.run["noise"])
+        noise = float(state.evidence["noise"])
         return noise if noise > CLEARLY * abs(float(ledger.tally["best"])) else 0.0
+
+
+def _searches(shape: Shape, rows: int) -> int:
+    """How many may run at once: enough to fill a batch while each asks for about d rows."""
+    if shape.noisy or not shape.batch_size:
+        return 1
+    return min(4 + 2 * rows // (shape.dim + 4), MOST_SEARCHES)
 
 
 @functools.lru_cache(maxsize=32)
 def _mould(method: Adaptive, shape: Shape, guessed: bool) -> Mould[State]:
-    pairs, most = method._pairs(shape.dim)
-    least = 2 * pairs + 1 if method.pairs else 0  # rows in any batch after the first
-    given = {"reach": method.reach, "pairs": pairs, "least": least, "guessed": guessed}
-    state = new_state(record(**method._design._asdict(), **given), shape, most)
-    state.probes.run.rows = 1  # x0 comes first, so the answer is never worse
-    return Mould(state)
+    design, least = method._design._asdict(), method._least(shape.batch_size)
+    room = least if shape.batch_size else shape.capacity
+    if shape.batch_size:  # under noise, one descent fills the batch
+        shape = shape._replace(
+            capacity=max(shape.capacity, 2 * room + 1 if shape.noisy else room // 4)
+        )
+    count = _searches(shape, room)
+    broad = least if count == 1 else min(int(design["broad_share"] * room), shape.capacity)
+    given = {
+        "reach": method.reach,
+        "pairs": method._pairs(shape.dim),
+        "guessed": guessed,
+        "batch_size": shape.batch_size,
+        "least": least,
+        "room": room,
+        "broad_rows": broad,
+        "most_broad": max(int(design["broad_share"] * room) // max(broad, 1), 1),
+    }
+    without = design.pop("without")
+    return Mould(new_state(record(**design, **given), shape, count, room, without))

@@ -10,18 +10,18 @@ class Design(NamedTuple):
     diagonal_rate: float = 0.2
     full_rate: float = 2.0
     orthogonal_up_to: int = 100  # in more dimensions, random directions are nearly orthogonal
-    growth: int = 2  # of the pairs, at each wide restart
-    hold: bool = True  # wide restarts shorten the step before the radius
+    growth: int = 2  # of the pairs, at each restart
+    hold: bool = True  # restarts shorten the step before the radius
     # The finish
     pause: float = 0.2  # it first tries to end a descent whose radius has shrunk by this factor
     sharpness: float = 4.0  # a dip that is this many times too sharp for its bowl is a ripple
     # The descent under constraints
     stiffness: float = 10.0  # the penalty a radius outside, against the spread of values over d
     follow: float = 0.5  # how fast the multipliers move, against the path
-    # Each way's share of the evaluations, before it has earned more
-    fresh_share: float = 0.25
-    scan_share: float = 0.5
-    hop_share: float = 0.6
-    wide_share: float = 0.8
-    flock_share: float = 6.0
-    reward: float = 10.0  # a way that set all the recent records gets this many shares more
+    # The portfolio
+    reward: float = 10.0  # a stage that set all the recent records gets this many shares more
+    without: tuple[str, ...] = ()  # stages that get no share
+    # With a batch size
+    broad_share: float = 0.66  # of each batch, for the descents
+    greed: float = 2.5  # the most that spare pairs raise a descent's beta and drift by
+    speculate: bool = True  # a line search probes the next slope too

@@ -1,0 +1,168 @@
+"""Filing the end of a search: in the archive, as evidence, and for the next hop."""
+
+from typing import NamedTuple
+
+from fastapp.kernels.engine import archive
+from fastapp.kernels.engine.constraints import UNFIT
+from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, Record, inner
+from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.status import UNBOUNDED
+
+from ..searches.state import LocalSearch
+from ..stages.endings import ASTRAY, BEHIND, LOCATED, RAN_AWAY, SETTLED, STALLED
+from ..stages.task import to_go
+from ..table import BEST, CHAIN
+from . import portfolio
+from .state import EXPLORE, RAW, SMOOTH, TRIED, State
+
+NEGLIGIBLE = 1e-11  # a difference, against how far f has fallen since the opening
+RETRIES = 4  # of a finish that gains, though it fails
+WORTHWHILE = 1e-3  # a gain, against how far f has to go, or the spread of the known minima
+LESS_VIOLATION = 0.9
+SAME = 10.0  # accuracies
+ADRIFT, RUNAWAY = 10.0, 1e6  # in scales from the origin
+FAILURES, FAILURES_A_VARIABLE = 20, 2  # of hops in a row, after which their funnel is spent
+
+
+class Outcome(NamedTuple):
+    value: float
+    accuracy: float
+    finished: bool  # whether a finish has had its try there
+    settled: bool  # and got all the digits
+    located: bool  # whether the point is a local minimum
+    conclusive: bool  # whether the search found out where it was going
+
+
+@inner()
+def lowest_running(state: State) -> float:
+    lowest = math.inf
+    for slot in state.queue[: state.run.queued]:
+        lowest = min(lowest, state.searches[slot].run.lowest)
+    return lowest
+
+
+@inner()
+def _read(state: State, ledger: Ledger, search: LocalSearch) -> Outcome:
+    """Where it ended; or the best point, if that is lower and no other search is still there."""
+    evidence, task, ending, best = state.evidence, search.task, search.run.ending, ledger.tally.best
+    value, accuracy, finished = (
+        task.run.value,
+        task.run.accuracy,
+        search.run.stage != search.run.lead,
+    )
+    if best < min(value - accuracy, evidence.record - evidence.accuracy, lowest_running(state)):
+        copy(task.x, ledger.best_x)
+        gained = evidence.record - best > WORTHWHILE * to_go(state.problem, best)
+        finished &= not gained or state.run.follow_ups >= RETRIES
+        return Outcome(best, accuracy, finished, finished and ending == SETTLED, False, False)
+    located = ending in (SETTLED, LOCATED)
+    conclusive = located or ending in (BEHIND, STALLED)
+    return Outcome(value, accuracy, finished, finished and ending == SETTLED, located, conclusive)
+
+
+@inner()
+def _is_unbounded(state: State, ledger: Ledger, ending: int, value: float) -> bool:
+    if ledger.constraints is None and not state.problem.integers.size:
+        return ending == RAN_AWAY and value <= ledger.tally.best
+    strayed = False  # rounding stops such a search long before it would call itself a runaway
+    for i in range(state.scale.size):
+        way = (ledger.best_x[i] - state.origin[i]) / state.scale[i]
+        is_open = math.isinf(ledger.high[i] if way > 0 else ledger.low[i])
+        strayed |= is_open and abs(way) > (RUNAWAY if ending == RAN_AWAY else ASTRAY)
+    return strayed and ledger.tally.best < UNFIT
+
+
+@inner()
+def restart_wait(evidence: Record, nfev: int) -> None:
+    evidence.record_at, evidence.record_nfev = evidence.clock, nfev
+    evidence.broad_since = evidence.ends_since = evidence.returns = 0
+    evidence.independent = evidence.broad_returns = 0
+
+
+@inner()
+def _credit(state: State, ledger: Ledger, sponsor: int, value: float) -> bool:
+    """Reward a record in a new basin. Returns whether it is worth waiting anew for a better."""
+    old = state.evidence.record
+    if old == math.inf:
+        return True
+    worth = (old - value) / (max(ledger.depths[ledger.tally.minima // 2], old) - value)
+    portfolio.reward(state.portfolio, sponsor, worth)
+    return worth > WORTHWHILE
+
+
+@inner()
+def weigh(
+    evidence: Record, use: Record, outcome: Outcome, margin: float, near: bool, twin: bool
+) -> None:
+    """Count a search that set no record of worth, as evidence for the one that stands."""
+    evidence.broad_since += use.broad
+    use.credit *= use.fading
+    same = outcome.value <= evidence.record + SAME * margin < math.inf  # as on a plateau
+    evidence.ends_since += outcome.conclusive or same
+    is_elsewhere = use.survey and use.independent and evidence.best_is == SMOOTH
+    if same or (outcome.conclusive and near):
+        evidence.returns += 1
+        evidence.independent += use.independent and not twin
+        evidence.broad_returns += use.broad and not twin
+    elif outcome.conclusive or (is_elsewhere and outcome.value < math.inf):
+        evidence.unanimous = False
+
+
+@inner()
+def _extend_chain(state: State, x: Floats, outcome: Outcome, is_hop: bool, record: bool) -> None:
+    """Hops go on from the record, or from any lower minimum that they find, until they fail."""
+    run = state.run
+    if record or (is_hop and outcome.value < run.chain - outcome.accuracy):
+        copy(state.chain, x)
+        run.chain, run.failures = outcome.value, 0
+    elif is_hop:
+        run.failures += 1
+        if run.failures > FAILURES + FAILURES_A_VARIABLE * x.size:
+            run.chain = math.inf
+
+
+@inner()
+def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> None:
+    evidence, task, use = state.evidence, search.task, state.portfolio[plan.sponsor]
+    if _is_unbounded(state, ledger, search.run.ending, task.run.value):
+        ledger.tally.outcome = UNBOUNDED
+    outcome = _read(state, ledger, search)
+    value, accuracy = outcome.value, outcome.accuracy
+    if ledger.constraints is not None and value > UNFIT:  # no minimum, but it may be progress
+        new, accuracy = value < LESS_VIOLATION * evidence.record, 0.0
+    else:
+        new = value < math.inf and archive.enter(
+            ledger, task.x, state.scale, value, accuracy, outcome.located
+        )
+    accuracy = max(accuracy, 2.0 * evidence.noise)
+    margin = max(accuracy, evidence.accuracy)
+    record = value < evidence.record - margin
+    # At the bottom of a flat valley, digits go on improving long after they have ceased to matter.
+    fallen = evidence.baseline - evidence.record
+    margin = max(margin, NEGLIGIBLE * fallen) if fallen < math.inf else margin
+
+    if new and value < evidence.record - margin and _credit(state, ledger, plan.sponsor, value):
+        evidence.unanimous &= evidence.ends == 0
+        restart_wait(evidence, ledger.tally.nfev)
+    else:
+        second_minimum = new and outcome.located and evidence.ends > 0  # though it be as low
+        evidence.unanimous &= not second_minimum
+        if plan.purpose == EXPLORE:
+            near = archive.distance(task.x, ledger.best_x, state.scale) < archive.DISTINCT
+            weigh(evidence, use, outcome, margin, near, plan.twin)
+    evidence.ends += outcome.conclusive
+    evidence.surveyed |= use.survey and not use.independent and use.start == BEST
+    evidence.record = min(evidence.record, value)
+
+    if record:
+        evidence.best_is, evidence.accuracy = TRIED if outcome.finished else RAW, accuracy
+        evidence.adrift = archive.distance(task.x, state.origin, state.scale) > ADRIFT
+        state.run.rescaled = False
+    if outcome.settled and value <= evidence.record + accuracy:
+        evidence.best_is, evidence.accuracy = SMOOTH, accuracy
+    if value <= evidence.record:
+        copy(state.record_radius, task.radius)
+        state.run.sponsor = plan.sponsor
+    _extend_chain(state, task.x, outcome, use.start == CHAIN, record)

@@ -1,0 +1,38 @@
+"""The first searches, one after another: x0, then what sets the scales."""
+
+from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+
+from ..table import NONE, STAGE
+from . import scales
+from .state import State
+
+X0, VAST_SCALES, OPENING, TINY_SCALES, OVER = range(1, 6)
+
+
+@inner()
+def _stage_for(state: State, ledger: Ledger, step: int) -> int:
+    constrained = ledger.constraints is not None
+    if step == X0:  # so that the answer is never worse
+        scales.set_region(state)
+        return NONE if ledger.tally.nit else STAGE.evaluation
+    if step == VAST_SCALES:
+        return STAGE.scale_test if scales.doubt_vast(state, ledger, False) else NONE
+    if step == OPENING:
+        opens = not constrained and ledger.tally.best < math.inf and state.problem.design.reach > 0
+        state.doubts[:] = opens or constrained
+        return STAGE.opening if opens else NONE
+    if step == TINY_SCALES:  # those at which the opening found no response
+        return STAGE.scale_test if scales.doubt_tiny(state, ledger) else NONE
+    return NONE
+
+
+@inner()
+def next_stage(state: State, ledger: Ledger) -> int:
+    """That of the next step which has anything to do; NONE once the prelude is over."""
+    run, stage = state.run, NONE
+    while stage == NONE and run.prelude < OVER:
+        run.prelude += 1
+        stage = _stage_for(state, ledger, run.prelude)
+    return stage

@@ -1,0 +1,104 @@
+"""Starting a search: its place in the queue, its point, and its share of the batch."""
+
+from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.normal import stream
+from fastapp.kernels.numerics.placing import copy
+
+from ..searches.state import STARTING, VACANT, LocalSearch
+from ..stages.task import Task
+from ..table import BEST_OR_X0, CHAIN, STAGE
+from .state import EXPLORE, State
+
+
+@inner()
+def _enqueue(state: State, first: bool) -> int:
+    slot, queue, place = 0, state.queue, 0 if first else state.run.queued
+    while state.searches[slot].run.status != VACANT:
+        slot += 1
+    for k in range(state.run.queued, place, -1):
+        queue[k] = queue[k - 1]
+    queue[place], state.ready[0], state.run.queued = slot, slot, state.run.queued + 1
+    return slot
+
+
+@inner()
+def dismiss(state: State, place: int) -> None:
+    """Vacate the search at this place in the queue."""
+    queue, search = state.queue, state.searches[state.queue[place]]
+    search.run.status, state.run.queued = VACANT, state.run.queued - 1
+    state.portfolio[search.run.lead].running -= 1
+    state.run.tending &= state.plans[queue[place]].purpose == EXPLORE
+    for k in range(place, state.run.queued):
+        queue[k] = queue[k + 1]
+
+
+@inner()
+def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) -> LocalSearch:
+    """Start a search at the best point. Those that tend to that point get their rows first."""
+    slot, design, use = (
+        _enqueue(state, purpose != EXPLORE),
+        state.problem.design,
+        state.portfolio[stage],
+    )
+    search, plan = state.searches[slot], state.plans[slot]
+    run, task = search.run, search.task
+    plan.purpose, plan.sponsor, plan.twin, plan.from_x0 = purpose, sponsor, False, False
+    run.status, run.lead, run.missing, run.unrivalled = STARTING, stage, 0, False
+    run.lowest, run.rival, run.best = math.inf, state.evidence.record, ledger.tally.best
+    task.run.value, task.run.accuracy = ledger.tally.best, state.evidence.accuracy
+    task.run.cautious, task.run.resume, task.run.spent, task.run.requests = False, 0, 0, 0
+    task.run.earlier, task.run.agreed = use.started, state.evidence.broad_returns
+    task.run.width = design.broad_rows if use.wide else design.least
+    task.run.key = stream(ledger.tally.key, state.run.started, 0)
+    copy(task.x, ledger.best_x)
+    copy(task.scale, state.scale)
+    copy(task.radius, state.scale)
+    copy(task.doubts, state.doubts)
+    if ledger.constraints is not None:
+        copy(task.reading, ledger.constraints.best)
+    use.started, use.running, state.run.started = (
+        use.started + 1,
+        use.running + 1,
+        state.run.started + 1,
+    )
+    state.run.tending |= purpose != EXPLORE
+    return search
+
+
+@inner()
+def cover_region(state: State, task: Task) -> None:
+    region = state.problem.region
+    for i in range(task.x.size):
+        quarter = 0.25 * region[1, i] - 0.25 * region[0, i]
+        task.x[i], task.radius[i] = state.origin[i], max(state.scale[i], quarter)
+
+
+@inner()
+def _has_twin(state: State, slot: int) -> bool:
+    """Whether another search of its kind, still running, began from the same place."""
+    twin = False
+    for other in state.queue[: state.run.queued]:
+        same_kind = state.searches[other].run.lead == state.searches[slot].run.lead
+        twin |= (
+            other != slot and same_kind and state.plans[other].from_x0 == state.plans[slot].from_x0
+        )
+    return twin
+
+
+@inner()
+def explore(state: State, ledger: Ledger, stage: int) -> None:
+    """Start a search for a better minimum, from where its kind starts."""
+    use = state.portfolio[stage]
+    chain_is_spent = use.start == CHAIN and state.run.chain == math.inf
+    lead = STAGE.random_start if chain_is_spent else stage
+    search, slot = start(state, ledger, lead, EXPLORE, stage), state.ready[0]
+    if use.start == CHAIN:
+        copy(search.task.x, state.chain)
+        search.run.rival = state.run.chain
+    elif use.start == BEST_OR_X0:
+        state.plans[slot].from_x0 = search.task.run.earlier % 2 == 1
+        state.plans[slot].twin = _has_twin(state, slot)
+        if state.plans[slot].from_x0:
+            cover_region(state, search.task)

@@ -1,0 +1,113 @@
+"""What the planner remembers."""
+
+import numpy as np
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Array, Floats, Ints, Record
+from fastapp.kernels.glue.struct import Many, Struct, record, records, zeros
+
+from ..searches.state import LocalSearch, new_searches
+from ..stages.task import Problem, Shape, new_problem
+from ..table import NONE, TABLE
+
+# Why a search was started. Only one at a time is not to EXPLORE.
+PREPARE, REPEAT, RESCALE, REFINE, EXPLORE = range(5)
+# What is known of the best point: nothing; that a finish failed there; that it was then evaluated
+# again; that a polish has since closed in on it; or that a finish settled there.
+RAW, TRIED, REPEATED, POLISHED, SMOOTH = range(5)
+
+
+class Batch(Struct):
+    """Who has which rows. Those after the last segment sample the region."""
+
+    run: Record
+    segments: Array  # `count` rows of a search's request from `first`, at `row` of the batch
+
+
+class State(Struct):
+    problem: Problem
+    searches: Many[LocalSearch]
+    plans: Array  # for each search, why it was started
+    queue: Ints  # the searches that are not vacant; the first gets its rows first
+    ready: Ints  # those that are to advance now
+    batch: Batch
+    run: Record
+    evidence: Record
+    portfolio: Array  # a record for each stage
+    origin: Floats
+    scale: Floats
+    doubts: Floats  # nonzero for each variable whose scale is to be tested
+    chain: Floats  # the minimum that hops start from
+    record_radius: Floats  # where the search that set the record ended
+    noise: Record | None
+
+
+def _new_evidence() -> Record:
+    return record(
+        clock=0,  # rows so far, with the integer points that were recalled and not evaluated
+        record=math.inf,
+        accuracy=0.0,  # of the record
+        best_is=RAW,
+        adrift=False,  # whether it has slid far from the origin, as fits do along an asymptote
+        noise=0.0,  # the most that the best point's value has changed when evaluated again
+        baseline=math.inf,  # the value after the opening
+        record_at=0,  # the clock at the last record that was worth something
+        record_nfev=0,  # and the evaluations
+        broad_since=0,  # broad searches since then
+        ends_since=0,  # searches since then that found out where they were going
+        returns=0,  # those of them that came back to the record
+        independent=0,  # and of those, the ones that owed nothing to another search
+        broad_returns=0,  # and the broad ones
+        ends=0,
+        unanimous=True,  # whether all have led to one minimum
+        surveyed=False,  # whether one has looked for a second basin from the best point
+    )
+
+
+def _new_portfolio(without: tuple[str, ...]) -> Array:
+    uses = [
+        row.use._replace(share=0.0) if name in without else row.use for name, row in TABLE.items()
+    ]
+    counts = {"spent": 0.0, "credit": 0.0, "started": 0, "running": 0}
+    portfolio = records(len(uses), **TABLE["opening"].use._asdict(), **counts)
+    portfolio[:] = [(*use, *counts.values()) for use in uses]
+    return portfolio
+
+
+def new_state(
+    design: Record, shape: Shape, count: int, rows: int, without: tuple[str, ...]
+) -> State:
+    """For `count` searches at once, in batches of up to so many rows."""
+    problem, dim = new_problem(design, shape), shape.dim
+    run = record(
+        closed=False,  # whether the last batch's values have been handed out
+        queued=0,
+        started=0,
+        prelude=0,  # its steps so far
+        tending=False,  # whether a search that is not to EXPLORE is running
+        sponsor=NONE,  # the stage that follow-ups are charged to
+        follow_ups=0,  # in a row
+        rescaled=False,  # whether the scales have been tested at the best point
+        chain=math.inf,  # its value
+        failures=0,  # hops from it that found nothing lower
+    )
+    noise = record(
+        leading=True,  # whether the current descent gave the best point
+        support=0.0,  # the evaluations that were averaged for that point
+    )
+    segments = records(
+        max(count, rows * (len(shape.integers) == dim)), search=0, first=0, count=0, row=0
+    )
+    return State(
+        problem,
+        new_searches(problem, shape, count),
+        records(count, purpose=EXPLORE, sponsor=NONE, twin=False, from_x0=False),
+        zeros(count, dtype=np.int64),
+        zeros(count, dtype=np.int64),
+        Batch(record(segments=0, used=0), segments),
+        run,
+        _new_evidence(),
+        _new_portfolio(without),
+        noise=noise if shape.noisy else None,
+        **{name: zeros(dim) for name in ("origin", "scale", "doubts", "chain", "record_radius")},
+    )

@@ -1,0 +1,94 @@
+"""When the evidence suffices, and what it was."""
+
+from fastapp.kernels.engine.constraints import UNFIT
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Record, inner
+from fastapp.kernels.numerics.placing import clip
+
+from .state import SMOOTH
+
+QUORUM = 3  # returns to the only minimum seen
+LEAST_LOOK = 1700.0  # evaluations before even that is believed
+# Evaluations a variable to wait for a better record. Each return to it shortens the wait.
+SHORTEST_WAIT, DOUBT, LONGEST_WAIT = 500.0, 23_000.0, 10_000.0
+NEARBY = 0.25  # the weight of a return that began at a known minimum
+UNCONFIRMED = 20_000.0  # more, at a kink that two independent searches have not found again
+HOPELESS = 2000.0  # evaluations a variable to wait for a tenth less violation
+STEADY = 2000.0  # and for a gain that shows through noise
+BROAD_SEARCHES = 2  # since the record
+HASTIEST = 0.2  # of any wait
+
+
+@inner()
+def thoroughness(tol: float) -> float:
+    """1 at the default `tol`. Whoever asks for fewer digits is in a hurry."""
+    return clip(-0.1 * math.log10(tol), HASTIEST, 1.0)
+
+
+@inner()
+def patience(evidence: Record, dim: int) -> float:
+    """How long a record must stand; at least as long as it took to find."""
+    returns = evidence.independent + NEARBY * (evidence.returns - evidence.independent)
+    # A return says less among many searches that went elsewhere.
+    weight = 1.0 + returns * (0.5 + 2.0 * evidence.returns / max(evidence.ends_since, 1))
+    # In many variables, a broad search that returns has seen far more than any one start.
+    weight += evidence.broad_returns * (dim / 3.0) ** 2
+    wait = min(SHORTEST_WAIT + DOUBT / weight, LONGEST_WAIT) * dim
+    if (
+        evidence.independent < 2 and evidence.best_is != SMOOTH
+    ):  # on a cusp, searches stall anywhere
+        wait += UNCONFIRMED
+    return wait
+
+
+@inner()
+def record_has_stood(evidence: Record, dim: int, tol: float, constrained: bool) -> bool:
+    wait = patience(evidence, dim)
+    if constrained and evidence.record > UNFIT:
+        wait = min(wait, HOPELESS * dim)
+    return evidence.clock - evidence.record_at >= thoroughness(tol) * max(wait, evidence.record_at)
+
+
+@inner()
+def looked_broadly(evidence: Record) -> bool:
+    return evidence.broad_since >= BROAD_SEARCHES
+
+
+@inner()
+def suffices(evidence: Record, tol: float, has_stood: bool, cheap_searches_are_owed: bool) -> bool:
+    looked_around = evidence.surveyed and (evidence.best_is == SMOOTH or evidence.broad_since > 0)
+    if evidence.unanimous and evidence.returns >= QUORUM and looked_around:
+        return evidence.clock >= thoroughness(tol) * LEAST_LOOK
+    return has_stood and looked_broadly(evidence) and not cheap_searches_are_owed
+
+
+@inner()
+def steady_wait(dim: int, tol: float) -> float:
+    return thoroughness(tol) * STEADY * dim
+
+
+@inner()
+def is_steady(evidence: Record, dim: int, tol: float) -> bool:
+    """The rule under noise, where no two searches can be seen to agree."""
+    wait = max(steady_wait(dim, tol), thoroughness(tol) * evidence.record_at)
+    return evidence.clock - evidence.record_at >= wait and looked_broadly(evidence)
+
+
+def describe(evidence: Record, nfev: int, noisy: bool) -> str | None:
+    if not evidence.clock:  # the search ended under another release
+        return None
+    if noisy:
+        return (
+            f"The search converged: in the last {nfev - evidence.record_nfev:,} evaluations, no "
+            "point was better by more than the noise. For a finer estimate, give target=-inf and "
+            "a budget."
+        )
+    if evidence.unanimous and evidence.returns:
+        count = evidence.returns + 1
+        return f"The search converged: all {count} local searches led to this minimum."
+    return (
+        "The search converged: nothing better turned up in the last "
+        f"{nfev - evidence.record_nfev:,} evaluations, in which {evidence.returns} of "
+        f"{evidence.ends_since} local searches came back to this value, {evidence.independent} of "
+        "them from independent starts. To look for longer, give target=-inf and a budget."
+    )

@@ -1,0 +1,109 @@
+"""Which stage follows which, within one search.
+
+lead --> first finish <--> second finish
+  ^-----------'  if the lead has only paused, and f proves rough
+"""
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.switch import switch
+
+from ..stages.endings import (
+    BEHIND,
+    GOING,
+    MOVED,
+    PAUSED,
+    PROMISING,
+    RIPPLED,
+    ROUGH,
+    SETTLED,
+    UNMOVED,
+)
+from ..stages.task import round_integers
+from ..table import NONE, TABLE
+from .state import ENDED, RUNNING, STARTING, LocalSearch
+
+_begin, _tell, _write = (
+    switch({name: getattr(row.stage, verb) for name, row in TABLE.items()})
+    for verb in ("begin", "tell", "write")
+)
+
+
+@inner()
+def _start_finish(search: LocalSearch) -> int:
+    run, task = search.run, search.task
+    round_integers(task.problem, task.x)
+    run.ending, run.unrivalled, task.run.accuracy = SETTLED, task.run.value <= run.best, 0.0
+    return search.finish.second if search.finish.first == NONE else search.finish.first
+
+
+@inner()
+def _after_lead(search: LocalSearch, ending: int) -> int:
+    search.run.lead_ending = search.run.ending = ending
+    search.task.run.cautious |= ending == PAUSED
+    wanted = ending in (PROMISING, PAUSED) or search.finish.always
+    return _start_finish(search) if wanted else NONE
+
+
+@inner()
+def _after_first_finish(search: LocalSearch, ending: int) -> int:
+    run, task = search.run, search.task
+    was_trial, task.run.cautious, run.ending = task.run.cautious, False, ending
+    if was_trial and run.lead_ending == PAUSED and ending in (ROUGH, RIPPLED):
+        task.run.resume, run.unrivalled = 1 + (ending == ROUGH), False
+        return run.lead
+    return NONE if ending in (BEHIND, RIPPLED) else search.finish.second
+
+
+@inner()
+def _after_second_finish(search: LocalSearch, ending: int) -> int:
+    if ending == MOVED and search.finish.first != NONE:
+        return _start_finish(search)
+    if ending not in (MOVED, UNMOVED):  # which leave the first finish's word standing
+        search.run.ending = ending
+    return NONE
+
+
+@inner()
+def _next_stage(search: LocalSearch, ending: int) -> int:
+    if search.run.stage == search.run.lead:
+        return _after_lead(search, ending)
+    if search.run.stage == search.finish.first:
+        return _after_first_finish(search, ending)
+    return _after_second_finish(search, ending)
+
+
+@inner()
+def _prepare(search: LocalSearch) -> None:
+    task = search.task
+    task.run.rows, task.run.requests = 0, task.run.requests + 1
+    task.run.rival = math.inf if search.run.unrivalled else search.run.rival
+
+
+@inner()
+def advance(search: LocalSearch) -> None:
+    """Start, or take the values of the rows asked for; go on until it needs more, or ends."""
+    run, task = search.run, search.task
+    stage = run.lead
+    if run.status != STARTING:
+        rows = task.run.rows
+        task.run.spent += rows
+        for j in range(rows):
+            run.lowest = min(run.lowest, task.values[j])
+        _prepare(search)
+        ending = _tell(search.stages, run.stage, (task, rows))
+        stage = NONE if ending == GOING else _next_stage(search, ending)
+    while stage != NONE:
+        run.stage = stage
+        _prepare(search)
+        ending = _begin(search.stages, stage, (task,))
+        stage = NONE if ending == GOING else _next_stage(search, ending)
+    run.status, run.missing = RUNNING if ending == GOING else ENDED, task.run.rows
+
+
+@inner()
+def write(search: LocalSearch, first: int, last: int, out: Floats) -> None:
+    problem = search.task.problem
+    _write(search.stages, search.run.stage, (search.task, first, last, out))
+    for j in range(last - first if problem.integers.size else 0):
+        round_integers(problem, out[j])

@@ -1,0 +1,61 @@
+"""What a local search remembers."""
+
+from typing import Any
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Record
+from fastapp.kernels.glue.struct import Many, Struct, record
+
+from ..stages.endings import GOING
+from ..stages.task import Problem, Shape, Task, new_task
+from ..table import FINISHES, NONE, STAGE, TABLE
+
+VACANT, STARTING, RUNNING, ENDED = range(4)
+
+# A member for each row of the table: the stage's state, or None if it does not exist.
+Stages: Any = type(
+    "Stages", (Struct,), {"__annotations__": dict.fromkeys(TABLE, Any), "__module__": __name__}
+)
+
+
+class LocalSearch(Struct):
+    finish: Record  # the same for all searches
+    run: Record
+    task: Task
+    stages: Struct
+
+
+def _choose_finish(shape: Shape) -> Record:
+    first, second = (
+        next((getattr(STAGE, name) for name, row in group.items() if row.exists(shape)), NONE)
+        for group in FINISHES
+    )
+    return record(first=first, second=second, always=shape.noisy)  # no lucky value may stand
+
+
+def _new_run() -> Record:
+    return record(
+        status=VACANT,
+        lead=NONE,
+        stage=NONE,  # whose rows are asked for
+        missing=0,  # how many of them have no value yet
+        lowest=math.inf,  # of all its values
+        rival=math.inf,
+        best=math.inf,  # of all searches
+        unrivalled=False,  # whether its finish began at the best point
+        lead_ending=GOING,
+        ending=GOING,
+    )
+
+
+def new_searches(problem: Problem, shape: Shape, count: int) -> Many[LocalSearch]:
+    rows = {name: row for name, row in TABLE.items() if row.exists(shape)}
+    single = {name: row.stage.new(shape) for name, row in rows.items() if row.use.single}
+    finish = _choose_finish(shape)
+
+    def new_search() -> LocalSearch:
+        own = {name: row.stage.new(shape) for name, row in rows.items() if name not in single}
+        stages = Stages(**dict.fromkeys(TABLE) | single | own)
+        return LocalSearch(finish, _new_run(), new_task(problem, shape), stages)
+
+    return Many([new_search() for _ in range(count)])

@@ -1,0 +1,85 @@
+"""What a descent ranks by under constraints: an augmented Lagrangian (Rockafellar, 1973).
+
+Ranking feasible points first would put a cliff beside the minimum, and cannot follow an equality.
+This is smooth there. Each constraint's stiffness follows the batch's own spreads, so neither its
+scale nor f's matters.
+"""
+
+from fastapp.kernels.engine.constraints import excess
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, inner
+
+from ..task import Task
+from .state import Lagrangian
+from .step import path_rate
+
+MEMORY = 0.7  # the weight of earlier batches in a spread
+
+
+@inner()
+def begin(state: Lagrangian) -> None:
+    for k in range(state.spreads.size):
+        state.multipliers[k] = state.stiffness[k] = state.spreads[k] = 0.0
+
+
+@inner()
+def _pull(state: Lagrangian, task: Task, k: int, value: float) -> float:
+    """The slope of constraint k's term at this value of it."""
+    stiffness = state.stiffness[k]
+    return stiffness * excess(task.problem.ranges, k, value + state.multipliers[k] / stiffness)
+
+
+@inner()
+def _value(state: Lagrangian, task: Task, reading: Floats) -> float:
+    total = reading[0]
+    for k in range(1, reading.size):
+        pull, multiplier = _pull(state, task, k, reading[k]), state.multipliers[k]
+        total += 0.5 * (pull - multiplier) / state.stiffness[k] * (pull + multiplier)
+    return total if total == total else math.inf
+
+
+@inner()
+def _spread(state: Lagrangian, readings: Floats, k: int, tilted: bool) -> float:
+    """The mean change in column k from row to row; if `tilted`, with the multipliers' terms."""
+    total, count = 0.0, 0
+    for j in range(1, readings.shape[0]):
+        change = readings[j, k] - readings[j - 1, k]
+        for other in range(1, readings.shape[1] if tilted else 0):
+            if state.multipliers[other]:
+                change += state.multipliers[other] * (readings[j, other] - readings[j - 1, other])
+        if math.isfinite(change):
+            total, count = total + abs(change), count + 1
+    return total / max(count, 1)
+
+
+@inner()
+def _stiffen(state: Lagrangian, task: Task, rows: int) -> None:
+    readings, spreads, design = task.readings[:rows], state.spreads, task.problem.design
+    for k in range(spreads.size):
+        spread = math.inf
+        # The multipliers cancel f's slope. If they could add to it, they would run away.
+        for tilted in range(1 + (k == 0)):
+            spread = min(spread, _spread(state, readings, k, tilted > 0))
+        if spread > 0.0:
+            spreads[k] = spread * (spreads[k] / spread) ** MEMORY if spreads[k] else spread
+    for k in range(1, spreads.size):
+        size = spreads[k] or abs(excess(task.problem.ranges, k, readings[rows - 1, k]))
+        size = size if 0.0 < size < math.inf else 1.0
+        state.stiffness[k] = design.stiffness / task.x.size * (spreads[0] or 1.0) / size / size
+
+
+@inner()
+def rank(state: Lagrangian, task: Task, rows: int, middle: int) -> float:
+    """Replace the values. Returns how much the change of function raised the centre's, `middle`."""
+    center = task.readings[middle]
+    before = _value(state, task, center)
+    rate = task.problem.design.follow * path_rate(middle // 2, task.x.size)
+    for k in range(1, center.size):
+        change = _pull(state, task, k, center[k]) - state.multipliers[k]
+        if state.stiffness[k] and math.isfinite(change):
+            state.multipliers[k] += rate * change
+    _stiffen(state, task, middle + 1)
+    for j in range(rows):
+        task.values[j] = _value(state, task, task.readings[j])
+    rise = task.values[middle] - before
+    return rise if math.isfinite(rise) else 0.0

@@ -1,0 +1,59 @@
+"""The variable-metric proximal term: a radius for each variable, and correlations if they pay.
+
+Directions whose pairs bend upward least grow, the others shrink, and so does all that lies across
+the trend. Both updates keep the volume, to first order: the path alone sets the overall size.
+They multiply a square root of the covariance, as in Beyer and Sendhoff's MA-ES, so nothing is
+ever factorized.
+"""
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.numerics.weighting import add_rows, dot
+
+from ..task import Task
+from .state import Descent
+
+
+@inner()
+def learn_diagonal(state: Descent, task: Task) -> None:
+    """Add to `gain`, the log factor on each radius."""
+    trend, work = state.trend, state.work
+    dim, pairs, rate = trend.size, state.run.pairs, 0.5 * task.problem.design.diagonal_rate
+    by_pairs, by_trend = rate * pairs / (dim + 5.0 + pairs), rate / (dim + 5.0)
+    mean_square = dot(trend, trend) / dim
+    for i in range(dim):
+        change = by_pairs * work.spread[i] + by_trend * (trend[i] * trend[i] - mean_square)
+        work.gain[i] += clip(change, -0.5, 0.5)
+
+
+@inner()
+def learn_full(state: Descent, task: Task) -> None:
+    """metric <- (I + sum of rank-one terms in z) @ metric, its column norms moved to the radius."""
+    metric, trend, work = state.metric, state.trend, state.work
+    dim, pairs, rate = trend.size, state.run.pairs, task.problem.design.full_rate
+    by_pairs = 0.5 * min(0.3, rate * pairs / ((dim + 2.0) ** 2 + pairs))
+    mean_square = dot(trend, trend) / dim
+    by_trend = 0.25 * rate / ((dim + 1.3) ** 2 + pairs) / max(1.0, 0.25 * mean_square)
+
+    # The trend joins the pairs as one more direction, in the spare last row of y.
+    heading, mix, norms = state.y[pairs], work.mix[: pairs + 1], work.move
+    heading[:] = 0.0
+    add_rows(heading, trend, metric)
+    norms[:] = 0.0
+    for k in range(dim):
+        for j in range(pairs):
+            mix[j] = by_pairs * work.even[j] * state.z[j, k]
+        mix[pairs] = by_trend * trend[k]
+        row = metric[k]
+        add_rows(row, mix, state.y)
+        for i in range(dim):
+            norms[i] += row[i] * row[i]
+    for i in range(dim):
+        norm = math.sqrt(norms[i])
+        task.radius[i] *= norm
+        work.gain[i] -= by_trend * mean_square
+        norms[i] = 1.0 / norm
+    for k in range(dim):
+        for i in range(dim):
+            metric[k, i] *= norms[i]

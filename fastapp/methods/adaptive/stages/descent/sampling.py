@@ -1,0 +1,123 @@
+"""The batch of a descent: mirrored pairs along directions of equal length, then the centre.
+
+Within a pair the bowl's curvature cancels. Equal lengths cancel it between pairs too, so the
+ranks stay informative when the radius is far wider than the distance to the minimum.
+"""
+
+import numpy as np
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, Singles, inner
+from fastapp.kernels.glue.machine import window
+from fastapp.kernels.numerics.normal import fill_normal, uniform
+from fastapp.kernels.numerics.placing import clip, copy, place_pair
+from fastapp.kernels.numerics.weighting import add_rows, dot
+
+from ..endings import GOING
+from ..task import CHOICES, Task, row_stream
+from .state import Descent
+
+BLOCK = 16  # directions made orthogonal to each other; bounds Gram-Schmidt's cost a coordinate
+NEAR_BOUND = 0.3  # in radii
+
+
+@inner()
+def stretch(z: Singles, squared_length: float) -> None:
+    factor = np.float32(math.sqrt(squared_length / max(dot(z, z), 1e-30)))
+    for i in range(z.size):
+        z[i] *= factor
+
+
+@inner()
+def draw_signs(state: Descent, task: Task) -> None:
+    for i in range(state.signs.size if state.run.rotating else 0):
+        state.signs[i] = math.copysign(1.0, uniform(row_stream(task, CHOICES + i)) - 0.5)
+
+
+@inner()
+def _draw_rotations(state: Descent, task: Task) -> None:
+    """Each direction is the same Gaussian vector, rotated by its own number of places.
+
+    Behind random signs these are as good as independent, and they take the time and the cache of
+    one.
+    """
+    z, pairs, dim = state.z, state.run.pairs, task.x.size
+    fill_normal(z[0], row_stream(task, 0))
+    stretch(z[0], float(dim))
+    copy(z[1], z[0])
+    for j in range(pairs):
+        first, room = j * dim // pairs, dim // pairs
+        state.starts[j] = first + int(room * uniform(row_stream(task, 1 + j)))
+        state.lengths[j] = dim
+
+
+@inner()
+def _draw_each(state: Descent, task: Task) -> None:
+    """Independent directions, made orthogonal where the dimension is low enough to care."""
+    z, lengths, dim = state.z, state.lengths, task.x.size
+    pairs, start = state.run.pairs, 0
+    block = BLOCK if dim <= task.problem.design.orthogonal_up_to else 1
+    whole_vectors = (pairs * dim + 15) // 16 * 16  # a scalar remainder would cost more than these
+    fill_normal(window(z, 0, whole_vectors), row_stream(task, 0))
+    for j in range(pairs):
+        row = z[j]
+        # Sharing the first direction's random length leaves each one exactly Gaussian.
+        if j % dim == 0:
+            start, lengths[j] = j, max(dot(row, row), 1e-30)
+            continue
+        if j - start == block:
+            start = j
+        lengths[j] = lengths[j - 1]
+        shadows = state.work.odd[: j - start]
+        for k in range(j - start):
+            shadows[k] = -dot(row, z[start + k]) / lengths[j]
+        add_rows(row, shadows, z[start:j])
+        stretch(row, lengths[j])
+
+
+@inner()
+def draw(state: Descent, task: Task) -> int:
+    """Draw the next directions, and ask for their rows."""
+    run, y = state.run, state.y
+    if run.rotating:
+        _draw_rotations(state, task)
+    else:
+        _draw_each(state, task)
+    for j in range(run.pairs if run.full else 0):
+        y[j][:] = 0.0
+        add_rows(y[j], state.z[j], state.metric)
+    task.run.rows = 2 * run.pairs + 1 + (0 if state.floor is None else state.floor.run.repeats)
+    return GOING
+
+
+@inner()
+def _confine_pair(task: Task, plus: Floats, minus: Floats) -> None:
+    """Shorten both halves of a pair alike, since clipping one would spoil the cancellation.
+
+    Next to a bound that would leave no room to leave it, so there only the outer half is clipped.
+    """
+    for i in range(plus.size):
+        x, low, high = task.x[i], task.problem.low[i], task.problem.high[i]
+        room = min(x - low, high - x)
+        room = room if room > NEAR_BOUND * task.radius[i] else math.inf
+        low, high = max(low, x - room), min(high, x + room)
+        plus[i], minus[i] = clip(plus[i], low, high), clip(minus[i], low, high)
+
+
+@inner()
+def write(state: Descent, task: Task, first: int, last: int, out: Floats) -> None:
+    run, x, radius = state.run, task.x, task.radius
+    for j in range(first // 2, min((last + 1) // 2, run.pairs)):
+        # A half that is not wanted goes to a spare row, which nothing reads.
+        plus = out[2 * j - first] if 2 * j >= first else state.work.spare[0]
+        minus = out[2 * j + 1 - first] if 2 * j + 1 < last else state.work.spare[1]
+        if run.full:
+            place_pair(plus, minus, x, radius, state.y[j], state.signs)
+        else:
+            place_pair(
+                plus, minus, x, radius, window(state.z, state.starts[j], x.size), state.signs
+            )
+        if task.problem.limits.bounded:
+            _confine_pair(task, plus, minus)
+    for j in range(max(first, 2 * run.pairs), last):
+        copy(out[j - first], x)

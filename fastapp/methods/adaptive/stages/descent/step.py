@@ -1,0 +1,164 @@
+"""One APP iteration that sets its own temperature, contraction and metric."""
+
+import numpy as np
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.machine import bits, from_bits, muladd, select, window
+from fastapp.kernels.numerics.elementary import exp
+from fastapp.kernels.numerics.normal import quantile
+from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.numerics.weighting import add_rows, dot, double_ranks
+
+from ..task import Task
+from .metric import learn_diagonal, learn_full
+from .state import Descent
+
+SURPLUS = 4  # more pairs than variables by this many add no new directions to the path
+WIDEST = 0.3  # of the box
+SLOW = 100.0  # path lifetimes without a tenfold contraction that call for the full metric
+
+
+@inner()
+def path_rate(pairs: int, dim: int) -> float:
+    """The path forgets at this rate: it spans about one direction for each variable."""
+    pairs = min(pairs, dim + SURPLUS)
+    return (pairs + 2.0) / (dim + pairs + 5.0)
+
+
+@inner()
+def _normal_score(double_rank: int, count: int) -> float:
+    below = (0.5 * double_rank + 0.5) / count
+    return math.copysign(quantile(np.float32(min(below, 1.0 - below))), below - 0.5)
+
+
+@inner()
+def set_pairs(state: Descent, pairs: int) -> None:
+    state.run.pairs = pairs
+    for rank in range(4 * pairs - 1):
+        state.weights[rank] = math.exp(-state.run.beta * _normal_score(rank, 2 * pairs))
+    for rank in range(2 * pairs - 1):
+        state.scores[rank] = _normal_score(rank, pairs)
+
+
+@inner()
+def weigh(state: Descent, task: Task) -> float:
+    """Turn ranks into each pair's `odd` and `even` weight. Returns the median value."""
+    work, values, pairs = state.work, task.values, state.run.pairs
+    double_ranks(work.ranks, values[: 2 * pairs])
+    total, median = 0.0, math.inf
+    for j in range(2 * pairs):
+        total += state.weights[work.ranks[j]]
+        median = min(median, select(work.ranks[j] >= 2 * pairs - 1, values[j], math.inf))
+    middle = values[2 * pairs] if math.isfinite(values[2 * pairs]) else 0.0
+    for j in range(pairs):
+        plus, minus = state.weights[work.ranks[2 * j]], state.weights[work.ranks[2 * j + 1]]
+        work.odd[j] = (plus - minus) / total
+        bend = (values[2 * j] - middle) + (values[2 * j + 1] - middle)
+        work.bends[j] = bend / state.lengths[j]
+    double_ranks(work.ranks, work.bends[:pairs])
+    for j in range(pairs):
+        work.even[j] = -state.scores[work.ranks[j]] * state.path.size / (pairs * state.lengths[j])
+    return median
+
+
+@inner()
+def _reduce(state: Descent) -> None:
+    """pull = sum(odd z) and spread = sum(even z^2), in one pass over the directions."""
+    work, pull, spread = state.work, state.work.pull, state.work.spread
+    pull[:] = 0.0
+    spread[:] = 0.0
+    last = state.run.pairs - 1
+    for j in range(0, last + 1, 2):  # two a pass halve the stores
+        more = j < last
+        a = window(state.z, state.starts[j], pull.size)
+        b = window(state.z, state.starts[j + more], pull.size)
+        odd_a, odd_b = work.odd[j], work.odd[j + 1] if more else np.float32(0.0)
+        even_a, even_b = work.even[j], work.even[j + 1] if more else np.float32(0.0)
+        for i in range(pull.size):
+            x, y = a[i], b[i]
+            pull[i] = muladd(odd_b, y, muladd(odd_a, x, pull[i]))
+            spread[i] = muladd(even_b * y, y, muladd(even_a * x, x, spread[i]))
+    for i in range(pull.size):
+        pull[i] *= state.signs[i]
+
+
+@inner()
+def _move(state: Descent, task: Task, rate: float) -> None:
+    """Step toward the weighted mean, and fold its direction into both paths."""
+    run, work, center = state.run, state.work, task.x
+    dim, odd, move = center.size, work.odd[: run.pairs], work.move
+    if run.full:
+        move[:] = 0.0
+        add_rows(move, odd, state.y)
+    else:
+        for i in range(dim):
+            move[i] = work.pull[i]
+    step = math.exp(run.log_step)
+    if state.floor is not None:  # a batch that grew against noise has a shorter, surer mean
+        step *= math.sqrt(run.pairs / task.problem.design.pairs)
+    for i in range(dim):
+        wanted = center[i] + step * task.radius[i] * move[i]
+        center[i] = x = clip(wanted, task.problem.low[i], task.problem.high[i])
+        # A push against a bound is not progress, and sampling across it only adds noise.
+        work.pull[i] = select(x == wanted, work.pull[i], np.float32(0.0))
+        work.gain[i] = select(x == wanted, 0.0, -0.5 * rate)
+
+    slow_rate = (4.0 + run.pairs / dim) / (dim + 4.0 + 2.0 * run.pairs / dim)
+    unit = 1.0 / math.sqrt(max(dot(odd, odd), 1e-30))  # makes noise a standard normal
+    fast, slow = math.sqrt(rate * (2.0 - rate)), math.sqrt(slow_rate * (2.0 - slow_rate))
+    for i in range(dim):
+        heading = unit * work.pull[i]
+        state.path[i] = (1.0 - rate) * state.path[i] + fast * heading
+        state.trend[i] = (1.0 - slow_rate) * state.trend[i] + slow * heading
+    run.path_variance = (1.0 - rate) ** 2 * run.path_variance + fast * fast
+
+
+@inner()
+def _contraction(state: Descent, rate: float) -> float:
+    """The log factor on the radius, log(rho) / 2: positive if the path is longer than noise."""
+    run, dim = state.run, state.path.size
+    excess = dot(state.path, state.path) / dim - run.path_variance * (1.0 + run.drift)
+    change = min(0.5 * rate * excess, 0.5)
+
+    run.fall, run.slow = max(run.fall - change, 0.0), run.slow + rate
+    if run.fall > math.log(10.0):
+        run.fall, run.slow = 0.0, 0.0
+
+    # Short steps at a wide radius average the ripples out. A held run therefore shortens its
+    # step first, to 1 / sqrt(d) of the mean's, and any run lengthens its step first.
+    if run.holding or change > 0.0:
+        absorbed = min(change, -run.log_step)
+        run.log_step += absorbed
+        change = 0.0 if run.holding else change - absorbed
+        run.holding = run.holding and run.log_step > -0.5 * math.log(dim) and run.slow < SLOW / 2
+    return change
+
+
+@inner()
+def descend(state: Descent, task: Task) -> None:
+    """Update the centre, the metric and the radius from the weights."""
+    run, radius = state.run, task.radius
+    rate = path_rate(run.pairs, radius.size)
+    _reduce(state)
+    _move(state, task, rate)
+    change = _contraction(state, rate)
+    if run.full:
+        learn_full(state, task)
+    else:
+        learn_diagonal(state, task)
+        run.full = run.slow > SLOW and state.metric.size > 0
+    for i in range(radius.size):
+        radius[i] *= exp(change + state.work.gain[i])
+
+
+@inner()
+def limit_radius(task: Task) -> float:
+    """Keep the radius within the box. Returns the widest, in units of the scale."""
+    radius, widest = task.radius, 0
+    if task.problem.limits.bounded:
+        for i in range(radius.size):
+            radius[i] = min(radius[i], WIDEST * task.problem.high[i] - WIDEST * task.problem.low[i])
+    for i in range(radius.size):  # positive doubles order as their bits do, and this vectorizes
+        widest = max(widest, bits(radius[i] / task.scale[i]))
+    return from_bits(widest)

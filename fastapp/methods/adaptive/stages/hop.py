@@ -1,0 +1,60 @@
+"""A hop to another basin: the lowest of a few guesses near a known minimum.
+
+The guesses either shake all the variables, or draw one to three of them anew.
+"""
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, Singles, inner
+from fastapp.kernels.glue.struct import Struct, zeros
+from fastapp.kernels.numerics.normal import fill_normal
+from fastapp.kernels.numerics.placing import confine, copy, place
+
+from .endings import GOING
+from .sampling import lowest_row, offer, scatter
+from .task import Shape, Task, chance, row_stream
+
+GUESSES = 6
+REDRAWS = 0.6  # their share of the hops
+MOST_REDRAWN = 3  # variables; neighbours often belong together, as an atom's or a bond's do
+WIDEST_SHAKE, SHAKE_RANGE = 0.6, 2.0  # in scales, and the log of the ratio to the narrowest
+
+
+class Hop(Struct):
+    guesses: Floats
+    jump: Singles
+
+
+def new(shape: Shape) -> Hop:
+    return Hop(zeros(GUESSES, shape.dim), zeros(shape.dim, dtype="f4"))
+
+
+@inner()
+def begin(state: Hop, task: Task) -> int:
+    dim, size, problem = task.x.size, chance(task, 0), task.problem
+    redrawn = min(1 + int(MOST_REDRAWN * size), dim) if chance(task, 1) < REDRAWS else 0
+    for j in range(GUESSES):
+        point, name = state.guesses[j], row_stream(task, j)
+        if redrawn:
+            first = int(chance(task, 2 + j) * (dim - redrawn + 1))
+            copy(point, task.x)
+            scatter(point, problem, name, first, first + redrawn)
+        else:
+            fill_normal(state.jump, name)
+            width = WIDEST_SHAKE * math.exp(-SHAKE_RANGE * size)
+            place(point, task.x, task.scale, width, state.jump)
+            confine(point, problem.low, problem.high)
+    task.run.rows = GUESSES
+    return GOING
+
+
+@inner()
+def write(state: Hop, task: Task, first: int, last: int, out: Floats) -> None:
+    for j in range(first, last):
+        copy(out[j - first], state.guesses[j])
+
+
+@inner()
+def tell(state: Hop, task: Task, rows: int) -> int:
+    lowest = lowest_row(task, rows)
+    copy(task.x, state.guesses[lowest])
+    return offer(task, task.values[lowest])

@@ -1,0 +1,183 @@
+"""The finish: the proximal step at a radius where the function is smooth.
+
+There the weighted mean of mirrored pairs is a gradient step, and the metric that suits it best is
+the Hessian. So the finish is a quasi-Newton method, which hands back when its model stops working.
+"""
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.placing import clip, copy
+
+from ..endings import BEHIND, GOING, HOPE, IN_REACH, LOCATED, RIPPLED, ROUGH, SETTLED, SHORT
+from ..probes import on_line, write
+from ..task import Task
+from . import gradient, jitter, line, model
+from .state import CENTRAL, FORWARD, JITTER, LINE, QuasiNewton, new
+
+__all__ = ["begin", "new", "tell", "write"]
+
+ITERATIONS, ITERATIONS_A_VARIABLE = 300, 20
+NEWTON_LIKE = 3.0  # a step within this factor of the model's own shows that the model holds
+CUT_SHORT = 0.03  # one cut to this share shows that the slope may have been only noise
+RUNAWAY = 1e8  # in scales
+CLEAR = 10.0  # a gain must be this many times the noise
+FORGIVEN = 0.1  # of a strike, by each step that gains
+SAME_JITTER = 30.0  # a new estimate within this factor changes nothing
+
+
+@inner()
+def _probe(state: QuasiNewton, task: Task, central: bool) -> None:
+    """Ask for the slope, unless the line search has brought it along."""
+    run = state.run
+    run.phase, run.variable, run.mirrored = CENTRAL if central else FORWARD, 0, central
+    if central:
+        run.steady = run.constant = run.curved = True
+        run.walled = False
+    if central or not state.line.slope_at:
+        gradient.ask(state, task, task.x, 0.0, central)
+
+
+@inner()
+def begin(state: QuasiNewton, task: Task) -> int:
+    """The task's value is finite."""
+    run = state.run
+    run.iterations = run.stored = run.short = run.listen = 0
+    run.noise = run.jitter = run.rounding = task.run.accuracy = run.recent = run.strikes = 0.0
+    run.pending, run.again, run.refresh = False, False, 2
+    for i in range(task.x.size):
+        state.radius[i], state.offset[i] = task.radius[i], gradient.FIRST_OFFSET * task.scale[i]
+        state.curvature[i] = state.measured_at[i] = 0.0
+    _probe(state, task, True)
+    return GOING
+
+
+@inner()
+def _move(state: QuasiNewton, task: Task) -> float:
+    """Go to the line's best point. Returns the length of the step, in scales."""
+    x, row, length = task.x, state.run.stored % state.products.size, 0.0
+    step = state.steps[row]
+    on_line(step, task, state.line.best)
+    copy(state.changes[row], state.slope)
+    for i in range(step.size):
+        x[i], step[i] = step[i], step[i] - x[i]
+        length = max(length, abs(step[i]) / task.scale[i])
+    for i in range(step.size):
+        task.radius[i] = length * task.scale[i]
+    task.run.value, state.run.pending = state.line.best_value, True
+    return length
+
+
+@inner()
+def _against_rival(state: QuasiNewton, task: Task, length: float) -> int:
+    """LOCATED or BEHIND, if more digits of this minimum are not worth having."""
+    run, behind, accuracy = state.run, task.run.value - task.run.rival, task.run.accuracy
+    if behind >= -accuracy and run.curved:
+        same_minimum = length < SHORT and behind <= accuracy
+        if run.short >= 2 or same_minimum:
+            return LOCATED
+        if run.iterations > 2 and behind > HOPE * run.recent and length > SHORT:
+            return BEHIND
+    return BEHIND if run.iterations > ITERATIONS + ITERATIONS_A_VARIABLE * task.x.size else GOING
+
+
+@inner()
+def _when_stuck(state: QuasiNewton) -> int:
+    """Across a kink or in noise, the curvature grows as mirrored probes close in."""
+    run = state.run
+    if run.mirrored and run.steady:
+        return SETTLED if run.curved else ROUGH
+    run.strikes += run.mirrored
+    return ROUGH if run.strikes > 1.0 and run.mirrored else GOING
+
+
+@inner()
+def _ask_next(state: QuasiNewton, task: Task, stuck: bool) -> None:
+    run = state.run
+    run.again, refresh = stuck and run.mirrored, run.iterations >= run.refresh
+    if refresh:
+        run.refresh = 2 * run.refresh + 2
+    gradient.set_offsets(state, task)
+    if (stuck or state.line.best < CUT_SHORT) and run.iterations >= run.listen:
+        run.listen = 2 * run.iterations + 2
+        jitter.ask(state, task, jitter.FINE)
+    else:
+        _probe(state, task, stuck or refresh or run.walled)
+
+
+@inner()
+def _end_iteration(state: QuasiNewton, task: Task) -> int:
+    run, limits = state.run, task.problem.limits
+    gain = task.run.value - state.line.best_value
+    length = _move(state, task) if gain > 0.0 else 0.0
+    if state.line.rippled:
+        return RIPPLED
+    run.iterations, run.recent = run.iterations + 1, gain + 0.5 * run.recent
+    model_holds = 1.0 / NEWTON_LIKE < state.line.best < NEWTON_LIKE
+    run.short = run.short + 1 if length < max(SHORT, limits.tol) and model_holds else 0
+    target_in_reach = task.run.value - limits.target < IN_REACH * gain
+    stuck = gain <= CLEAR * run.noise or (length < limits.tol and not target_in_reach)
+
+    ending = _against_rival(state, task, length)
+    if ending == GOING and length > RUNAWAY:
+        ending = ROUGH
+    elif ending == GOING and stuck:
+        ending = _when_stuck(state)
+    elif ending == GOING:
+        run.strikes = max(run.strikes - FORGIVEN, 0.0)
+    if ending == GOING:
+        _ask_next(state, task, stuck)
+    elif ending in (SETTLED, LOCATED):
+        task.run.accuracy += gain
+    return ending
+
+
+@inner()
+def _allow_for_jitter(state: QuasiNewton, task: Task, size: float) -> None:
+    """Forget all that was measured with the wrong offsets."""
+    run, value = state.run, task.run.value
+    run.stored, run.pending, run.again, run.strikes = 0, False, False, 0.0
+    run.jitter, run.noise, run.refresh = size, max(run.rounding, size), run.iterations + 1
+    share = CLEAR * math.sqrt(run.noise / abs(value)) if value else 0.0
+    share = clip(share, gradient.FIRST_OFFSET, gradient.WIDEST_OFFSET)
+    for i in range(task.x.size):
+        state.offset[i] = share * task.scale[i]
+        state.curvature[i] = state.measured_at[i] = 0.0
+
+
+@inner()
+def _step(state: QuasiNewton, task: Task) -> int:
+    """With the slope at hand, search along the model's step."""
+    run = state.run
+    if run.mirrored:
+        model.set_diagonal(state, task)
+    if run.pending:
+        model.remember(state, task)
+    run.phase, run.pending = LINE, False
+    slope = model.newton_step(task.probes.direction, state, task)
+    line.reset(state, task, slope)
+    if run.noise < -slope < math.inf:
+        line.begin(state, task)
+        return GOING
+    return _end_iteration(state, task)
+
+
+@inner()
+def tell(state: QuasiNewton, task: Task, rows: int) -> int:
+    run, first, last = state.run, 0, rows
+    if run.phase == JITTER:
+        size = jitter.read(state, task)
+        if not task.run.rows:
+            if not run.jitter / SAME_JITTER <= size <= SAME_JITTER * run.jitter:
+                _allow_for_jitter(state, task, size)
+            _probe(state, task, True)
+        return GOING
+    if run.phase == LINE:
+        ending = _end_iteration(state, task) if line.advance(state, task, rows) else GOING
+        if ending != GOING or task.run.rows:
+            return ending
+        first, last = state.line.slope_at, state.line.slope_at + task.problem.reals.size
+    gradient.read(state, task, first, last)
+    if run.variable < task.problem.reals.size:
+        gradient.ask(state, task, task.x, 0.0, run.mirrored)
+        return GOING
+    return _step(state, task)

@@ -1,0 +1,101 @@
+"""The slope, from probes along the axes.
+
+A mirrored pair gives a variable's slope and curvature. The curvature then sets the next offset,
+just clear of rounding, and takes the bias out of one-sided probes, which cost half as much.
+"""
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.numerics.placing import clip
+
+from .. import probes
+from ..task import Task
+from .state import QuasiNewton
+
+EPSILON = 2.0**-52
+FIRST_OFFSET, NARROWEST_OFFSET, WIDEST_OFFSET = 1e-5, 1e-100, 1e-2  # in scales
+CENTRAL_CLEARANCE, FORWARD_CLEARANCE = 1e5, 1e2  # second difference over rounding
+CLIFF = 1e6  # f changes this many times more on one side than on the other
+ALIKE, APART = 4.0, 8.0  # ratios of offsets or curvatures; a kink shows only at another offset
+VISIBLE, CURVED, BEYOND_DOUBT = 4.0, 10.0, 100.0  # second differences, against the noise
+WIDENING = 100.0  # of an offset at which no curvature showed
+
+
+@inner()
+def ask(state: QuasiNewton, task: Task, base: Floats, step: float, central: bool) -> None:
+    """Probe the next variables around `base`, which is this step along the line."""
+    problem, first = task.problem, state.run.variable
+    for i in problem.reals[first : first + probes.gradient_rows(task) // (1 + central)]:
+        x, last = base[i], state.measured_at[i]
+        h = state.offset[i] * (1.0 if central else math.sqrt(FORWARD_CLEARANCE / CENTRAL_CLEARANCE))
+        h = max(h, min(1e-8 * abs(x), 1e-6 * task.scale[i]), 4.0 * EPSILON * abs(x))
+        if central and last / ALIKE < h < ALIKE * last:
+            h = APART * last if APART * last <= WIDEST_OFFSET * task.scale[i] else last / APART
+        one, other = probes.beside(x, problem.low[i], problem.high[i], h)
+        probes.ask(task, step, i, one)
+        if central:
+            probes.ask(task, step, i, other)
+
+
+@inner()
+def is_pinned(state: QuasiNewton, task: Task, i: int) -> bool:
+    """Whether the slope presses this variable against a bound."""
+    return task.x[i] == (task.problem.low[i] if state.slope[i] > 0.0 else task.problem.high[i])
+
+
+@inner()
+def _read_pair(state: QuasiNewton, task: Task, j: int) -> None:
+    run, i, value = state.run, task.probes.variable[j], task.run.value
+    noise = max(run.noise, EPSILON * abs(value))
+    a, b = task.probes.at[j] - task.x[i], task.probes.at[j + 1] - task.x[i]
+    first, second = (task.values[j] - value) / a, (task.values[j + 1] - value) / b
+    curvature = 2.0 * (first - second) / (a - b)
+    slope, bend = first - 0.5 * a * curvature, curvature * a * a
+    jump = max(first * a, second * b) > CLIFF * min(abs(first * a), abs(second * b)) > 0.0
+    if jump or not math.isfinite(slope):  # a wall: go only the other way, if that is downhill
+        state.slope[i] = first if first * a < 0.0 else second if second * b < 0.0 else 0.0
+        run.curved, run.walled = False, True
+        return
+    # Across a kink the curvature goes as 1 / offset, and in noise as its square.
+    closer, before = state.measured_at[i] / abs(a), abs(state.curvature[i]) * a * a
+    excess = abs(bend) - before * math.sqrt(closer)
+    free_of_kinks = closer > 0.0 and (excess if closer >= 1.0 else -excess) <= BEYOND_DOUBT * noise
+    run.constant &= abs(bend) <= ALIKE * before + BEYOND_DOUBT * noise
+    run.steady &= free_of_kinks and (run.constant or run.again)
+    state.slope[i], state.curvature[i] = slope, curvature if abs(bend) > VISIBLE * noise else 0.0
+    run.curved &= bend > CURVED * noise or (slope != 0.0 and is_pinned(state, task, i))
+    state.offset[i] = state.measured_at[i] = abs(a)
+
+
+@inner()
+def read(state: QuasiNewton, task: Task, first: int, last: int) -> None:
+    central = state.run.mirrored
+    for j in range(first, last, 1 + central):
+        state.run.variable += 1
+        if central:
+            _read_pair(state, task, j)
+        else:
+            i = task.probes.variable[j]
+            a = task.probes.at[j] - task.x[i]
+            slope = (task.values[j] - task.run.value) / a - 0.5 * a * state.curvature[i]
+            state.slope[i] = slope if math.isfinite(slope) else 0.0
+
+
+@inner()
+def set_offsets(state: QuasiNewton, task: Task) -> None:
+    """Estimate the rounding in a value, from f's size and from x's, and stay clear of it."""
+    run, scale, total, bowl = state.run, task.scale, abs(task.run.value), 0.0
+    for i in range(scale.size):
+        x, curvature = abs(task.x[i]), abs(state.curvature[i])
+        if not is_pinned(state, task, i):
+            total += (abs(state.slope[i]) + EPSILON * curvature * x) * x
+        bowl += curvature * min(scale[i], max(x, 1e-3 * scale[i])) ** 2
+    run.rounding = EPSILON * total
+    run.noise = max(run.rounding, run.jitter)
+    task.run.accuracy = 1e3 * run.rounding + 30.0 * run.jitter + (1e-16 * bowl if run.steady else 0)
+    for i in range(scale.size):
+        if state.curvature[i] != 0.0:
+            wanted = math.sqrt(CENTRAL_CLEARANCE * run.noise / abs(state.curvature[i]))
+        else:
+            wanted = state.offset[i] * (WIDENING if run.mirrored else 1.0)
+        state.offset[i] = clip(wanted, NARROWEST_OFFSET * scale[i], WIDEST_OFFSET * scale[i])

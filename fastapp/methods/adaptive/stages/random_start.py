@@ -1,0 +1,52 @@
+"""The lowest of some random points. That of a few finds narrow basins, that of many deep ones."""
+
+import numpy as np
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, Record, inner
+from fastapp.kernels.glue.struct import record
+from fastapp.kernels.numerics.normal import stream
+from fastapp.kernels.numerics.placing import clip
+
+from .endings import GOING
+from .sampling import lowest_row, offer, scatter
+from .task import Shape, Task, chance, row_stream
+
+MOST, MOST_A_VARIABLE = 257, 100  # points
+SKEW = 0.6  # of the logarithm of their number, toward many
+SMALLEST = 1e-3  # without bounds, x0 may be too large by this factor
+
+
+def new(shape: Shape) -> Record:
+    return record(name=np.uint64(0), shrink=1.0)
+
+
+@inner()
+def begin(state: Record, task: Task) -> int:
+    most = min(MOST, MOST_A_VARIABLE * task.x.size, task.values.size)
+    task.run.rows = int(most ** chance(task, 0) ** SKEW)
+    state.name, guessed = row_stream(task, 0), task.problem.design.guessed
+    state.shrink = min(SMALLEST ** (2.0 * chance(task, 1) - 1.0), 1.0) if guessed else 1.0
+    return GOING
+
+
+@inner()
+def _place(state: Record, task: Task, row: int, point: Floats) -> None:
+    low, high = task.problem.low, task.problem.high
+    scatter(point, task.problem, stream(state.name, 0, row), 0, point.size)
+    for i in range(point.size if state.shrink < 1.0 else 0):
+        if math.isinf(low[i]) or math.isinf(high[i]):
+            point[i] = clip(state.shrink * point[i], low[i], high[i])
+
+
+@inner()
+def write(state: Record, task: Task, first: int, last: int, out: Floats) -> None:
+    for j in range(first, last):
+        _place(state, task, j, out[j - first])
+
+
+@inner()
+def tell(state: Record, task: Task, rows: int) -> int:
+    lowest = lowest_row(task, rows)
+    _place(state, task, lowest, task.x)
+    return offer(task, task.values[lowest])

@@ -1,0 +1,36 @@
+"""Random points, for the stages that guess. Each is a pure function of its stream."""
+
+import numpy as np
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.numerics.normal import fill_uniform
+from fastapp.kernels.numerics.placing import clip
+
+from .endings import DONE, PROMISING
+from .task import Problem, Task
+
+
+@inner()
+def scatter(point: Floats, problem: Problem, name: np.uint64, first: int, last: int) -> None:
+    """Draw these variables of a point anew, anywhere in the region."""
+    part, lower, upper = point[first:last], problem.region[0][first:], problem.region[1][first:]
+    low, high = problem.low[first:], problem.high[first:]
+    fill_uniform(part, name)
+    for i in range(part.size):
+        part[i] = clip((0.5 - part[i]) * lower[i] + (0.5 + part[i]) * upper[i], low[i], high[i])
+
+
+@inner()
+def lowest_row(task: Task, rows: int) -> int:
+    lowest = 0
+    for j in range(rows):
+        lowest = j if task.values[j] < task.values[lowest] else lowest
+    return lowest
+
+
+@inner()
+def offer(task: Task, value: float) -> int:
+    """End at the task's point, of this value."""
+    task.run.value = value
+    return PROMISING if value < math.inf else DONE

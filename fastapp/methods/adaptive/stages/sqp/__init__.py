@@ -1,0 +1,225 @@
+"""The finish under constraints: sequential quadratic programming, after Han and Powell.
+
+Each step minimizes a quasi-Newton model of the Lagrangian within linear models of the constraints.
+However it ends, it then steps to the nearest feasible point that it can find.
+"""
+
+from fastapp.kernels.engine.constraints import UNFIT
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.numerics.weighting import dot
+
+from ..endings import ASTRAY, BEHIND, GOING, HOPE, IN_REACH, LOCATED, RIPPLED, ROUGH, SETTLED, SHORT
+from ..probes import ask_line, on_line, write
+from ..task import Task
+from . import line, merit, metric, program, slopes, walls
+from .state import CORRECTION, LINE, SLOPES, START, STEP, Sqp, new
+
+__all__ = ["Sqp", "begin", "new", "tell", "write"]
+
+ITERATIONS, ITERATIONS_A_VARIABLE = 300, 20
+STRIKES = 8
+SLACK = 1e-3  # in scales
+TINY = 1e-6  # in scales: over such a step the slopes do not change
+CLEAR = 30.0  # a gain must be this many times the noise
+SMOOTH_GROWTH = 1e3  # bends go as the offset squared, so probes 100 times as wide show 1e4
+CUT_SHORT, CREEPING = 0.02, 0.01  # a step cut to this share, and this short in scales, is a strike
+LITTLE = 0.01  # as is one that removes this share of the violation
+REACH_GROWTH = 4.0  # of the longest step allowed, over the last one
+
+
+@inner()
+def start(state: Sqp, task: Task, ending: int) -> int:
+    """Given an `ending`, it only restores feasibility."""
+    run = state.run
+    run.phase, run.ending = START, ending
+    run.level, run.pending, run.converged = ending == GOING, False, False
+    run.iterations = run.stored = run.short = run.strikes = 0
+    run.noise = task.run.accuracy = run.recent = run.bend = 0.0
+    run.reach, run.suspicious, run.walled = 1.0, True, False
+    copy(state.low, task.problem.low)
+    copy(state.high, task.problem.high)
+    copy(state.radius, task.radius)
+    for k in range(task.reading.size):
+        state.norms[k], state.weights[k], state.multipliers[k] = 0.0, 0.0, k == 0
+    ask_line(task, 0.0)
+    return GOING
+
+
+@inner()
+def begin(state: Sqp, task: Task) -> int:
+    return start(state, task, GOING)
+
+
+@inner()
+def _probe(state: Sqp, task: Task, level: int) -> int:
+    state.run.level, state.run.variable = level, 0
+    slopes.ask(state, task)
+    return GOING
+
+
+@inner()
+def _pose(state: Sqp, task: Task, restoring: bool, slack: float) -> int:
+    """Set out to solve for a step; `tell` goes on with it."""
+    run = state.run
+    run.phase, run.corrected, run.restoring, run.slack = STEP, False, restoring, slack
+    copy(state.program.levels, task.reading)
+    program.begin(state)
+    return GOING
+
+
+@inner()
+def _end(state: Sqp, task: Task, ending: int) -> int:
+    """Report this ending, but first restore feasibility if that has not been tried."""
+    run = state.run
+    if task.run.value <= UNFIT:
+        return ending
+    if run.ending != GOING or run.restoring:
+        return ROUGH
+    run.ending, run.strikes, run.closing = ending, 0, True
+    state.norms[:] = 0.0
+    slopes.measure(state, task)
+    return _pose(state, task, True, 0.0)
+
+
+@inner()
+def _stuck(state: Sqp, task: Task) -> int:
+    """No step gains. Mirrored probes check that, and wider ones that there is no kink or noise."""
+    run, bend = state.run, 0.0
+    for i in state.reals:
+        bend += abs(state.bends[i])
+    if run.restoring or run.level == slopes.WIDE:
+        smooth = bend >= SMOOTH_GROWTH * (run.bend - metric.VISIBLE * run.noise * state.reals.size)
+        at_minimum = smooth and run.converged and state.norms[0] > 0.0
+        doubtful = run.restoring or run.walled  # the wall may be oblique
+        return _end(state, task, SETTLED if at_minimum and not doubtful else ROUGH)
+    run.bend, run.converged = bend, run.length < SHORT or run.fall <= task.run.accuracy
+    return _probe(state, task, run.level + 1)
+
+
+@inner()
+def _plan(state: Sqp, task: Task) -> int:
+    """With the slopes at hand, set out to choose a step."""
+    run = state.run
+    slopes.measure(state, task)
+    if run.pending:
+        metric.learn(state)
+    elif run.iterations == 0 and run.level == slopes.MIRRORED:
+        run.noise = state.rounding[0]
+        metric.set_diagonal(state, slopes.OFFSETS[slopes.MIRRORED])
+    run.pending = run.closing = False
+    return _pose(state, task, run.ending != GOING, 0.0)
+
+
+@inner()
+def _judge_step(state: Sqp, task: Task) -> int:
+    """Try a step that is to lower f, unless it shows that the finish is over."""
+    run, limits, behind = state.run, task.problem.limits, state.run.merit - task.run.rival
+    least = max(limits.tol, 0.0 if run.level else slopes.OFFSETS[slopes.ONE_SIDED])
+    target_in_reach = run.level and run.merit - limits.target < IN_REACH * run.fall
+    idle = not run.fall > CLEAR * run.noise or (run.length < least and not target_in_reach)
+    if behind >= -task.run.accuracy and state.norms[0] > 0.0:
+        if run.short >= 2 or idle:
+            task.run.accuracy += max(run.fall, 0.0)
+            return _end(state, task, LOCATED)
+        if run.iterations > 2 and behind > HOPE * max(run.recent, run.fall):
+            return BEHIND
+    if idle or (run.level == slopes.WIDE and run.converged):
+        return _stuck(state, task)
+    return line.begin(state, task)
+
+
+@inner()
+def _take_step(state: Sqp, task: Task, solved: bool) -> int:
+    """Lower f if the linear constraints can be met; else only meet them, or come near."""
+    run, step = state.run, state.step
+    too_far = run.restoring and not run.slack and not dot(step, step) < step.size * run.reach**2
+    if too_far or not solved:
+        if run.slack or task.run.value <= UNFIT:
+            return ROUGH
+        return _pose(state, task, True, SLACK * run.restoring)
+    line.adopt_step(state, task)
+    if not run.restoring:
+        return _judge_step(state, task)
+    return line.begin(state, task) if run.length > 0.0 or run.closing else ROUGH
+
+
+@inner()
+def _move(state: Sqp, task: Task) -> int:
+    """Go to the first row of the batch."""
+    run, along, gain = state.run, task.probes.step[0], state.run.gain
+    length = along * run.length
+    if length > TINY and line.shows_ripples(state, task):
+        return RIPPLED
+    on_line(task.x, task, along)
+    copy(task.reading, task.readings[0])
+    for i in range(task.x.size):
+        state.plan[i] *= along
+        task.radius[i] = task.radius[i] if run.restoring else length * task.scale[i]
+    task.run.value, run.pending = task.values[0], not run.restoring
+    run.iterations, run.reach = run.iterations + 1, max(1.0, REACH_GROWTH * length)
+    if run.restoring:
+        run.strikes += 1 if length < TINY else 2 * (gain < LITTLE * run.merit)
+        run.ending = ROUGH if run.ending != GOING and length > SHORT else run.ending
+        if run.ending != GOING and task.run.value <= UNFIT:
+            return run.ending
+        if run.strikes > STRIKES:
+            return ROUGH
+    else:
+        run.recent = gain + 0.5 * run.recent
+        run.short = run.short + 1 if length < SHORT and along == 1.0 else 0
+        creeping = along < CUT_SHORT and length < CREEPING
+        run.strikes = run.strikes + 2 if creeping else max(run.strikes - 1, 0)
+    overdue = run.iterations > ITERATIONS + ITERATIONS_A_VARIABLE * task.x.size
+    if overdue or length > ASTRAY or run.strikes > STRIKES:
+        run.restoring = False
+        return _end(state, task, ROUGH)
+    if run.restoring and length < TINY:
+        return _plan(state, task)
+    return _probe(state, task, run.level if run.iterations > 1 else slopes.ONE_SIDED)
+
+
+@inner()
+def _after_line(state: Sqp, task: Task, verdict: int) -> int:
+    if verdict == line.ACCEPTED:
+        return _move(state, task)
+    if verdict == line.FAILED:
+        return ROUGH if task.run.cautious and state.run.length > SHORT else _stuck(state, task)
+    return GOING
+
+
+@inner()
+def _read(state: Sqp, task: Task, rows: int) -> int:
+    run = state.run
+    if run.phase == START:
+        copy(task.reading, task.readings[0])
+        task.run.value, run.restoring = task.values[0], False
+        if run.ending != GOING and task.run.value <= UNFIT:
+            return run.ending
+        can_move = state.reals.size > 0 and merit.merit(state, task, task.reading) < math.inf
+        return _probe(state, task, run.level) if can_move else ROUGH
+    if run.phase == LINE:
+        return _after_line(state, task, line.read(state, task))
+    if run.phase == SLOPES:
+        slopes.read(state, task, rows)
+        if run.variable < state.reals.size:
+            slopes.ask(state, task)
+    else:
+        walls.read(state, task, rows)
+    return GOING if task.run.rows else _plan(state, task)
+
+
+@inner()
+def tell(state: Sqp, task: Task, rows: int) -> int:
+    ending = _read(state, task, rows) if rows else GOING
+    if ending != GOING or task.run.rows:
+        return ending
+    progress = program.advance(state, task)
+    if progress == program.UNFINISHED:
+        return GOING
+    if state.run.phase == CORRECTION:
+        return _after_line(
+            state, task, line.try_correction(state, task, progress == program.SOLVED)
+        )
+    return _take_step(state, task, progress == program.SOLVED)

@@ -1,0 +1,134 @@
+"""Trying a step: take it if it gains a fair share of what it should, else correct or shorten it."""
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.numerics.weighting import dot
+
+from ..endings import GOING
+from ..probes import ask_line
+from ..task import Task
+from . import merit, metric, program, walls
+from .state import CORRECTION, LINE, Sqp
+
+TRYING, ACCEPTED, FAILED = range(3)
+MAX_TRIES = 8
+FAIR = 0.1  # Armijo's share of the promised gain
+ROUNDING = 1e-12  # in scales: at such steps, only trying again can hit an equality
+SHORTEST, LONGEST = 0.1, 0.5  # of the last try
+CLEAR = 1e3  # a bend or a jump must be this many times the noise
+JUMP, UNEXPECTED = (
+    0.7,
+    10.0,
+)  # a loss that a shorter step hardly lessens, and far beyond the promise
+FAR_ENOUGH = 3.0  # steps: ripples show only against a point this far out
+
+
+@inner()
+def adopt_step(state: Sqp, task: Task) -> None:
+    merit.weigh(state, task, state.step)
+    metric.lagrangian_slope(state, state.before)
+    state.run.length = 0.0
+    for i in range(state.step.size):
+        state.run.length = max(state.run.length, abs(state.step[i]))
+
+
+@inner()
+def _ask(state: Sqp, task: Task, along: float) -> int:
+    state.run.phase = LINE
+    for i in range(task.x.size):
+        task.probes.direction[i] = task.scale[i] * state.step[i]
+    ask_line(task, along)
+    return TRYING
+
+
+@inner()
+def begin(state: Sqp, task: Task) -> int:
+    run, in_radii = state.run, 0.0
+    run.tries, run.loss, run.far = 0, 0.0, 0.0
+    _ask(state, task, min(1.0, run.reach / run.length))
+    if task.run.cautious and not run.restoring:
+        for i in state.reals:
+            in_radii += (task.probes.direction[i] / state.radius[i]) ** 2
+        run.far = math.sqrt(state.reals.size / in_radii)
+    if run.far:
+        ask_line(task, run.far)
+    return GOING
+
+
+@inner()
+def shows_ripples(state: Sqp, task: Task) -> bool:
+    """Whether the bend at the first row is far too sharp for that a radius away."""
+    run, along, near = state.run, task.probes.step[0], abs(merit.bend(state, task, 0))
+    sharp = near * (run.far / along) ** 2 > task.problem.design.sharpness * abs(run.far_bend)
+    return sharp and run.far > FAR_ENOUGH * along and near > CLEAR * run.noise
+
+
+@inner()
+def _shorten(state: Sqp, task: Task, along: float) -> int:
+    run, gain = state.run, state.run.gain
+    promised = along * run.fall
+    jumped = -gain >= JUMP * run.loss > max(UNEXPECTED * promised, CLEAR * run.noise)
+    run.failed_at, run.loss = along, -gain
+    if jumped and run.suspicious and not run.restoring:
+        run.variable, run.suspicious = 0, False
+        walls.ask(state, task)
+        return TRYING
+    along *= clip(0.5 * promised / (promised - gain), SHORTEST, LONGEST)
+    if run.tries >= MAX_TRIES or not along * run.fall > (0.0 if run.restoring else run.noise):
+        return FAILED
+    return _ask(state, task, along)
+
+
+@inner()
+def _pose_correction(state: Sqp, task: Task) -> bool:
+    """If f did as well as promised, the constraints' curvature is to blame (Maratos)."""
+    run, step, reading = state.run, state.step, task.readings[0]
+    lost = -run.gain + (task.reading[0] - reading[0]) + run.fall + dot(state.slopes[0], step)
+    if not 0.5 * (run.fall - run.gain) < lost < math.inf:
+        return False
+    for k in range(reading.size):
+        state.program.levels[k] = reading[k] - dot(state.slopes[k], step)
+    copy(state.uncorrected[: step.size], step)
+    copy(state.uncorrected[step.size : 2 * step.size + 1], state.plan)
+    copy(state.uncorrected[2 * step.size + 1 :], state.multipliers)
+    run.phase, run.corrected = CORRECTION, True
+    program.begin(state)
+    return True
+
+
+@inner()
+def _undo_correction(state: Sqp, task: Task) -> None:
+    copy(state.step, state.uncorrected)
+    copy(state.plan, state.uncorrected[state.step.size :])
+    copy(state.multipliers, state.uncorrected[2 * state.step.size + 1 :])
+    state.run.corrected = False
+    adopt_step(state, task)
+
+
+@inner()
+def try_correction(state: Sqp, task: Task, solved: bool) -> int:
+    if solved:
+        metric.lagrangian_slope(state, state.before)
+        return _ask(state, task, 1.0)
+    _undo_correction(state, task)
+    return _shorten(state, task, 1.0)
+
+
+@inner()
+def read(state: Sqp, task: Task) -> int:
+    run, step, along = state.run, state.step, task.probes.step[0]
+    if run.tries == 0 and run.far:  # how far that row got, within the bounds
+        run.far_bend = merit.bend(state, task, 1)
+        run.far = dot(state.moved, step) / dot(step, step)
+    run.tries += 1
+    run.gain = run.merit - merit.merit(state, task, task.readings[0])
+    rounding = run.restoring and run.length < ROUNDING and run.gain > -math.inf
+    if run.gain > FAIR * along * max(run.fall, 0.0) or rounding:
+        return ACCEPTED
+    first_whole_step = run.tries == 1 and along == 1.0 and not run.restoring
+    if run.corrected:
+        _undo_correction(state, task)
+    elif first_whole_step and _pose_correction(state, task):
+        return TRYING
+    return _shorten(state, task, along)

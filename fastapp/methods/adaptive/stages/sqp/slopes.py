@@ -1,0 +1,59 @@
+"""The slopes of f and of every constraint, from the same probes along the axes."""
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.weighting import dot
+
+from ..probes import ask_axis, beside, gradient_rows
+from ..task import Task
+from .state import SLOPES, Sqp
+
+EPSILON = 2.0**-52
+ONE_SIDED, MIRRORED, WIDE = range(3)  # the levels of care
+OFFSETS = (1e-7, 1e-5, 1e-3)  # in scales, by level
+
+
+@inner()
+def ask(state: Sqp, task: Task) -> None:
+    run = state.run
+    run.phase, mirrored = SLOPES, run.level > 0
+    count = gradient_rows(task) // (1 + mirrored)
+    for i in state.reals[run.variable : run.variable + count]:
+        x = task.x[i]
+        offset = OFFSETS[run.level] * max(task.scale[i], 1e-2 * abs(x))
+        one, other = beside(x, state.low[i], state.high[i], offset)
+        ask_axis(task, i, one)
+        if mirrored:
+            ask_axis(task, i, other)
+
+
+@inner()
+def read(state: Sqp, task: Task, rows: int) -> None:
+    mirrored, readings = state.run.level > 0, task.readings
+    for j in range(0, rows, 1 + mirrored):
+        i, other = task.probes.variable[j], j + mirrored
+        a = (task.probes.at[j] - task.x[i]) / task.scale[i]
+        b = (task.probes.at[other] - task.x[i]) / task.scale[i]
+        state.run.variable, state.bends[i] = state.run.variable + 1, 0.0
+        for k in range(state.norms.size):
+            first = (readings[j, k] - task.reading[k]) / a
+            second = (readings[other, k] - task.reading[k]) / b
+            half_curvature = (first - second) / (a - b)
+            if mirrored and math.isfinite(half_curvature):
+                state.slopes[k, i] = first - a * half_curvature
+                state.bends[i] += 2.0 * state.multipliers[k] * half_curvature * a * a
+            else:  # beside a wall, the other side must do
+                slope = first if math.isfinite(first) else second
+                state.slopes[k, i] = slope if math.isfinite(slope) else 0.0
+
+
+@inner()
+def measure(state: Sqp, task: Task) -> None:
+    """Each column's steepness, and the rounding in it, from its size and from x's."""
+    for k in range(state.norms.size):
+        slopes = state.slopes[k]
+        total = abs(task.reading[k]) if math.isfinite(task.reading[k]) else 0.0
+        for i in range(slopes.size):
+            total += abs(slopes[i] * (task.x[i] / task.scale[i]))
+        state.rounding[k] = EPSILON * total
+        state.norms[k] = max(state.norms[k], math.sqrt(dot(slopes, slopes)))

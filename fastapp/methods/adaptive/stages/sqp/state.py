@@ -1,0 +1,125 @@
+"""What a constrained finish remembers. Steps and slopes are in scales."""
+
+import numpy as np
+
+from fastapp.kernels.glue.jit import Floats, Ints, Record
+from fastapp.kernels.glue.struct import Struct, record, zeros
+
+from ..task import Shape
+
+# What the open batch is for. It is empty while a step, or a correction to one, is being solved for.
+START, SLOPES, LINE, SUSPECTS, BRACKET, STEP, CORRECTION = range(7)
+MEMORY = 2**19  # numbers in the metric's factors, unless that would be fewer than 8 of them
+MOST_ACTIVE = 2**22  # numbers in the basis of the active constraints
+
+
+class Program(Struct):
+    """One step's quadratic program. Limits are numbered as a reading's columns, then the bounds."""
+
+    run: Record
+    basis: Floats  # orthonormal rows that span the active limits' normals
+    triangle: Floats  # row j: the j-th normal in that basis
+    active: Ints
+    duals: Floats
+    lengths: Floats  # of the normals, signed by the side that is active
+    shares: Floats
+    held: Ints  # by limit: whether it is active, or to be left alone
+    normal: Floats
+    levels: Floats  # the reading from which the step is planned
+
+
+class Sqp(Struct):
+    run: Record
+    reals: Ints  # the variables that are not integers
+    radius: Floats  # at which the function should be smooth
+    low: Floats  # the bounds, with any hidden ones
+    high: Floats
+    slopes: Floats  # a row for each column of a reading
+    norms: Floats  # the greatest length that each row has had
+    rounding: Floats  # in each column
+    multipliers: Floats
+    weights: Floats  # of the violations, in the merit that a step must lower
+    bends: Floats  # each variable's second difference, in the Lagrangian
+    before: Floats  # the Lagrangian's slope where the last step began
+    step: Floats
+    point: Floats  # (1, d): a row's point
+    moved: Floats  # and how far it is from x
+    plan: Floats  # that step in the metric's coordinates, then its slack
+    diagonal: Floats  # the metric is this, times each (1 + step turn^T) in order
+    steps: Floats
+    turns: Floats
+    uncorrected: Floats  # the step, the plan and the multipliers, while a correction is tried
+    program: Program
+
+
+def new(shape: Shape) -> Sqp:
+    dim, columns = shape.dim, shape.columns
+    run = record(
+        phase=START,
+        variable=0,  # the next of the real ones to probe
+        level=0,  # of the probes: one-sided, mirrored, or mirrored widely
+        ending=0,  # what it will report; once this is set, it only restores feasibility
+        closing=False,  # whether this is the first step since then
+        restoring=False,  # whether this step ignores f
+        slack=0.0,  # what a unit of the plan's last coordinate lets a constraint be missed by
+        corrected=False,  # whether it allows for the constraints' curvature
+        pending=False,  # whether it awaits the change in the slope
+        iterations=0,
+        tries=0,
+        stored=0,
+        merit=0.0,
+        fall=0.0,  # in the merit, if the models hold for a whole step
+        length=0.0,  # of a whole step
+        reach=0.0,  # the longest allowed
+        far=0.0,  # the step that goes a radius away
+        far_bend=0.0,
+        bend=0.0,  # the sum of the narrower probes' bends
+        converged=False,  # on those probes
+        noise=0.0,
+        recent=0.0,  # the last gains, with weights that decay
+        short=0,  # steps in a row that were tiny
+        strikes=0,  # steps that did little for feasibility
+        failed_at=0.0,  # the last step along this line that failed
+        gain=0.0,  # of the last try
+        loss=0.0,  # and by how much
+        suspicious=False,  # whether a jump may be a hidden bound; not once one has proved not to be
+        walled=False,  # whether one has been found
+        before_wall=0.0,
+        beyond_wall=0.0,
+    )
+    memory = max(min(10 * dim + 20, MEMORY // dim), 8)
+    most = min(dim + 1, MOST_ACTIVE // dim + 1)
+    progress = record(
+        active=0,
+        limit=0,  # the one that is being taken in, or 0
+        missed=0.0,  # by how much
+        negligible=False,
+        dual=0.0,
+        taken=0,
+        longest=0.0,  # step so far
+    )
+    program = Program(
+        run=progress,
+        basis=zeros(most, dim + 1),
+        triangle=zeros(most, most),
+        active=zeros(most, dtype=np.int64),
+        held=zeros(columns + dim, dtype=np.int64),
+        normal=zeros(dim + 1),
+        levels=zeros(columns),
+        **{name: zeros(most) for name in ("duals", "lengths", "shares")},
+    )
+    by_variable = ("step", "moved", "radius", "low", "high", "bends", "before", "diagonal")
+    by_column = ("norms", "rounding", "multipliers", "weights")
+    return Sqp(
+        run,
+        np.setdiff1d(np.arange(dim), shape.integers),
+        point=zeros(1, dim),
+        slopes=zeros(columns, dim),
+        plan=zeros(dim + 1),
+        steps=zeros(memory, dim),
+        turns=zeros(memory, dim),
+        uncorrected=zeros(2 * dim + 1 + columns),
+        program=program,
+        **{name: zeros(dim) for name in by_variable},
+        **{name: zeros(columns) for name in by_column},
+    )

@@ -1,0 +1,118 @@
+"""All that a stage sees: the problem, where to begin, and the rows that it has asked for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastapp.kernels.engine.constraints import Ranges, new_ranges
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, Ints, Record, inner
+from fastapp.kernels.glue.struct import Struct, record, zeros
+from fastapp.kernels.numerics.normal import stream, uniform
+
+LEAST_CAPACITY = 33  # rows that a stage may count on
+CHOICES = 1 << 40  # the streams from here on belong to no row
+
+
+class Shape(NamedTuple):
+    """What decides the size and the kind of a state."""
+
+    dim: int
+    capacity: int  # the most rows that a stage may ask for
+    integers: tuple[int, ...] = ()
+    columns: int = 0  # of a reading; 0 without constraints
+    noisy: bool = False
+    batch_size: int = 0  # 0 if none was given
+
+
+class Problem(Struct):
+    """All tasks share one, and no stage changes it."""
+
+    design: Record
+    limits: Record
+    low: Floats
+    high: Floats
+    region: Floats  # (2, d): the box that random starts and scans cover
+    reals: Ints  # the variables that are not integers
+    integers: Ints
+    ranges: Ranges
+    incumbent: Floats  # under noise, the best point so far
+
+
+class Probes(Struct):
+    """Row j is x + step[j] * direction, within the bounds, with any variable[j] set to at[j]."""
+
+    direction: Floats
+    step: Floats
+    variable: Ints
+    at: Floats
+
+
+class Task(Struct):
+    problem: Problem
+    run: Record
+    x: Floats
+    radius: Floats  # how far around x to look
+    scale: Floats  # the unit of each variable
+    doubts: Floats  # nonzero for each variable whose scale may be far out
+    reading: Floats  # at x: f, then the constraints
+    probes: Probes
+    values: Floats  # of the rows; infeasible ones lie above UNFIT
+    readings: Floats
+
+
+def new_problem(design: Record, shape: Shape) -> Problem:
+    dim, integers = shape.dim, np.array(shape.integers, np.int64)
+    limits = record(tol=0.0, target=-math.inf, bounded=False)
+    box = zeros(dim), zeros(dim), zeros(2, dim)
+    reals = np.setdiff1d(np.arange(dim), integers)
+    return Problem(design, limits, *box, reals, integers, new_ranges(shape.columns), zeros(dim))
+
+
+def new_task(problem: Problem, shape: Shape) -> Task:
+    dim, rows = shape.dim, shape.capacity
+    run = record(
+        value=math.inf,  # at x
+        accuracy=0.0,  # how far that may be above the minimum's
+        rival=math.inf,  # the value to beat
+        cautious=False,  # whether a finish is to give up if f ripples within the radius
+        resume=0,  # nonzero to go on from a pause: 2 if f is rough there, and 1 if not
+        earlier=0,  # searches that began with this stage before
+        agreed=0,  # those of them that came back to the record
+        width=0,  # rows that cost no more time than one does
+        rows=0,  # asked for
+        spent=0,  # rows told so far
+        key=np.uint64(0),
+        requests=0,  # with the key, this names the random numbers
+        # Under noise:
+        elapsed=0,  # evaluations before this task
+        patience=0.0,  # how many more are worth spending on one point
+        support=0.0,  # evaluations that were averaged for x
+        rival_support=0.0,  # and for the incumbent
+    )
+    probes = Probes(zeros(dim), zeros(rows), zeros(rows, dtype=np.int64), zeros(rows))
+    vectors = zeros(dim), zeros(dim), zeros(dim), zeros(dim), zeros(shape.columns)
+    return Task(problem, run, *vectors, probes, zeros(rows), zeros(rows, shape.columns))
+
+
+@inner()
+def row_stream(task: Task, row: int) -> np.uint64:
+    return stream(task.run.key, task.run.requests, row)
+
+
+@inner()
+def chance(task: Task, k: int) -> float:
+    """This request's k-th number in [0, 1)."""
+    return uniform(row_stream(task, CHOICES + k))
+
+
+@inner()
+def to_go(problem: Problem, value: float) -> float:
+    """How far this value is from the target. Without one, its size must serve."""
+    return abs(value - problem.limits.target if problem.limits.target > -math.inf else value)
+
+
+@inner()
+def round_integers(problem: Problem, point: Floats) -> None:
+    for k in range(problem.integers.size):
+        point[problem.integers[k]] = np.rint(point[problem.integers[k]]) + 0.0  # never -0

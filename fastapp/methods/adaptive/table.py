@@ -1,0 +1,116 @@
+"""The table of stages: when each exists, and how the planner is to use it."""
+
+from collections import namedtuple
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from fastapp.kernels.glue.ieee import math
+
+from .stages import (
+    assessment,
+    axis_scan,
+    descent,
+    evaluation,
+    given_point,
+    hop,
+    integer_steps,
+    opening,
+    population,
+    quasi_newton,
+    random_start,
+    scale_test,
+    sqp,
+)
+from .stages.descent import polish
+from .stages.sqp import restoration
+from .stages.task import Shape
+
+BEST, CHAIN, BEST_OR_X0 = range(3)  # where a search begins
+NONE = -1  # in place of a stage
+
+
+class Use(NamedTuple):
+    """How the planner uses the searches that begin with a stage."""
+
+    share: float = 0.0  # of the evaluations, before it has earned more
+    start: int = BEST
+    single: bool = False  # whether all searches share one state, and so must take turns
+    independent: bool = False  # whether its way to a minimum owes nothing to the known ones
+    broad: bool = False  # whether it sees a whole funnel, as a wide Gaussian does
+    wide: bool = False  # whether it would take any number of rows, and so is held to a share
+    cheap: bool = False  # whether a turn costs about 10 d evaluations rather than 100 d
+    survey: bool = False  # whether it can cheaply show that a second basin exists
+    fading: float = 1.0  # of its credit, at each turn that finds nothing
+    if_unanimous: float = 1.0  # factors on the share
+    if_rough: float = 1.0
+    from_dim: float = 1.0  # the share falls in proportion outside this range of variables
+    to_dim: float = math.inf
+    from_evaluations: float = 0.0  # and before so many for each variable
+
+
+class Row(NamedTuple):
+    stage: ModuleType
+    exists: Callable[[Shape], Any]
+    use: Use = Use()
+
+
+def _always(shape: Shape) -> bool:
+    return True
+
+
+def _exact(shape: Shape) -> bool:
+    return not shape.noisy
+
+
+def _has_reals(shape: Shape) -> bool:
+    return len(shape.integers) < shape.dim
+
+
+ALONE = Use(single=True)
+TABLE = {
+    # What the portfolio chooses from; at a tie, the first.
+    "random_start": Row(
+        random_start,
+        _exact,
+        Use(0.25, independent=True, cheap=True, survey=True, if_unanimous=6.0, to_dim=200),
+    ),
+    # The axes through one point are soon exhausted.
+    "axis_scan": Row(
+        axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9, to_dim=200)
+    ),
+    "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True, to_dim=200)),
+    # In few variables, sampling finds what smoothing would.
+    "descent": Row(
+        descent, _always, Use(0.8, BEST_OR_X0, independent=True, broad=True, wide=True, from_dim=8)
+    ),
+    # It pays late, cannot span many variables, and needs no finish.
+    "population": Row(
+        population,
+        _exact,
+        Use(6.0, single=True, independent=True, if_rough=3.0, to_dim=25, from_evaluations=7000),
+    ),
+    # What the planner does at the best point.
+    "evaluation": Row(evaluation, _always, ALONE),
+    "scale_test": Row(scale_test, _always, ALONE),
+    "opening": Row(opening, lambda shape: not shape.columns, ALONE),  # far out, nothing is feasible
+    "given_point": Row(given_point, _exact),
+    "polish": Row(polish, _exact, Use(single=True, wide=True)),
+}
+# A search ends with the first of each group that exists. The two take turns while the second moves.
+FINISHES = (
+    {
+        "restoration": Row(restoration, lambda shape: shape.columns and shape.noisy),
+        "sqp": Row(sqp, lambda shape: shape.columns and _has_reals(shape) and _exact(shape)),
+        "quasi_newton": Row(
+            quasi_newton, lambda shape: not shape.columns and _has_reals(shape) and _exact(shape)
+        ),
+    },
+    {
+        "assessment": Row(assessment, lambda shape: shape.noisy),
+        "integer_steps": Row(integer_steps, lambda shape: shape.integers and _exact(shape)),
+    },
+)
+TABLE |= FINISHES[0] | FINISHES[1]
+
+STAGE: Any = namedtuple("Stage", TABLE)(*range(len(TABLE)))  # their numbers

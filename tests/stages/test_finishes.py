@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+from fastapp import functions
+from fastapp.methods.adaptive.stages import assessment, endings, integer_steps, quasi_newton, sqp
+from fastapp.methods.adaptive.stages.quasi_newton import model
+
+from .driving import Driver, compiled
+
+
+def test_quasi_newton_settles_in_fewer_batches_with_spare_rows():
+    counts = []
+    for width in (0, 32):
+        driver = Driver(quasi_newton, functions.rosenbrock, np.zeros(10), width=width)
+        assert driver.run() == endings.SETTLED
+        np.testing.assert_allclose(driver.task.x, 1, atol=1e-7)
+        counts.append(len(driver.batches))
+    assert counts[1] < 0.8 * counts[0]
+
+
+@pytest.mark.parametrize(
+    ("fun", "orders", "ending"),
+    [
+        (lambda x: np.abs(x - 1).max(), {}, endings.ROUGH),
+        (functions.rastrigin, {"cautious": True}, endings.RIPPLED),
+        (functions.rastrigin, {}, endings.SETTLED),
+        (functions.rosenbrock, {"rival": -1e3}, endings.BEHIND),
+    ],
+)
+def test_quasi_newton_names_why_it_ended(fun, orders, ending):
+    driver = Driver(quasi_newton, fun, [2.05, -1.02, 0.03], **orders)
+    assert driver.run() == ending
+    assert driver.task.run.value == fun(driver.task.x)
+
+
+@pytest.mark.parametrize("stored", [0, 3, 40])
+def test_the_step_is_that_of_dense_bfgs(stored):
+    driver, rng = Driver(quasi_newton, np.sum, np.ones(4)), np.random.default_rng(stored)
+    state, root = driver.state, rng.normal(size=(4, 4))
+    hessian, ring = root @ root.T + np.eye(4), len(state.products)
+    state.slope[:], state.inverse[:] = rng.normal(size=4), rng.uniform(1, 2, 4)
+    steps, state.run.stored = rng.normal(size=(stored, 4)), stored
+    for k, s in enumerate(steps):
+        y = hessian @ s
+        state.steps[k % ring], state.changes[k % ring], state.products[k % ring] = s, y, s @ y
+
+    inverse = np.diag(state.inverse)
+    if stored:
+        inverse *= s @ (s / state.inverse) / (s @ y)
+    for s in steps[1 - ring :]:
+        y = hessian @ s
+        turn = np.eye(4) - np.outer(s, y) / (s @ y)
+        inverse = turn @ inverse @ turn.T + np.outer(s, s) / (s @ y)
+    step = np.empty(4)
+    slope = compiled(model.newton_step)(step, state, driver.task)
+    np.testing.assert_allclose(step, -inverse @ state.slope, rtol=1e-9)
+    assert slope == pytest.approx(step @ state.slope)
+
+
+def test_sqp_ends_on_the_active_constraint():
+    driver = Driver(sqp, np.sum, [3, -2], constraints=lambda x: [x @ x - 2])
+    assert driver.run() == endings.SETTLED
+    np.testing.assert_allclose(driver.task.x, -1, atol=1e-6)
+
+
+def test_integer_steps_end_where_no_neighbour_is_lower():
+    options = {"box": (-1e4, 1e4), "shape": {"integers": (0, 1)}}
+    driver = Driver(integer_steps, lambda x: np.sum((x - 7.2) ** 2), [5000, -3000, 0.5], **options)
+    assert (driver.run(), driver.task.x.tolist()) == (endings.MOVED, [7, 7, 0.5])
+    assert len(driver.batches) < 100
+    assert driver.run() == endings.UNMOVED
+
+
+@pytest.mark.parametrize(
+    ("x", "rival_support", "ending", "winner"),
+    [
+        (0, 9, endings.SETTLED, 0),
+        (4, 0, endings.BEHIND, 3),
+        (-3, 0, endings.PREFERRED, -3),
+        (-3, 9, endings.BEHIND, 3),
+    ],
+)
+def test_an_assessment_weighs_the_candidate_against_the_incumbent(x, rival_support, ending, winner):
+    rng = np.random.default_rng(0)
+    driver = Driver(assessment, lambda x: x @ x + rng.normal(), [x], rival_support=rival_support)
+    driver.task.problem.incumbent[:] = 3
+    assert (driver.run(), driver.task.x[0]) == (ending, winner)
+    assert driver.task.run.value == pytest.approx(winner**2, abs=4 * driver.task.run.accuracy)
