@@ -1,6 +1,7 @@
 """Speed as ratios. The sides of each ratio take turns, and each counts its fastest turn."""
 
 import os
+import struct
 import subprocess
 import sys
 import tempfile
@@ -170,23 +171,27 @@ def batches():
 
 
 def occupancy():
-    """The share of their time that 32 workers spend in an objective that sleeps 20 ms."""
+    """The share of their time that 32 workers spend in an objective that sleeps 20 ms.
 
-    def measure(workers, batch_size):
-        def fun(x):
-            time.sleep(0.02)
-            return float(np.sum(x * x + np.sin(5 * x) ** 2))
+    In brackets, counting only 20 ms for each call. The first quarter is left out: processes start.
+    """
 
-        marks = []  # the first twenty batches are left out, while processes start
+    def fun(x, log, opened={}):  # noqa: B006 - each process has its own
+        start = time.perf_counter()
+        time.sleep(0.02)
+        value = float(np.sum(x * x + np.sin(5 * x) ** 2))
+        if log not in opened:
+            opened[log] = os.open(log, os.O_WRONLY | os.O_APPEND)
+        os.write(opened[log], struct.pack("dd", start, time.perf_counter()))
+        return value
 
-        def mark(intermediate_result):
-            marks.append((time.perf_counter(), intermediate_result.nfev))
-
-        options = {"workers": workers, "batch_size": batch_size, "callback": mark, "max_iter": 200}
-        with warnings.catch_warnings(action="ignore"):
-            search(fun, 10, 10**6, **options)()
-        seconds, count = np.subtract(marks[-1], marks[20])
-        return f"{0.02 * count / (32 * seconds):.0%}"
+    def measure(workers, size):
+        with tempfile.NamedTemporaryFile() as log, warnings.catch_warnings(action="ignore"):
+            search(fun, 10, 10**6, args=log.name, workers=workers, batch_size=size, max_iter=200)()
+            spans = np.sort(np.fromfile(log.name).reshape(-1, 2), axis=0)
+        starts, ends = spans[len(spans) // 4 :].T
+        available = 32 * (ends[-1] - starts[0])
+        return f"{np.sum(ends - starts) / available:.0%} ({0.02 * len(starts) / available:.0%})"
 
     yield "32 workers, busy", "batch_size=32", "without"
     with ThreadPoolExecutor(32) as pool:

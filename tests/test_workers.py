@@ -5,6 +5,7 @@ import threading
 import time
 import types
 from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 import psutil
@@ -252,3 +253,24 @@ def test_an_exception_on_a_thread_arrives_and_the_threads_end():
         fastapp.solve(_fails_on_a_helper, [1, 2], workers=2, target=-np.inf, max_evals=50_000)
     assert caught.value.result.nfev > 0
     assert not [thread for thread in threading.enumerate() if "fastapp" in thread.name]
+
+
+def test_a_worker_process_that_dies_is_named_and_leaves_none_behind():
+    def fun(x):
+        return os._exit(1) if x[0] > 5 else x @ x
+
+    before = set(psutil.Process().children())
+    with pytest.raises(BrokenProcessPool, match="worker process ended") as caught:
+        fastapp.solve(fun, workers=2, **OPTIONS)
+    assert caught.value.result.fun <= 14
+    left = set(psutil.Process().children()) - before
+    assert not [child for child in left if "resource_tracker" not in " ".join(child.cmdline())]
+
+
+def test_an_exception_that_cannot_leave_its_process_is_described():
+    def fun(x):
+        raise ValueError("it holds", threading.Lock())
+
+    with pytest.raises(RuntimeError, match=r"in a worker: ValueError.*it holds") as caught:
+        fastapp.solve(fun, [1], workers=2)
+    assert "in fun" in str(caught.value.__cause__)

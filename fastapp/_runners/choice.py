@@ -17,7 +17,8 @@ from .compiled import CompiledRunner
 from .cores import cores
 from .interpreted import PythonRunner
 from .linking import link
-from .pools import is_dask_client, open_pool
+from .pools import DaskPool, ExecutorPool, MapPool, Pool, is_dask_client
+from .processes import ProcessPool
 
 
 class Runner(Protocol):
@@ -35,6 +36,16 @@ def read_workers(workers: Any) -> Any:
     if callable(workers) or isinstance(workers, Executor) or is_dask_client(workers):
         return workers
     raise TypeError(f"workers must be {allowed}, got {workers!r}")
+
+
+def _pool(workers: Any, objective: Objective) -> Pool:
+    if isinstance(workers, int):
+        return ProcessPool(objective, cores(), workers)
+    if is_dask_client(workers):
+        return DaskPool(objective, cores(), workers)
+    if isinstance(workers, Executor):
+        return ExecutorPool(objective, cores(), workers, getattr(workers, "_max_workers", None))
+    return MapPool(objective, cores(), workers)
 
 
 def _warn_if_idle(plan: Plan, workers: int | None) -> None:
@@ -63,6 +74,6 @@ def choose_runner(
     elif workers == 1:
         yield python, objective.evaluate
     else:
-        with open_pool(workers, objective, cores()) as pool:
+        with contextlib.closing(_pool(workers, objective)) as pool:
             _warn_if_idle(search.plan, pool.workers())
             yield PythonRunner(search, pool.evaluate, divisible=False), pool.evaluate

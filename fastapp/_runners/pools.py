@@ -1,20 +1,18 @@
-"""Evaluating a batch on other workers: our own processes, an Executor, Dask or a `map`."""
+"""Evaluating a batch on other workers: an Executor, Dask or a `map`."""
 
 import contextlib
 import math
-import os
 import sys
 import time
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any
 
-from .._input.checks import optional_module
 from .._input.objective import Objective, Value
 from .._input.reals import Floats
-from .remote import Parcel, Stopped, Task, perform, serve
+from .remote import Parcel, Stopped, Task, perform
 
 CHUNK_SECONDS = 0.1  # long enough to hide a task's overhead, short enough to stop on time
 
@@ -121,9 +119,9 @@ class ExecutorPool(Pool):
         try:
             for k, task in enumerate(tasks):
                 if monotonic() <= deadline:  # submitting can block
-                    future = self._executor.submit(perform, task)
-                    running[future] = k
-                    future.add_done_callback(done.put)
+                    running[self._executor.submit(perform, task)] = k
+            for future in running:  # only now, so that no worker waits for this
+                future.add_done_callback(done.put)
             last_call = deadline + self._grace()
             while running:
                 try:
@@ -136,24 +134,16 @@ class ExecutorPool(Pool):
                     if future in running:
                         yield running.pop(future), future.result()
         finally:
-            self._abandon(list(running))
+            for future in running:
+                future.cancel()
 
     def _grace(self) -> float:
         """How long after the deadline to go on waiting for tasks that could be cancelled."""
         return 0.0
 
-    def _abandon(self, futures: list[Future[Any]]) -> None:
-        for future in futures:
-            future.cancel()
-
     def _announce(self, tasks: list[Task]) -> None:
         for task in tasks:
             self._executor.submit(perform, task)
-
-
-class OwnPool(ExecutorPool):
-    def _abandon(self, futures: list[Future[Any]]) -> None:
-        """Nothing to cancel: the processes are about to be killed."""
 
 
 class DaskPool(ExecutorPool):
@@ -184,26 +174,3 @@ class DaskPool(ExecutorPool):
 
     def _announce(self, tasks: list[Task]) -> None:
         self._tell_all(tasks[0])
-
-
-@contextlib.contextmanager
-def open_pool(workers: Any, objective: Objective, cores: int) -> Iterator[Pool]:
-    pool: Pool
-    if isinstance(workers, int):
-        loky = optional_module("loky", "parallel", f"workers={workers} with a Python objective")
-        executor = loky.ProcessPoolExecutor(workers, initializer=serve, initargs=(os.getpid(),))
-        try:
-            yield OwnPool(objective, cores, executor, workers)
-        except BaseException:
-            executor.shutdown(kill_workers=True)
-            raise
-        executor.shutdown()
-        return
-    if is_dask_client(workers):
-        pool = DaskPool(objective, cores, workers)
-    elif isinstance(workers, Executor):
-        pool = ExecutorPool(objective, cores, workers, getattr(workers, "_max_workers", None))
-    else:
-        pool = MapPool(objective, cores, workers)
-    with contextlib.closing(pool):
-        yield pool

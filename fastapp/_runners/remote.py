@@ -1,12 +1,8 @@
 """What travels to a worker process, and what the worker keeps between tasks."""
 
-import ctypes
 import math
-import os
 import pickle
-import signal
 import socket
-import sys
 import threading
 import time
 import uuid
@@ -21,9 +17,16 @@ from .._input.reals import Floats
 SMALL = 2**14  # bytes; an objective this light goes with every task
 ABANDONED = 3600.0  # seconds after which an unused objective's search is taken for killed
 HOST = socket.gethostname()
-PR_SET_PDEATHSIG = 1
 
 _finished: deque[str] = deque(maxlen=64)  # in the client; each task carries the news
+
+
+def dumps(value: Any) -> bytes:
+    try:
+        import cloudpickle  # takes lambdas and closures too
+    except ImportError:
+        return pickle.dumps(value)
+    return cloudpickle.dumps(value)
 
 
 class Parcel:
@@ -35,10 +38,6 @@ class Parcel:
 
     @cached_property
     def pickled(self) -> bytes:
-        try:
-            from cloudpickle import dumps  # takes lambdas and closures too
-        except ImportError:
-            dumps = pickle.dumps
         return dumps(self.objective)
 
     def finish(self) -> bool:
@@ -52,7 +51,7 @@ class Stopped(Exception):
     """Carries an objective's StopIteration, which would end a `map` or a generator on its way."""
 
 
-def _evaluate(objective: Objective, points: Floats, deadline: float) -> list[Value]:
+def evaluate(objective: Objective, points: Floats, deadline: float) -> list[Value]:
     values: list[Value] = []
     try:
         if (left := deadline - time.time()) > 0:
@@ -74,7 +73,7 @@ class Task:
     def run(self) -> list[Value] | None:
         if self.points is None:
             return []
-        return _evaluate(self.parcel.objective, self.points, self.deadline)
+        return evaluate(self.parcel.objective, self.points, self.deadline)
 
     def __reduce__(self) -> tuple[Any, ...]:
         parcel = self.parcel
@@ -118,23 +117,8 @@ class Arrival:
                 kept.content = pickle.loads(kept.content)
             objective: Any = kept.content
         deadline = self.deadline if self.host == HOST else math.inf  # other clocks may be off
-        return _evaluate(objective, self.points.copy(), deadline)  # arrays can arrive read-only
+        return evaluate(objective, self.points.copy(), deadline)  # arrays can arrive read-only
 
 
 def perform(task: Task | Arrival) -> list[Value] | None:
     return task.run()
-
-
-def _follow(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
-
-
-def serve(parent: int) -> None:
-    """Prepare a worker process of our own: it leaves Ctrl-C to its parent, and dies with it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if sys.platform == "linux":  # works even while the objective holds the GIL
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
-    if os.name == "posix":
-        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
