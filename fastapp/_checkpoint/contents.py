@@ -83,7 +83,7 @@ def restore(search: Search, arrays: dict[str, Array], revision: int) -> None:
         _carry(array, arrays[name])
     trace = np.array(arrays["trace"], np.float64).reshape(-1, 3 + search.dim)
     ledger = search.ledger = dataclasses.replace(search.ledger, trace=trace)
-    ledger.tally["placed"] = False
+    ledger.tally["placed"], ledger.tally["parts"] = False, 0
     if revision == search.plan.method._revision:
         for name, group in _state(search).items():
             for array, saved in zip(group, arrays[name], strict=True):

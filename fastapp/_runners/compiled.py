@@ -16,6 +16,7 @@ from ..kernels.engine import board as cell
 from ..kernels.engine import loop
 from ..kernels.engine.checking import WrongShape
 from ..kernels.engine.evaluation import WrongLength
+from ..kernels.engine.ledger import MOST_PARTS
 from ..kernels.glue.jit import bind, kind_of
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
@@ -23,6 +24,8 @@ from .sharing import Sharing
 
 FIRST_SLICE = 0.002  # slices start short, since each one times the objective for the next
 NAP = 0.0002  # between an idle helper's looks for work
+# Seconds from which the updates no longer matter, and equal runs of rows share a batch best.
+COSTLY_POINT, COSTLY_COORDINATE = 2e-6, 1e-8
 
 
 class CompiledRunner:
@@ -39,7 +42,7 @@ class CompiledRunner:
         self._python = python
         self._search, self._objective, self._threads = search, objective, threads
         self._board = board = np.zeros(
-            cell.LINE * (2 * threads + 2 + cell.MOST_JOBS * (threads > 1)), np.int64
+            cell.LINE * (2 * threads + 2 + MOST_PARTS * (threads > 1)), np.int64
         )
         board[cell.THREADS], board[cell.SHARE_FROM] = threads, LARGEST_COUNT
         self._columns = np.zeros(len(objective.checks) + 1, np.int64)
@@ -115,6 +118,9 @@ class CompiledRunner:
         self._slice(until)
         each = (perf_counter() - start) / max(self._evaluations() - count, 1)
         board[cell.SHARE_FROM] = self._sharing.smallest_batch(each, board[cell.EPOCH] > epoch)
+        board[cell.CHEAP] = (
+            each * self._threads < COSTLY_POINT + COSTLY_COORDINATE * self._search.dim
+        )
         if board[cell.SHARE_FROM] == LARGEST_COUNT:
             if self._started:
                 self._wanted.clear()

@@ -9,7 +9,7 @@ import numpy as np
 from .._input.checks import LARGEST_COUNT, check_size
 from ..kernels.engine.constraints import Constraints, Ranges
 from ..kernels.engine.grid import Grid, new_grid
-from ..kernels.engine.ledger import MOST_MINIMA, Ledger, new_tally
+from ..kernels.engine.ledger import MOST_MINIMA, MOST_PARTS, Ledger, new_parts, new_tally
 from ..kernels.glue.jit import Ints
 from ..kernels.glue.mould import Mould
 from ..kernels.glue.struct import record, zeros
@@ -47,6 +47,7 @@ def _mould(capacity: int, free: int, dim: int, noisy: bool) -> Mould[Ledger]:
         limits=limits,
         points=zeros(capacity, free),
         values=np.full(capacity, math.nan),
+        parts=new_parts(min(capacity, MOST_PARTS)),
         minima=zeros(MOST_MINIMA, free),
         depths=zeros(MOST_MINIMA),
         located=zeros(MOST_MINIMA, dtype=np.int64),

@@ -41,7 +41,7 @@ def machinery(propose: Any, update: Any, work: Any, state: Any, ledger: Any) -> 
     if needs_compiling(update, (state, ledger)) and _is_terminal():
         print(NOTICE, file=sys.stderr, flush=True)
     propose = pointer(propose, (state, ledger, index, index, table))
-    update, work = pointer(update, (state, ledger)), work and pointer(work, (state, index))
+    update, work = pointer(update, (state, ledger)), work and pointer(work, (state, ledger, index))
     # Those of the report too, so that no Ctrl-C has to wait for them.
     bind(expand, vector, vector, ledger)
     bind(list_minima, table, vector, ledger, vector, types.float64, vector)

@@ -20,12 +20,13 @@ class Method(Protocol):
     """Frozen settings that can build a state, and the kernels that work on it.
 
     `_propose(state, ledger, first, last, out)` writes those rows of the batch at the top of `out`.
-    `first` is even. It may run on several threads at once, and again for the same rows, so it
+    `first` is even, unless there are parts. It may run on several threads at once, and again for the same rows, so it
     changes nothing that belongs to other rows.
 
     `_update(state, ledger)` takes a complete batch's values, from `close_batch` to `open_batch`,
-    and returns 0. If `_work` is not None, it may instead return a number of jobs. Then
-    `_work(state, job)` is called for each, on any threads, and `_update` is called again.
+    and returns NO_JOB. If `_work` is not None, it may instead return a job: `_work(state, ledger,
+    job)` is then called, and `_update` again. A job that the ledger's `parts` name may also be
+    called early, on any thread, once its part has values; `_propose` must then leave those rows.
 
     A state is a `Struct`, which is all that a checkpoint needs to know. A new one must be able to
     take over a ledger at any point, even with a batch open.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ..kernels.engine.ledger import Ledger, close_batch
+from ..kernels.engine.ledger import NO_JOB, Ledger, close_batch
 from ..kernels.glue.jit import kernel
 from .schedule import Schedule, State, contraction, iterate
 
@@ -12,7 +12,7 @@ from .schedule import Schedule, State, contraction, iterate
 def update(state: State, ledger: Ledger) -> int:
     close_batch(ledger)
     iterate(state, ledger, contraction(state.run))
-    return 0
+    return NO_JOB
 
 
 @dataclass(frozen=True)

@@ -112,7 +112,7 @@ def iterate(state: State, ledger: Ledger, temperature: float) -> None:
         run.widenings += 1  # a plateau says nothing: look farther before the schedule begins
     else:
         falling = False
-        if math.isfinite(ledger.values[lowest_row(ledger, tally.rows)]):
+        if math.isfinite(ledger.values[lowest_row(ledger, 0, tally.rows)]):
             values = ledger.values[: tally.rows]
             weighted_mean(state.mean, state.z, values, temperature, state.weights)
             falling = _move(state, ledger)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from .._input.checks import flag, integer
-from ..kernels.engine.ledger import Ledger, close_batch
+from ..kernels.engine.ledger import NO_JOB, Ledger, close_batch
 from ..kernels.glue.ieee import math
 from ..kernels.glue.jit import Floats, inner, kernel
 from .schedule import Schedule, State, iterate
@@ -31,7 +31,7 @@ def update(state: State, ledger: Ledger) -> int:
     close_batch(ledger)
     tally = ledger.tally
     iterate(state, ledger, _root_mean_square(ledger.values[: tally.rows], tally.best))
-    return 0
+    return NO_JOB
 
 
 @dataclass(frozen=True)

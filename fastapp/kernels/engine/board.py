@@ -7,9 +7,10 @@ PAUSE_AT = 1  # a time on the clock, or 0: a short run raises PAUSE itself, and 
 THREADS = 2
 SHARE_FROM = 3  # the smallest batch worth sharing
 RETURNED, ASKED, WHICH = 4, 5, 6  # a function gave so many values for so many points
+CHEAP = 7  # whether evaluating is so cheap that the method's jobs are worth sharing too
 
-EPOCH = LINE  # counts the times that work was shared
-JOBS = LINE + 1  # how many of the method's jobs that work is; 0 for the rows of the batch
+EPOCH = LINE  # counts the shared batches
+BY_PARTS = LINE + 1  # whether that batch is shared by the ledger's parts, or in equal runs of rows
 DISMISSED = -1  # the epoch that ends the helpers
 CLAIMED, FINISHED, STRIDE = 2 * LINE, 3 * LINE, 2 * LINE  # the last epoch of each share
-MOST_JOBS = 256  # each has a line at the end of the board, for the last epoch in which it was taken
+# The board ends with a line for each part, which holds the last epoch in which it was taken.

@@ -16,7 +16,16 @@ from ..glue.machine import clock, load, references, store
 from ..glue.pointer import call
 from .board import ASKED, PAUSE, PAUSE_AT, RETURNED
 from .checking import check
-from .ledger import WITNESSES, Ledger, affordable, enter, expand, record_row, wants_witness
+from .ledger import (
+    WITNESSES,
+    Ledger,
+    affordable,
+    enter,
+    expand,
+    lowest_row,
+    record_row,
+    wants_witness,
+)
 
 STRIP = 400  # coordinates
 UNCOUNTED = unsupported("an array's reference count is not where it was")
@@ -54,6 +63,17 @@ def recover(propose: Any, state: Any, ledger: Ledger) -> None:
             call(propose, (state, ledger, row, min(row + 2, rows), ledger.points[row:]))
         if wants_witness(ledger, improved):
             call(propose, (state, ledger, 0, min(WITNESSES, rows), ledger.points))
+
+
+@inner()
+def keep_part(propose: Any, state: Any, ledger: Ledger, first: int, last: int) -> None:
+    """As `recover`, for a part whose job is about to move on."""
+    if not _is_stored(ledger):
+        row = lowest_row(ledger, first, last)
+        if ledger.values[row] <= ledger.tally.best:
+            call(propose, (state, ledger, row, row + 1, ledger.points[row:]))
+        if first < WITNESSES:
+            call(propose, (state, ledger, first, min(WITNESSES, last), ledger.points[first:]))
 
 
 @lane

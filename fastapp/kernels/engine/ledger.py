@@ -11,15 +11,16 @@ sees it.
 import numpy as np
 
 from ..glue.ieee import math
-from ..glue.jit import Floats, Ints, Record, inner, kernel, lane
+from ..glue.jit import Array, Floats, Ints, Record, inner, kernel, lane
 from ..glue.machine import select
-from ..glue.struct import Struct, record
+from ..glue.struct import Struct, record, records
 from ..numerics.placing import copy
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
 from .constraints import UNFIT, Constraints, complete, decompress
 from .grid import Grid, make_room, remember
 
 MOST_MINIMA = 32
+MOST_PARTS, NO_JOB = 257, -1
 WITNESSES = 7  # rows that one is chosen from
 
 
@@ -30,6 +31,7 @@ class Ledger(Struct):
     limits: Record
     points: Floats  # (capacity, d); the first tally.rows rows are the batch, where it is stored
     values: Floats
+    parts: Array  # the first tally.parts cut the batch into rows that a job of the method waits for
     best_x: Floats
     witness_x: Floats  # a typical point, by which a resumed search knows its objective
     center: Floats  # x_k
@@ -47,11 +49,16 @@ class Ledger(Struct):
     noise: Record | None  # the standard error of tally.best, which is then a mean
 
 
+def new_parts(count: int) -> Array:
+    return records(count, first=0, last=0, job=NO_JOB, home=0)  # a thread keeps to the same homes
+
+
 def new_tally() -> Record:
     return record(
         key=np.uint64(0),  # from the seed
         bounded=False,
         rows=0,  # of the open batch
+        parts=0,
         placed=False,  # whether its points stand in the ledger, and are not to be proposed
         nfev=0,
         nit=0,  # batches that were not empty
@@ -79,14 +86,14 @@ def open_batch(ledger: Ledger, size: int) -> None:
     tally = ledger.tally
     if 0 < tally.nit <= ledger.trace.shape[0]:
         trace_row(ledger.trace[tally.nit - 1], tally.nfev, tally.best, ledger)
-    tally.rows, tally.placed = size, False
+    tally.rows, tally.parts, tally.placed = size, 0, False
     ledger.values[:size] = math.nan
 
 
 @inner()
-def lowest_row(ledger: Ledger, rows: int) -> int:
-    row, lowest = 0, math.inf
-    for j in range(rows):
+def lowest_row(ledger: Ledger, first: int, last: int) -> int:
+    row, lowest = first, math.inf
+    for j in range(first, last):
         lower = ledger.values[j] < lowest
         row, lowest = select(lower, j, row), select(lower, ledger.values[j], lowest)
     return row
@@ -155,7 +162,7 @@ def record_row(ledger: Ledger) -> int:
         any_as_low |= ledger.values[j] <= tally.best
     if not any_as_low:
         return -1
-    row = lowest_row(ledger, tally.rows)
+    row = lowest_row(ledger, 0, tally.rows)
     value = ledger.values[row]
     better = value < tally.best
     if ledger.constraints is not None:

@@ -3,10 +3,10 @@
 The method and the objective arrive as function pointers, so the loop is compiled once for each
 signature and cached; a new objective does not recompile it.
 
-Threads meet on the `board`. The leader announces work by raising EPOCH: the rows of a batch, or
-the jobs that the method's `update` has called for. Each helper claims its own share, and the leader
-takes any share still unclaimed when it has finished its own, so a helper that is late or asleep
-delays nobody. Neither a row nor a job depends on who does it: threads never change a result.
+Threads meet on the `board`. The leader announces a batch by raising EPOCH. Each helper claims its own
+share, and the leader takes any share still unclaimed when it has finished its own, so a helper that
+is late or asleep delays nobody. A share is a run of rows; or, where the method has cut the batch
+into parts, some of those with their jobs. No result depends on which thread computes it.
 """
 
 from typing import Any
@@ -15,9 +15,21 @@ from ..glue.jit import Floats, Ints, inner, kernel
 from ..glue.machine import give_way, load, raise_to, store
 from ..glue.pointer import call
 from ..status import RUNNING
-from .board import CLAIMED, DISMISSED, EPOCH, FINISHED, JOBS, LINE, SHARE_FROM, STRIDE, THREADS
-from .evaluation import evaluate, is_paused, new_strip, recover
-from .ledger import Ledger, all_known, verdict
+from .board import (
+    BY_PARTS,
+    CHEAP,
+    CLAIMED,
+    DISMISSED,
+    EPOCH,
+    FINISHED,
+    LINE,
+    SHARE_FROM,
+    STRIDE,
+    THREADS,
+)
+from .evaluation import evaluate, is_paused, keep_part, new_strip, recover
+from .ledger import NO_JOB, Ledger, all_known, verdict
+from .stepping import step
 
 PATIENT_SPINS = 20_000
 IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
@@ -58,40 +70,66 @@ def _claim_next(board: Ints, share: int, seen: int) -> int:
 
 
 @inner()
-def _do_jobs(work: Any, state: Any, board: Ints, share: int, epoch: int) -> None:
-    """Those of this share, then any that the others have not reached, from their far ends."""
-    jobs, shares = board[JOBS], board[THREADS]
-    for turn in range(shares):
-        owner = (share + turn) % shares
-        first, last = jobs * owner // shares, jobs * (owner + 1) // shares
-        for k in range(first, last):
-            job = first + last - 1 - k if turn else k
-            if raise_to(board, board.size - LINE * (job + 1), epoch) == epoch:
-                break
-            call(work, (state, job))
+def _has_even_parts(ledger: Ledger, shares: int) -> bool:
+    largest = 0
+    for k in range(ledger.tally.parts):
+        largest = max(largest, ledger.parts[k].last - ledger.parts[k].first)
+    return 0 < largest * shares <= ledger.tally.rows
 
 
 @inner()
-def _announce(board: Ints, jobs: int) -> int:
-    board[JOBS] = jobs
-    store(board, EPOCH, board[EPOCH] + 1)
-    return board[EPOCH]
+def _part_at(position: int, count: int) -> int:
+    return position if position < count else count - 1 - position % count
 
 
 @inner()
-def _step(update: Any, work: Any, state: Any, ledger: Ledger, board: Ints, shares: int) -> None:
-    """From a complete batch to the next."""
-    jobs = call(update, (state, ledger))
-    while work is not None and jobs:
-        if shares > 1 and jobs > 1:
-            epoch = _announce(board, jobs)
-            _do_jobs(work, state, board, 0, epoch)
-            for share in range(1, shares):
-                _is_left(board, share, epoch)
+def _claim_part(ledger: Ledger, board: Ints, share: int, epoch: int, position: int) -> int:
+    """The next position, from this one, whose part this share has claimed; else -1.
+
+    It goes through its own parts, and then through each other share's from the far end.
+    """
+    count, shares, at = ledger.tally.parts, board[THREADS], position
+    while at < count * shares:
+        turn, k = at // count, _part_at(at, count)
+        if ledger.parts[k].home % shares != (share + turn) % shares:
+            at += 1
+        elif raise_to(board, board.size - LINE * (k + 1), epoch) < epoch:
+            return at
         else:
-            for job in range(jobs):
-                call(work, (state, job))
-        jobs = call(update, (state, ledger))
+            at = (turn + 1) * count
+    return -1
+
+
+@inner(allocates=True)
+def _do_share(
+    propose: Any,
+    work: Any,
+    state: Any,
+    ledger: Ledger,
+    calls: Any,
+    like: Floats,
+    spare: Floats,
+    board: Ints,
+    share: int,
+    epoch: int,
+) -> Floats:
+    """Returns the strip to use next."""
+    if work is None or not board[BY_PARTS]:
+        rows = _rows(ledger.tally.rows, share, board[THREADS])
+        return evaluate(propose, state, ledger, calls, like, spare, board, rows)
+    strip, position = spare, _claim_part(ledger, board, share, epoch, 0)
+    while position >= 0:
+        part = ledger.parts[_part_at(position, ledger.tally.parts)]
+        strip = evaluate(propose, state, ledger, calls, like, strip, board, (part.first, part.last))
+        if (
+            work is not None
+            and part.job != NO_JOB
+            and all_known(ledger.values[part.first : part.last])
+        ):
+            keep_part(propose, state, ledger, part.first, part.last)
+            call(work, (state, ledger, part.job))
+        position = _claim_part(ledger, board, share, epoch, position + 1)
+    return strip
 
 
 @kernel(allocates=True)
@@ -109,15 +147,20 @@ def lead(
     """Iterate until a verdict, iteration `until` or PAUSE, which can come inside a batch."""
     tally, strip = ledger.tally, new_strip(ledger, like)
     while tally.nit < until and verdict(ledger) == RUNNING and not is_paused(board):
-        shares = board[THREADS] if tally.rows >= board[SHARE_FROM] else 1
-        epoch = _announce(board, 0) if shares > 1 else 0
-        for share in range(shares):
-            if share == 0 or _is_left(board, share, epoch):
-                rows = _rows(tally.rows, share, shares)
-                strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
+        if tally.rows < board[SHARE_FROM]:
+            strip = evaluate(propose, state, ledger, calls, like, strip, board, (0, tally.rows))
+        else:
+            epoch = board[EPOCH] + 1
+            board[BY_PARTS] = board[CHEAP] and _has_even_parts(ledger, board[THREADS])
+            store(board, EPOCH, epoch)
+            for share in range(board[THREADS]):
+                if share == 0 or _is_left(board, share, epoch):
+                    strip = _do_share(
+                        propose, work, state, ledger, calls, like, strip, board, share, epoch
+                    )
         if all_known(ledger.values[: tally.rows]):
             recover(propose, state, ledger)
-            _step(update, work, state, ledger, board, shares)
+            step(update, work, state, ledger)
 
 
 @kernel(allocates=True)
@@ -131,13 +174,9 @@ def assist(
     board: Ints,
     share: int,
 ) -> None:
-    """Do one share of all that is announced; return when nothing has come for a while."""
+    """Work on one share of each batch; return when none has come for a while."""
     strip, epoch = new_strip(ledger, like), _claim_next(board, share, 0)
     while epoch:
-        if work is not None and board[JOBS]:
-            _do_jobs(work, state, board, share, epoch)
-        else:
-            rows = _rows(ledger.tally.rows, share, board[THREADS])
-            strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
+        strip = _do_share(propose, work, state, ledger, calls, like, strip, board, share, epoch)
         store(board, FINISHED + STRIDE * share, epoch)
         epoch = _claim_next(board, share, epoch)

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..glue.ieee import math
-from ..glue.jit import Floats, Ints, kernel
+from ..glue.jit import Floats, Ints, inner, kernel
 from ..glue.pointer import call
-from .ledger import Ledger, affordable, all_known, enter, expand
+from .ledger import NO_JOB, Ledger, affordable, all_known, enter, expand
 
 
 @kernel(nogil=False)
@@ -23,6 +23,15 @@ def ask(propose: Any, state: Any, ledger: Ledger, rows: Ints, out: Floats) -> in
     return count
 
 
+@inner()
+def step(update: Any, work: Any, state: Any, ledger: Ledger) -> None:
+    """From a complete batch to the next."""
+    job = call(update, (state, ledger))
+    while work is not None and job != NO_JOB:
+        call(work, (state, ledger, job))
+        job = call(update, (state, ledger))
+
+
 @kernel(nogil=False)
 def tell(update: Any, work: Any, state: Any, ledger: Ledger, rows: Ints, values: Floats) -> bool:
     """Store the values of the first of these rows, and take a step if that completes the batch.
@@ -33,9 +42,5 @@ def tell(update: Any, work: Any, state: Any, ledger: Ledger, rows: Ints, values:
         if not math.isnan(values[j]):
             enter(ledger, rows[j], values[j])
     if all_known(ledger.values[: ledger.tally.rows]):
-        jobs = call(update, (state, ledger))
-        while work is not None and jobs:
-            for job in range(jobs):
-                call(work, (state, job))
-            jobs = call(update, (state, ledger))
+        step(update, work, state, ledger)
     return all_known(ledger.values[: ledger.tally.rows])

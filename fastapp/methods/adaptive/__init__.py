@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from fastapp._input.checks import integer, real
-from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.engine.ledger import MOST_PARTS, Ledger
 from fastapp.kernels.glue.mould import Mould
 from fastapp.kernels.glue.struct import record
 
@@ -19,7 +19,6 @@ from .steps import propose, update, work
 
 MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
 MAX_COORDINATES = 2**17
-MOST_SEARCHES = 256
 CLEARLY = 1e-6  # a relative difference that no order of summation explains
 
 
@@ -103,7 +102,7 @@ def _searches(shape: Shape, rows: int) -> int:
     """How many may run at once: enough to fill a batch while each asks for about d rows."""
     if shape.noisy or not shape.batch_size:
         return 1
-    return min(4 + 2 * rows // (shape.dim + 4), MOST_SEARCHES)
+    return min(4 + 2 * rows // (shape.dim + 4), MOST_PARTS - 1)
 
 
 @functools.lru_cache(maxsize=32)

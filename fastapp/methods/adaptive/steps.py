@@ -1,7 +1,7 @@
 """The method's kernels. Searches advance in `work`, on any thread; they meet only in `update`."""
 
 from fastapp.kernels.engine.constraints import compress
-from fastapp.kernels.engine.ledger import Ledger, close_batch, open_batch
+from fastapp.kernels.engine.ledger import NO_JOB, Ledger, close_batch, open_batch
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner, kernel
 from fastapp.kernels.numerics.placing import copy
@@ -10,28 +10,25 @@ from fastapp.kernels.status import RUNNING
 from .planning import batches, exact, noisy, outcomes, prelude, scales, starts
 from .planning.state import PREPARE, RESCALE, State
 from .searches import recipe
-from .searches.state import ENDED, STARTING
+from .searches.state import ENDED, STARTING, WAITING
 from .table import CHAIN, NONE, STAGE
 
 
 @inner()
-def _wake(state: State, ledger: Ledger) -> int:
-    """List the searches that have all their values, and tell them how the others stand."""
-    limits, count, leader = state.problem.limits, 0, outcomes.lowest_running(state)
+def _brief(state: State, ledger: Ledger) -> None:
+    """Tell the searches how things stand, for when they next advance."""
+    limits, leader = state.problem.limits, outcomes.lowest_running(state)
     limits.tol, limits.target = ledger.limits.tol, ledger.limits.target
     if ledger.constraints is not None:
         limits.target = compress(limits.target)
     if state.noise is not None:
         copy(state.problem.incumbent, ledger.best_x)
     for slot in state.queue[: state.run.queued]:
-        run = state.searches[slot].run
-        if run.missing == 0:
-            state.ready[count], count, run.best = slot, count + 1, ledger.tally.best
-            use = state.portfolio[state.plans[slot].sponsor]
-            if use.start != CHAIN:  # a broad search starts high, and may overtake any other later
-                is_overtaken = run.lowest > leader and not use.broad
-                run.rival = min(state.evidence.record, leader if is_overtaken else math.inf)
-    return count
+        run, use = state.searches[slot].run, state.portfolio[state.plans[slot].sponsor]
+        run.status, run.best = WAITING, ledger.tally.best
+        if use.start != CHAIN:  # a broad search starts high, and may overtake any other later
+            is_overtaken = run.lowest > leader and not use.broad
+            run.rival = min(state.evidence.record, leader if is_overtaken else math.inf)
 
 
 @inner()
@@ -99,7 +96,10 @@ def _open(state: State, ledger: Ledger) -> None:
     elif waiting:
         rows = batches.fill(state, ledger)
     open_batch(ledger, rows)
-    ledger.tally.placed = ledger.grid is not None
+    if ledger.grid is not None:
+        ledger.tally.placed = True
+    elif state.queue.size > 1:
+        batches.name_parts(state, ledger)
 
 
 @kernel()
@@ -108,22 +108,33 @@ def propose(state: State, ledger: Ledger, first: int, last: int, out: Floats) ->
 
 
 @kernel()
-def work(state: State, job: int) -> None:
-    recipe.advance(state.searches[state.ready[job]])
+def work(state: State, ledger: Ledger, job: int) -> None:
+    """Advance one search. If this comes early, it first takes its values."""
+    search = state.searches[job]
+    run, rows = search.run, search.task.run.rows
+    if not state.run.closed:
+        if run.status != WAITING:  # the batch was paused after this
+            return
+        batches.deliver(search, ledger, run.row, rows - run.missing, run.missing)
+    recipe.advance(search)
 
 
 @kernel()
 def update(state: State, ledger: Ledger) -> int:
-    if not state.run.closed:
-        state.run.closed, ledger.tally.outcome = True, RUNNING
+    run = state.run
+    if not run.closed:
+        run.closed, run.turn, ledger.tally.outcome = True, 0, RUNNING
         close_batch(ledger)
         batches.hand_out(state, ledger)
-        jobs = _wake(state, ledger)
-        if jobs:
-            return jobs
+    while run.turn < run.queued:
+        job, run.turn = state.queue[run.turn], run.turn + 1
+        if state.searches[job].run.status == WAITING and state.searches[job].run.missing == 0:
+            return job
+    run.turn = state.queue.size
     _file_outcomes(state, ledger)
     if _start_search(state, ledger):
-        return 1
-    state.run.closed = False
+        return run.newest
+    run.closed = False
+    _brief(state, ledger)
     _open(state, ledger)
-    return 0
+    return NO_JOB

@@ -5,13 +5,14 @@ A request that does not fit is continued in the next batch, so no row is wasted 
 
 from fastapp.kernels.engine import grid as memory
 from fastapp.kernels.engine.grid import Grid
-from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.engine.ledger import NO_JOB, Ledger
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics.normal import stream
 from fastapp.kernels.numerics.placing import copy
 
 from ..searches import recipe
+from ..searches.state import WAITING, LocalSearch
 from ..stages.sampling import scatter
 from ..stages.task import round_integers
 from .state import Batch, State
@@ -56,6 +57,7 @@ def fill(state: State, ledger: Ledger) -> int:
         search = state.searches[slot]
         count = min(search.run.missing, room - batch.run.used)
         if count:
+            search.run.row = batch.run.used
             _add(batch, slot, search.task.run.rows - search.run.missing, count)
     return max(batch.run.used, _least(state, ledger))
 
@@ -92,34 +94,65 @@ def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
 
 
 @inner()
+def name_parts(state: State, ledger: Ledger) -> None:
+    """Let each search advance as soon as its rows have values, if they are all that it needs."""
+    batch, count = state.batch, state.batch.run.segments
+    for k in range(count):
+        segment, part = batch.segments[k], ledger.parts[k]
+        completes = segment.count == state.searches[segment.search].run.missing
+        part.first, part.last = segment.row, segment.row + segment.count
+        part.job, part.home = (
+            segment.search if completes else NO_JOB,
+            state.plans[segment.search].home,
+        )
+    if batch.run.used < ledger.tally.rows:
+        part, count = ledger.parts[count], count + 1
+        part.first, part.last, part.job = batch.run.used, ledger.tally.rows, NO_JOB
+    ledger.tally.parts = count
+
+
+@inner()
+def _segment_at(batch: Batch, row: int) -> int:
+    low, high = 0, batch.run.segments
+    while low + 1 < high:
+        middle = (low + high) // 2
+        low, high = (middle, high) if batch.segments[middle].row <= row else (low, middle)
+    return low
+
+
+@inner()
 def write(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> None:
-    batch = state.batch
-    for k in range(batch.run.segments):
+    batch, k, row = state.batch, _segment_at(state.batch, first), first
+    while row < min(last, batch.run.used):
         segment = batch.segments[k]
-        start, stop = max(first, segment.row), min(last, segment.row + segment.count)
-        if start < stop:
-            shift = segment.first - segment.row
-            recipe.write(
-                state.searches[segment.search], start + shift, stop + shift, out[start - first :]
-            )
-    for j in range(max(first, batch.run.used), last):
+        search, shift = state.searches[segment.search], segment.first - segment.row
+        stop = min(last, segment.row + segment.count)
+        if search.run.status == WAITING:
+            recipe.write(search, row + shift, stop + shift, out[row - first :])
+        k, row = k + 1, stop
+    for j in range(row, last):
         _sample(state, ledger, j, out[j - first])
 
 
 @inner()
+def deliver(search: LocalSearch, ledger: Ledger, row: int, first: int, count: int) -> None:
+    """Give a search the values of so many rows of the batch."""
+    copy(search.task.values[first : first + count], ledger.values[row:])
+    if ledger.constraints is not None:
+        for j in range(count):
+            copy(search.task.readings[first + j], ledger.constraints.readings[row + j])
+    search.run.missing -= count
+
+
+@inner()
 def hand_out(state: State, ledger: Ledger) -> None:
-    """Give each search the values of its rows, and charge them to its sponsor."""
+    """Deliver what has not been yet, and charge all rows to their searches' sponsors."""
     batch = state.batch
     for k in range(batch.run.segments):
         segment = batch.segments[k]
-        search, count = state.searches[segment.search], segment.count
-        values, own = ledger.values[segment.row :][:count], search.task.values[segment.first :]
-        copy(own[:count], values)
-        if ledger.constraints is not None:
-            for j in range(count):
-                reading = ledger.constraints.readings[segment.row + j]
-                copy(search.task.readings[segment.first + j], reading)
-        search.run.missing -= count
-        state.portfolio[state.plans[segment.search].sponsor].spent += count
+        search = state.searches[segment.search]
+        if search.run.status == WAITING:
+            deliver(search, ledger, segment.row, segment.first, segment.count)
+        state.portfolio[state.plans[segment.search].sponsor].spent += segment.count
     state.evidence.clock += ledger.tally.rows
     batch.run.segments = batch.run.used = 0

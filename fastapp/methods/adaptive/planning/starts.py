@@ -19,7 +19,7 @@ def _enqueue(state: State, first: bool) -> int:
         slot += 1
     for k in range(state.run.queued, place, -1):
         queue[k] = queue[k - 1]
-    queue[place], state.ready[0], state.run.queued = slot, slot, state.run.queued + 1
+    queue[place], state.run.newest, state.run.queued = slot, slot, state.run.queued + 1
     return slot
 
 
@@ -44,6 +44,7 @@ def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) 
     )
     search, plan = state.searches[slot], state.plans[slot]
     run, task = search.run, search.task
+    plan.home = use.started  # threads then get equally many of each kind
     plan.purpose, plan.sponsor, plan.twin, plan.from_x0 = purpose, sponsor, False, False
     run.status, run.lead, run.missing, run.unrivalled = STARTING, stage, 0, False
     run.lowest, run.rival, run.best = math.inf, state.evidence.record, ledger.tally.best
@@ -93,7 +94,7 @@ def explore(state: State, ledger: Ledger, stage: int) -> None:
     use = state.portfolio[stage]
     chain_is_spent = use.start == CHAIN and state.run.chain == math.inf
     lead = STAGE.random_start if chain_is_spent else stage
-    search, slot = start(state, ledger, lead, EXPLORE, stage), state.ready[0]
+    search, slot = start(state, ledger, lead, EXPLORE, stage), state.run.newest
     if use.start == CHAIN:
         copy(search.task.x, state.chain)
         search.run.rival = state.run.chain

@@ -29,7 +29,6 @@ class State(Struct):
     searches: Many[LocalSearch]
     plans: Array  # for each search, why it was started
     queue: Ints  # the searches that are not vacant; the first gets its rows first
-    ready: Ints  # those that are to advance now
     batch: Batch
     run: Record
     evidence: Record
@@ -82,6 +81,8 @@ def new_state(
     run = record(
         closed=False,  # whether the last batch's values have been handed out
         queued=0,
+        turn=0,  # the place in the queue up to which they have been
+        newest=0,  # search
         started=0,
         prelude=0,  # its steps so far
         tending=False,  # whether a search that is not to EXPLORE is running
@@ -101,8 +102,7 @@ def new_state(
     return State(
         problem,
         new_searches(problem, shape, count),
-        records(count, purpose=EXPLORE, sponsor=NONE, twin=False, from_x0=False),
-        zeros(count, dtype=np.int64),
+        records(count, purpose=EXPLORE, sponsor=NONE, home=0, twin=False, from_x0=False),
         zeros(count, dtype=np.int64),
         Batch(record(segments=0, used=0), segments),
         run,

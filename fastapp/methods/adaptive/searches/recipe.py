@@ -21,7 +21,7 @@ from ..stages.endings import (
 )
 from ..stages.task import round_integers
 from ..table import NONE, TABLE
-from .state import ENDED, RUNNING, STARTING, LocalSearch
+from .state import ASKING, ENDED, STARTING, LocalSearch
 
 _begin, _tell, _write = (
     switch({name: getattr(row.stage, verb) for name, row in TABLE.items()})
@@ -33,7 +33,11 @@ _begin, _tell, _write = (
 def _start_finish(search: LocalSearch) -> int:
     run, task = search.run, search.task
     round_integers(task.problem, task.x)
-    run.ending, run.unrivalled, task.run.accuracy = SETTLED, task.run.value <= run.best, 0.0
+    run.ending, run.unrivalled, task.run.accuracy = (
+        SETTLED,
+        task.run.value <= min(run.best, run.lowest),
+        0.0,
+    )
     return search.finish.second if search.finish.first == NONE else search.finish.first
 
 
@@ -98,7 +102,7 @@ def advance(search: LocalSearch) -> None:
         _prepare(search)
         ending = _begin(search.stages, stage, (task,))
         stage = NONE if ending == GOING else _next_stage(search, ending)
-    run.status, run.missing = RUNNING if ending == GOING else ENDED, task.run.rows
+    run.status, run.missing = ASKING if ending == GOING else ENDED, task.run.rows
 
 
 @inner()
