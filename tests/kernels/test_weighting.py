@@ -48,3 +48,12 @@ def test_ranks_by_sorting_match_scipy(size):
     values = np.random.default_rng(size).integers(size // 2, size=size).astype(float)
     values[::7] = np.inf
     np.testing.assert_array_equal(double_ranks(values), 2 * stats.rankdata(values) - 2)
+
+
+@pytest.mark.parametrize(("count", "inner"), [(1, 1), (2, 4), (5, 7), (8, 13)])
+def test_add_products_matches_numpy(count, inner):
+    rng = np.random.default_rng(count)
+    out, weights, rows = (rng.normal(size=s) for s in ((count, 11), (count, 20), (inner, 11)))
+    expected = out + weights[:, :inner] @ rows
+    njit(lambda *args: weighting.add_products(*args))(out, weights, rows)
+    np.testing.assert_allclose(out, expected, atol=1e-13)

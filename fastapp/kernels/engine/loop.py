@@ -3,10 +3,10 @@
 The method and the objective arrive as function pointers, so the loop is compiled once for each
 signature and cached; a new objective does not recompile it.
 
-Threads meet on the `board`. The leader announces a batch by raising EPOCH. Each helper claims its own
-share, and the leader takes any share still unclaimed when it has finished its own, so a helper that
-is late or asleep delays nobody. A share is a run of rows; or, where the method has cut the batch
-into parts, some of those with their jobs. No result depends on which thread computes it.
+Threads meet on the `board`. The leader announces a batch by raising EPOCH. Each helper claims its
+own share, and the leader takes any share still unclaimed when it has finished its own, so a helper
+that is late or asleep delays nobody. A share is a run of rows; or, where the method has cut the
+batch into parts, some of those with their jobs. No result depends on the thread.
 """
 
 from typing import Any
@@ -32,6 +32,7 @@ from .ledger import NO_JOB, Ledger, all_known, verdict
 from .stepping import step
 
 PATIENT_SPINS = 20_000
+UNEVEN = 0.7  # of a share: with a larger part, equal runs of rows do better
 IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
 
 
@@ -74,7 +75,7 @@ def _has_even_parts(ledger: Ledger, shares: int) -> bool:
     largest = 0
     for k in range(ledger.tally.parts):
         largest = max(largest, ledger.parts[k].last - ledger.parts[k].first)
-    return 0 < largest * shares <= ledger.tally.rows
+    return 0 < largest * shares <= UNEVEN * ledger.tally.rows
 
 
 @inner()

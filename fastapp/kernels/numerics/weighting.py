@@ -39,6 +39,24 @@ def add_rows(out: Array, weights: Array, rows: Array) -> None:
 
 
 @inner()
+def add_products(out: Floats, weights: Array, rows: Floats) -> None:
+    """out += weights[:, :len(rows)] @ rows. Two rows of `out` a pass halve the loads."""
+    count, whole = len(out), len(rows) - len(rows) % 4
+    for k in range(0, count - 1, 2):
+        one, two, u, v = out[k], out[k + 1], weights[k], weights[k + 1]
+        for j in range(0, whole, 4):
+            u0, u1, u2, u3 = u[j], u[j + 1], u[j + 2], u[j + 3]
+            v0, v1, v2, v3 = v[j], v[j + 1], v[j + 2], v[j + 3]
+            for i in range(one.size):
+                a, b, c, d = rows[j, i], rows[j + 1, i], rows[j + 2, i], rows[j + 3, i]
+                one[i] = muladd(d, u3, muladd(c, u2, muladd(b, u1, muladd(a, u0, one[i]))))
+                two[i] = muladd(d, v3, muladd(c, v2, muladd(b, v1, muladd(a, v0, two[i]))))
+    for k in range(count):
+        done = whole if k < count - count % 2 else 0
+        add_rows(out[k], weights[k][done : len(rows)], rows[done:])
+
+
+@inner()
 def weighted_mean(
     out: Floats, points: Array, values: Floats, temperature: float, weights: Floats
 ) -> None:

@@ -13,6 +13,8 @@ from .searches import recipe
 from .searches.state import ENDED, STARTING, WAITING
 from .table import CHAIN, NONE, STAGE
 
+COSTLY_UPDATES = 200  # variables; in more, a descent learns no metric and draws one direction
+
 
 @inner()
 def _brief(state: State, ledger: Ledger) -> None:
@@ -98,7 +100,7 @@ def _open(state: State, ledger: Ledger) -> None:
     open_batch(ledger, rows)
     if ledger.grid is not None:
         ledger.tally.placed = True
-    elif state.queue.size > 1:
+    elif state.queue.size > 1 and state.scale.size <= COSTLY_UPDATES:
         batches.name_parts(state, ledger)
 
 

@@ -9,7 +9,7 @@ ever factorized.
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import clip
-from fastapp.kernels.numerics.weighting import add_rows, dot
+from fastapp.kernels.numerics.weighting import add_products, add_rows, dot
 
 from ..task import Task
 from .state import Descent
@@ -37,18 +37,18 @@ def learn_full(state: Descent, task: Task) -> None:
     by_trend = 0.25 * rate / ((dim + 1.3) ** 2 + pairs) / max(1.0, 0.25 * mean_square)
 
     # The trend joins the pairs as one more direction, in the spare last row of y.
-    heading, mix, norms = state.y[pairs], work.mix[: pairs + 1], work.move
+    heading, mix, norms = state.y[pairs], work.mix, work.move
     heading[:] = 0.0
     add_rows(heading, trend, metric)
-    norms[:] = 0.0
     for k in range(dim):
         for j in range(pairs):
-            mix[j] = by_pairs * work.even[j] * state.z[j, k]
-        mix[pairs] = by_trend * trend[k]
-        row = metric[k]
-        add_rows(row, mix, state.y)
+            mix[k, j] = by_pairs * work.even[j] * state.z[j, k]
+        mix[k, pairs] = by_trend * trend[k]
+    add_products(metric, mix, state.y[: pairs + 1])
+    norms[:] = 0.0
+    for k in range(dim):
         for i in range(dim):
-            norms[i] += row[i] * row[i]
+            norms[i] += metric[k, i] * metric[k, i]
     for i in range(dim):
         norm = math.sqrt(norms[i])
         task.radius[i] *= norm

@@ -11,7 +11,7 @@ from fastapp.kernels.glue.jit import Floats, Singles, inner
 from fastapp.kernels.glue.machine import window
 from fastapp.kernels.numerics.normal import fill_normal, uniform
 from fastapp.kernels.numerics.placing import clip, copy, place_pair
-from fastapp.kernels.numerics.weighting import add_rows, dot
+from fastapp.kernels.numerics.weighting import add_products, add_rows, dot
 
 from ..endings import GOING
 from ..task import CHOICES, Task, row_stream
@@ -83,9 +83,9 @@ def draw(state: Descent, task: Task) -> int:
         _draw_rotations(state, task)
     else:
         _draw_each(state, task)
-    for j in range(run.pairs if run.full else 0):
-        y[j][:] = 0.0
-        add_rows(y[j], state.z[j], state.metric)
+    if run.full:
+        window(y, 0, run.pairs * task.x.size)[:] = 0.0
+        add_products(y[: run.pairs], state.z, state.metric)
     task.run.rows = 2 * run.pairs + 1 + (0 if state.floor is None else state.floor.run.repeats)
     return GOING
 

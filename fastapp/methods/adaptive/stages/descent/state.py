@@ -24,7 +24,7 @@ class Work(Struct):
     spread: Singles  # sum(even * z^2)
     move: Floats
     gain: Floats  # log of the factor on each radius
-    mix: Floats  # one row's weights in the update of the metric
+    mix: Floats  # the weights in the update of the metric
     spare: Floats  # (2, d)
 
 
@@ -124,7 +124,7 @@ def new(shape: Shape) -> Descent:
             spread=singles(dim),
             move=zeros(dim),
             gain=zeros(dim),
-            mix=zeros(most_pairs + 1),
+            mix=zeros(full_dim, most_pairs + 1),
             spare=zeros(2, dim),
         ),
         floor=_new_floor(dim) if shape.noisy else None,
