@@ -44,9 +44,9 @@ class Use(NamedTuple):
     fading: float = 1.0  # of its credit, at each turn that finds nothing
     if_unanimous: float = 1.0  # factors on the share
     if_rough: float = 1.0
-    from_dim: float = 1.0  # the share falls in proportion outside this range of variables
+    from_dim: float = 1.0  # the share falls outside this range of variables
     to_dim: float = math.inf
-    from_evaluations: float = 0.0  # and before so many for each variable
+    from_evaluations: float = 0.0  # and before so many evaluations for each
 
 
 class Row(NamedTuple):
@@ -73,13 +73,13 @@ TABLE = {
     "random_start": Row(
         random_start,
         _exact,
-        Use(0.25, independent=True, cheap=True, survey=True, if_unanimous=6.0, to_dim=200),
+        Use(0.25, independent=True, cheap=True, survey=True, if_unanimous=6.0),
     ),
     # The axes through one point are soon exhausted.
     "axis_scan": Row(
-        axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9, to_dim=200)
+        axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)
     ),
-    "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True, to_dim=200)),
+    "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True)),
     # In few variables, sampling finds what smoothing would.
     "descent": Row(
         descent, _always, Use(0.8, BEST_OR_X0, independent=True, broad=True, wide=True, from_dim=8)

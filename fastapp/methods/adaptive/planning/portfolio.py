@@ -8,6 +8,7 @@ from .state import SMOOTH
 
 FORGETTING = 0.4  # of all credit, at a record of full worth
 CHEAP_TURN, COSTLY_TURN = 10.0, 100.0  # evaluations a variable
+MANY = 200.0  # variables; in more, where no finish works, only smoothing gets far
 FEWEST_VARIABLES = 10  # that a late start is reckoned for
 
 
@@ -25,7 +26,9 @@ def share(use: Record, evidence: Record, dim: int) -> float:
     share = use.share * min(dim / use.from_dim, 1.0) * (lateness * min(use.to_dim / dim, 1.0)) ** 2
     if evidence.unanimous or evidence.adrift:
         share *= use.if_unanimous
-    return share if evidence.best_is == SMOOTH else share * use.if_rough
+    if evidence.best_is != SMOOTH:
+        share *= use.if_rough * (max(dim / MANY, 1.0) ** 2 if use.broad else 1.0)
+    return share
 
 
 @inner()
