@@ -32,7 +32,8 @@ from .ledger import NO_JOB, Ledger, all_known, verdict
 from .stepping import step
 
 PATIENT_SPINS = 20_000
-UNEVEN = 0.7  # of a share: with a larger part, equal runs of rows do better
+# Threads can share whole parts evenly if each gets so many, and none is over this much of a share.
+FEWEST_PARTS, LARGEST_PART = 4, 0.7
 IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
 
 
@@ -75,7 +76,8 @@ def _has_even_parts(ledger: Ledger, shares: int) -> bool:
     largest = 0
     for k in range(ledger.tally.parts):
         largest = max(largest, ledger.parts[k].last - ledger.parts[k].first)
-    return 0 < largest * shares <= UNEVEN * ledger.tally.rows
+    many = ledger.tally.parts >= FEWEST_PARTS * shares
+    return many and largest * shares <= LARGEST_PART * ledger.tally.rows
 
 
 @inner()
@@ -121,12 +123,10 @@ def _do_share(
     strip, position = spare, _claim_part(ledger, board, share, epoch, 0)
     while position >= 0:
         part = ledger.parts[_part_at(position, ledger.tally.parts)]
-        strip = evaluate(propose, state, ledger, calls, like, strip, board, (part.first, part.last))
-        if (
-            work is not None
-            and part.job != NO_JOB
-            and all_known(ledger.values[part.first : part.last])
-        ):
+        rows, values = (part.first, part.last), ledger.values[part.first : part.last]
+        if not all_known(values):
+            strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
+        if work is not None and part.job != NO_JOB and all_known(values):
             keep_part(propose, state, ledger, part.first, part.last)
             call(work, (state, ledger, part.job))
         position = _claim_part(ledger, board, share, epoch, position + 1)
@@ -148,11 +148,13 @@ def lead(
     """Iterate until a verdict, iteration `until` or PAUSE, which can come inside a batch."""
     tally, strip = ledger.tally, new_strip(ledger, like)
     while tally.nit < until and verdict(ledger) == RUNNING and not is_paused(board):
-        if tally.rows < board[SHARE_FROM]:
+        shared = tally.rows >= board[SHARE_FROM]
+        by_parts = shared and board[CHEAP] != 0 and tally.parts > 1
+        by_rows = shared and not (by_parts and _has_even_parts(ledger, board[THREADS]))
+        if not shared:
             strip = evaluate(propose, state, ledger, calls, like, strip, board, (0, tally.rows))
-        else:
-            epoch = board[EPOCH] + 1
-            board[BY_PARTS] = board[CHEAP] and _has_even_parts(ledger, board[THREADS])
+        for mode in range(1 - by_rows, 1 + by_parts):  # after the rows, only the jobs are left
+            epoch, board[BY_PARTS] = board[EPOCH] + 1, mode
             store(board, EPOCH, epoch)
             for share in range(board[THREADS]):
                 if share == 0 or _is_left(board, share, epoch):

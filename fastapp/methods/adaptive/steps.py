@@ -13,16 +13,14 @@ from .searches import recipe
 from .searches.state import ENDED, STARTING, WAITING
 from .table import CHAIN, NONE, STAGE
 
-COSTLY_UPDATES = 200  # variables; in more, a descent learns no metric and draws one direction
-
 
 @inner()
 def _brief(state: State, ledger: Ledger) -> None:
     """Tell the searches how things stand, for when they next advance."""
     limits, leader = state.problem.limits, outcomes.lowest_running(state)
-    limits.tol, limits.target = ledger.limits.tol, ledger.limits.target
-    if ledger.constraints is not None:
-        limits.target = compress(limits.target)
+    target = ledger.limits.target if ledger.constraints is None else compress(ledger.limits.target)
+    if limits.tol != ledger.limits.tol or limits.target != target:  # other threads read these
+        limits.tol, limits.target = ledger.limits.tol, target
     if state.noise is not None:
         copy(state.problem.incumbent, ledger.best_x)
     for slot in state.queue[: state.run.queued]:
@@ -100,7 +98,7 @@ def _open(state: State, ledger: Ledger) -> None:
     open_batch(ledger, rows)
     if ledger.grid is not None:
         ledger.tally.placed = True
-    elif state.queue.size > 1 and state.scale.size <= COSTLY_UPDATES:
+    elif state.queue.size > 1:
         batches.name_parts(state, ledger)
 
 

@@ -76,9 +76,7 @@ TABLE = {
         Use(0.25, independent=True, cheap=True, survey=True, if_unanimous=6.0),
     ),
     # The axes through one point are soon exhausted.
-    "axis_scan": Row(
-        axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)
-    ),
+    "axis_scan": Row(axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)),
     "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True)),
     # In few variables, sampling finds what smoothing would.
     "descent": Row(

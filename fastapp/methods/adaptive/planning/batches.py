@@ -52,13 +52,16 @@ def wanted(state: State) -> int:
 @inner()
 def fill(state: State, ledger: Ledger) -> int:
     """Share out the next batch, and return its size."""
-    batch, room = state.batch, state.problem.design.room
-    for slot in state.queue[: state.run.queued]:
-        search = state.searches[slot]
-        count = min(search.run.missing, room - batch.run.used)
-        if count:
-            search.run.row = batch.run.used
-            _add(batch, slot, search.task.run.rows - search.run.missing, count)
+    batch, room, queue = state.batch, state.problem.design.room, state.queue[: state.run.queued]
+    for slot in queue:
+        state.plans[slot].granted = min(state.searches[slot].run.missing, room)
+        room -= state.plans[slot].granted
+    for side in range(2):  # two threads then write to values that lie apart
+        for slot in queue:
+            search, plan = state.searches[slot], state.plans[slot]
+            if plan.granted and plan.home % 2 == side:
+                search.run.row = batch.run.used
+                _add(batch, slot, search.task.run.rows - search.run.missing, plan.granted)
     return max(batch.run.used, _least(state, ledger))
 
 

@@ -102,7 +102,7 @@ def new_state(
     return State(
         problem,
         new_searches(problem, shape, count),
-        records(count, purpose=EXPLORE, sponsor=NONE, home=0, twin=False, from_x0=False),
+        records(count, purpose=EXPLORE, sponsor=NONE, home=0, granted=0, twin=False, from_x0=False),
         zeros(count, dtype=np.int64),
         Batch(record(segments=0, used=0), segments),
         run,
