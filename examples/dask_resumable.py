@@ -22,6 +22,7 @@ if __name__ == "__main__":
             args=(np.array([1.0, -2.0, 0.5]),),
             target=1e-4,
             workers=client,
+            batch_size=2,  # as many points at once as the cluster has threads
             checkpoint="simulation.ckpt",
             progress=True,
             seed=0,

@@ -11,7 +11,7 @@ from ..kernels.engine.constraints import Constraints, Ranges
 from ..kernels.engine.grid import Grid, new_grid
 from ..kernels.engine.ledger import MOST_MINIMA, MOST_PARTS, Ledger, new_parts, new_tally
 from ..kernels.glue.jit import Ints
-from ..kernels.glue.mould import Mould
+from ..kernels.glue.prototype import Prototype
 from ..kernels.glue.struct import record, zeros
 from .plan import Plan
 
@@ -39,7 +39,7 @@ def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None
 
 
 @functools.lru_cache(maxsize=32)
-def _mould(capacity: int, free: int, dim: int, noisy: bool) -> Mould[Ledger]:
+def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> Prototype[Ledger]:
     by_variable = ("best_x", "witness_x", "center", "radius", "low", "high")
     limits = record(max_evals=0, max_iter=0, target=0.0, has_target=False, tol=0.0)
     ledger = Ledger(
@@ -59,13 +59,13 @@ def _mould(capacity: int, free: int, dim: int, noisy: bool) -> Mould[Ledger]:
         noise=record(error=math.inf) if noisy else None,
         **{name: zeros(free) for name in by_variable},
     )
-    return Mould(ledger)
+    return Prototype(ledger)
 
 
 def new_ledger(plan: Plan) -> Ledger:
     problem, limits, free = plan.problem, plan.limits, plan.free
     capacity = plan.method._batch_sizes(free.size, plan.batch_size)[1]
-    ledger = _mould(capacity, free.size, problem.x0.size, plan.noisy).cast()
+    ledger = _prototype(capacity, free.size, problem.x0.size, plan.noisy).clone()
     ledger.free[:], ledger.template[:] = free, problem.x0
     ledger.center[:] = ledger.best_x[:] = ledger.witness_x[:] = problem.x0[free]
     ledger.low[:], ledger.high[:] = low, high = problem.low[free], problem.high[free]

@@ -1,4 +1,4 @@
-"""Moulds, and the short cuts in compiling, against the plain ways."""
+"""Prototypes, and the short cuts in compiling, against the plain ways."""
 
 import gc
 import itertools
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from fastapp.kernels.glue.jit import kernel, kind_of
-from fastapp.kernels.glue.mould import Mould
+from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import Struct, record, zeros
 
 
@@ -31,10 +31,10 @@ def touch(whole):
     whole.part.table[1, 2] += whole.part.shared.steps * whole.counts[2]
 
 
-def test_casts_are_aligned_copies_that_share_nothing():
+def test_clones_are_aligned_copies_that_share_nothing():
     shared = record(steps=4, rate=0.5)
-    mould = Mould(Whole(shared, Part(shared, zeros(2, 3)), None, np.arange(3)))
-    first, second = mould.cast(), mould.cast()
+    prototype = Prototype(Whole(shared, Part(shared, zeros(2, 3)), None, np.arange(3)))
+    first, second = prototype.clone(), prototype.cast()
     touch(first)
     assert first.part.table.tolist() == [[0, 0, 0], [0, 0, 10]]
     assert (first.part.shared.steps, first.shared.rate, first.absent) == (5, 0.5, None)

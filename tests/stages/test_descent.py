@@ -56,4 +56,4 @@ def test_spare_rows_make_it_faster():
         assert driver.run() == endings.PAUSED
         return len(driver.batches)
 
-    assert batches(width=85, shape={"batch_size": 128}) < 0.5 * batches()
+    assert batches(width=85) < 0.5 * batches()

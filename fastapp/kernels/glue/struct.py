@@ -56,7 +56,7 @@ _types: dict[tuple[Any, ...], StructType] = {}
 
 
 class _Lazy:
-    """A Struct that a `Mould` has cast makes each member's Python object on first use."""
+    """A Struct that a `Prototype` has cloned makes each member's Python object on first use."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -64,7 +64,7 @@ class _Lazy:
     def __get__(self, struct: Any, _: Any) -> Any:
         if struct is None:
             return self
-        block, base, parts = struct._cast
+        block, base, parts = struct._source
         member = struct.__dict__[self._name] = parts[self._name](block, base)
         return member
 
@@ -136,7 +136,7 @@ class Many(Struct, Generic[Item]):
 
     def members(self) -> dict[str, Any]:
         if "_items" not in vars(self):
-            block, base, parts = vars(self)["_cast"]
+            block, base, parts = vars(self)["_source"]
             vars(self)["_items"] = {name: make(block, base) for name, make in parts.items()}
         return vars(self)["_items"]
 

@@ -37,7 +37,7 @@ def _sample(state: State, ledger: Ledger, draw: int, point: Floats) -> None:
 @inner()
 def _least(state: State, ledger: Ledger) -> int:
     design = state.problem.design
-    return design.least if ledger.tally.nit or design.batch_size else 0
+    return design.least if ledger.tally.nit or design.batched else 0
 
 
 @inner()

@@ -66,8 +66,9 @@ def start_first(state: State, ledger: Ledger) -> bool:
     state.run.sponsor = STAGE.random_start
     if ledger.tally.best < math.inf:
         search = start(state, ledger, STAGE.given_point, REFINE, STAGE.given_point)
+        is_alone = state.queue.size == 1
         search.task.run.cautious = (
-            state.scale.size > FEW and ledger.constraints is None and state.queue.size == 1
+            is_alone and state.scale.size > FEW and ledger.constraints is None
         )
     return ledger.tally.best < math.inf
 
@@ -87,11 +88,9 @@ def start_next(state: State, ledger: Ledger) -> bool:
     if _descent_is_due(state, ledger):
         stage = STAGE.descent
     elif state.run.prelude == prelude.OVER and not state.run.tending:
-        owed = state.portfolio[
-            portfolio.farthest_behind(state.portfolio, evidence, design, dim, False)
-        ]
+        owed = portfolio.farthest_behind(state.portfolio, evidence, design, dim, False)
         has_stood = stopping.record_has_stood(evidence, dim, tol, ledger.constraints is not None)
-        enough = stopping.suffices(evidence, tol, has_stood, owed.cheap)
+        enough = stopping.suffices(evidence, tol, has_stood, state.portfolio[owed].cheap)
         record_is_challenged = outcomes.lowest_running(state) < evidence.record - evidence.accuracy
         if not record_is_challenged and _follow_up(state, ledger, enough):
             return True
@@ -105,6 +104,7 @@ def start_next(state: State, ledger: Ledger) -> bool:
     if stage == NONE:
         stage = portfolio.farthest_behind(state.portfolio, evidence, design, dim, True)
     if stage != NONE:
-        state.run.follow_ups *= state.run.tending
+        if not state.run.tending:
+            state.run.follow_ups = 0
         explore(state, ledger, stage)
     return stage != NONE

@@ -22,7 +22,6 @@ class Shape(NamedTuple):
     integers: tuple[int, ...] = ()
     columns: int = 0  # of a reading; 0 without constraints
     noisy: bool = False
-    batch_size: int = 0  # 0 if none was given
 
 
 class Problem(Struct):

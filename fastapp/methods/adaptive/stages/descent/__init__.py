@@ -76,7 +76,7 @@ def begin(state: Descent, task: Task) -> int:
         grown = pairs * float(design.growth) ** float(task.run.earlier - task.run.agreed)
         needed = max(pairs, int(min(grown, PAIRS_A_VARIABLE * dim)))
         pairs = max(needed, (task.run.width - 1) // 2)
-        greed = min(pairs / needed, design.greed) if design.batch_size else 1.0
+        greed = min(pairs / needed, design.greed) if design.batched else 1.0
         drift *= greed * (RESTART_DRIFT if restart else 1.0)
     run.holding = design.hold and restart and greed == 1.0 and state.floor is None
     run.beta, run.polishing, run.pause_at = greed * design.beta, False, design.pause

@@ -35,11 +35,11 @@ def _array(start: int, shape: tuple[int, ...], dtype: Any, block: Array, _: int)
 
 def _struct(start: int, kind: Any, numba_type: Any, parts: Any, block: Array, base: int) -> Any:
     copy = object.__new__(kind)
-    vars(copy).update(_cast=(block, base, parts), _address=base + start, _numba_type_=numba_type)
+    vars(copy).update(_source=(block, base, parts), _address=base + start, _numba_type_=numba_type)
     return copy
 
 
-class Mould(Generic[Kind]):
+class Prototype(Generic[Kind]):
     def __init__(self, model: Kind) -> None:
         pieces, self._starts, self._size = dict(_pieces(model)), {}, 0
         filled = {key: piece.reshape(-1).view(np.uint8) for key, piece in pieces.items()}
@@ -69,7 +69,7 @@ class Mould(Generic[Kind]):
                 words[slot], self._is_address[slot] = self._starts[id(inner)], 1
         return functools.partial(_struct, start, type(member), member._numba_type_, parts)
 
-    def cast(self) -> Kind:
+    def clone(self) -> Kind:
         raw = np.zeros(self._size + CACHE_LINE, np.uint8)  # a large one takes no memory until used
         address = raw.__array_interface__["data"][0]
         skip = -address % CACHE_LINE

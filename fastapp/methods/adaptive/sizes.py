@@ -1,0 +1,34 @@
+"""How large the batches, the requests and the crowd of searches are."""
+
+import math
+from typing import NamedTuple
+
+from fastapp.kernels.engine.ledger import MOST_PARTS
+
+from .stages.task import LEAST_CAPACITY
+
+MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
+MAX_COORDINATES = 2**17
+FEWEST_SEARCHES = 4  # with a batch size: a finish, a descent, and two to fill the gaps
+
+
+class Sizes(NamedTuple):
+    pairs: int  # in the first descent
+    request: int  # the most rows that a stage may ask for
+    least: int  # rows in a batch
+    room: int  # and the most
+    searches: int  # at once
+
+
+def sizes(dim: int, given_pairs: int | None, batch_size: int | None, noisy: bool = False) -> Sizes:
+    pairs = given_pairs or min(3 + math.isqrt(dim), (dim + 5) // 2, 32)
+    request = max(2 * max(pairs, min(MAX_PAIRS, MAX_COORDINATES // dim)) + 1, LEAST_CAPACITY)
+    least = 2 * pairs + 1 if given_pairs else 0
+    if not batch_size:
+        return Sizes(pairs, request, least, request, 1)
+    rows = -(-max(least, 1) // batch_size) * batch_size
+    if noisy:  # averaging gains from every row, so one descent takes them all
+        return Sizes(pairs, max(request, 2 * rows + 1), rows, rows, 1)
+    # A finish's batches have about d / 2 rows, and the spare rows are a part too.
+    searches = min(FEWEST_SEARCHES + 2 * rows // (dim + 4), MOST_PARTS - 1)
+    return Sizes(pairs, request, rows, rows, searches)
