@@ -34,6 +34,7 @@ from .stepping import step
 PATIENT_SPINS = 20_000
 # Threads can share whole parts evenly if each gets so many, and none is over this much of a share.
 FEWEST_PARTS, LARGEST_PART = 4, 0.7
+LARGE_PART = 0.2  # of a share
 IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
 
 
@@ -81,26 +82,26 @@ def _has_even_parts(ledger: Ledger, shares: int) -> bool:
 
 
 @inner()
-def _part_at(position: int, count: int) -> int:
-    return position if position < count else count - 1 - position % count
+def _claim_part(
+    ledger: Ledger, board: Ints, share: int, epoch: int, position: int
+) -> tuple[int, int]:
+    """Claim the next part from this position. Returns the position to go on from, and it or -1.
 
-
-@inner()
-def _claim_part(ledger: Ledger, board: Ints, share: int, epoch: int, position: int) -> int:
-    """The next position, from this one, whose part this share has claimed; else -1.
-
-    It goes through its own parts, and then through each other share's from the far end.
+    A share takes its own parts from the front, then the others' from their far ends. It does so
+    for the large ones first, so that the small ones can even out the loads.
     """
-    count, shares, at = ledger.tally.parts, board[THREADS], position
-    while at < count * shares:
-        turn, k = at // count, _part_at(at, count)
-        if ledger.parts[k].home % shares != (share + turn) % shares:
-            at += 1
-        elif raise_to(board, board.size - LINE * (k + 1), epoch) < epoch:
-            return at
-        else:
-            at = (turn + 1) * count
-    return -1
+    count, shares, rows = ledger.tally.parts, board[THREADS], ledger.tally.rows
+    for turn in range(position // count, 2 * shares):
+        own, home = turn % shares == 0, (share + turn) % shares
+        for place in range(max(position - turn * count, 0), count):
+            k = place if own else count - 1 - place
+            part = ledger.parts[k]
+            is_large = (part.last - part.first) * shares > LARGE_PART * rows
+            if is_large == (turn < shares) and part.home % shares == home:
+                if raise_to(board, board.size - LINE * (k + 1), epoch) < epoch:
+                    return turn * count + place + 1, k
+                break
+    return 0, -1
 
 
 @inner(allocates=True)
@@ -120,16 +121,16 @@ def _do_share(
     if work is None or not board[BY_PARTS]:
         rows = _rows(ledger.tally.rows, share, board[THREADS])
         return evaluate(propose, state, ledger, calls, like, spare, board, rows)
-    strip, position = spare, _claim_part(ledger, board, share, epoch, 0)
-    while position >= 0:
-        part = ledger.parts[_part_at(position, ledger.tally.parts)]
+    strip, (position, k) = spare, _claim_part(ledger, board, share, epoch, 0)
+    while k >= 0:
+        part = ledger.parts[k]
         rows, values = (part.first, part.last), ledger.values[part.first : part.last]
         if not all_known(values):
             strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
         if work is not None and part.job != NO_JOB and all_known(values):
             keep_part(propose, state, ledger, part.first, part.last)
             call(work, (state, ledger, part.job))
-        position = _claim_part(ledger, board, share, epoch, position + 1)
+        position, k = _claim_part(ledger, board, share, epoch, position)
     return strip
 
 
