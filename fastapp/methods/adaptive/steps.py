@@ -7,7 +7,6 @@ from fastapp.kernels.status import RUNNING
 from .planning import batches, planner
 from .planning.state import State
 from .searches import recipe
-from .searches.state import WAITING
 
 
 @kernel()
@@ -18,12 +17,13 @@ def propose(state: State, ledger: Ledger, first: int, last: int, out: Floats) ->
 @kernel()
 def work(state: State, ledger: Ledger, job: int) -> None:
     """Advance one search. If this comes early, it first takes its values."""
-    search = state.searches[job]
+    search, plan = state.searches[job], state.plans[job]
     run, rows = search.run, search.task.run.rows
     if not state.run.closed:
-        if run.status != WAITING:  # the batch was paused after this
-            return
-        batches.deliver(search, ledger, run.row, rows - run.missing, run.missing)
+        if not batches.is_waiting(state, search):
+            return  # the batch was paused after this
+        batches.deliver(search, ledger, plan.row, rows - run.missing, run.missing)
+    run.advanced_in, run.rival, run.best = state.batch.run.number, plan.rival, plan.best
     recipe.advance(search)
 
 
@@ -36,7 +36,7 @@ def update(state: State, ledger: Ledger) -> int:
         batches.hand_out(state, ledger)
     while run.turn < run.queued:
         job, run.turn = state.queue[run.turn], run.turn + 1
-        if state.searches[job].run.status == WAITING and state.searches[job].run.missing == 0:
+        if batches.is_waiting(state, state.searches[job]) and state.searches[job].run.missing == 0:
             return job
     run.turn = state.queue.size
     planner.file_outcomes(state, ledger)

@@ -12,12 +12,18 @@ from fastapp.kernels.numerics.normal import stream
 from fastapp.kernels.numerics.placing import copy
 
 from ..searches import recipe
-from ..searches.state import WAITING, LocalSearch
+from ..searches.state import LocalSearch
 from ..stages.sampling import scatter
 from ..stages.task import round_integers
 from .state import Batch, State
 
 TRIES = 50  # for each spare row, to find an integer point that is new
+
+
+@inner()
+def is_waiting(state: State, search: LocalSearch) -> bool:
+    """Whether it has yet to advance on the open batch."""
+    return search.run.advanced_in < state.batch.run.number
 
 
 @inner()
@@ -60,7 +66,7 @@ def fill(state: State, ledger: Ledger) -> int:
         for slot in queue:
             search, plan = state.searches[slot], state.plans[slot]
             if plan.granted and plan.home % 2 == side:
-                search.run.row = batch.run.used
+                plan.row = batch.run.used
                 _add(batch, slot, search.task.run.rows - search.run.missing, plan.granted)
     return max(batch.run.used, _least(state, ledger))
 
@@ -130,7 +136,7 @@ def write(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> N
         segment = batch.segments[k]
         search, shift = state.searches[segment.search], segment.first - segment.row
         stop = min(last, segment.row + segment.count)
-        if search.run.status == WAITING:
+        if is_waiting(state, search):
             recipe.write(search, row + shift, stop + shift, out[row - first :])
         k, row = k + 1, stop
     for j in range(row, last):
@@ -154,7 +160,7 @@ def hand_out(state: State, ledger: Ledger) -> None:
     for k in range(batch.run.segments):
         segment = batch.segments[k]
         search = state.searches[segment.search]
-        if search.run.status == WAITING:
+        if is_waiting(state, search):
             deliver(search, ledger, segment.row, segment.first, segment.count)
         state.portfolio[state.plans[segment.search].sponsor].spent += segment.count
     state.evidence.clock += ledger.tally.rows

@@ -7,7 +7,7 @@ from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.status import RUNNING
 
-from ..searches.state import ENDED, STARTING, WAITING
+from ..searches.state import ENDED, STARTING
 from ..table import CHAIN, NONE, STAGE
 from . import batches, exact, noisy, outcomes, prelude, scales, starts
 from .state import PREPARE, RESCALE, State
@@ -71,16 +71,17 @@ def brief(state: State, ledger: Ledger) -> None:
     if state.noise is not None:
         copy(state.problem.incumbent, ledger.best_x)
     for slot in state.queue[: state.run.queued]:
-        run, use = state.searches[slot].run, state.portfolio[state.plans[slot].sponsor]
-        run.status, run.best = WAITING, ledger.tally.best
+        plan, use = state.plans[slot], state.portfolio[state.plans[slot].sponsor]
+        plan.best = ledger.tally.best
         if use.start != CHAIN:  # a broad search starts high, and may overtake any other later
-            is_overtaken = run.lowest > leader and not use.broad
-            run.rival = min(state.evidence.record, leader if is_overtaken else math.inf)
+            is_overtaken = state.searches[slot].run.lowest > leader and not use.broad
+            plan.rival = min(state.evidence.record, leader if is_overtaken else math.inf)
 
 
 @inner()
 def open_next(state: State, ledger: Ledger) -> None:
     """The next batch; an empty one if some search can go on without, or all is over."""
+    state.batch.run.number += 1
     rows, waiting = 0, not _is_over(ledger)
     for slot in state.queue[: state.run.queued]:
         waiting &= state.searches[slot].run.missing > 0

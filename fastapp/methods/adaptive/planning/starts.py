@@ -47,7 +47,7 @@ def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) 
     plan.home = use.started  # threads then get equally many of each kind
     plan.purpose, plan.sponsor, plan.twin, plan.from_x0 = purpose, sponsor, False, False
     run.status, run.lead, run.missing, run.unrivalled = STARTING, stage, 0, False
-    run.lowest, run.rival, run.best = math.inf, state.evidence.record, ledger.tally.best
+    run.lowest, plan.rival, plan.best = math.inf, state.evidence.record, ledger.tally.best
     task.run.value, task.run.accuracy = ledger.tally.best, state.evidence.accuracy
     task.run.cautious, task.run.resume, task.run.spent, task.run.requests = False, 0, 0, 0
     task.run.earlier, task.run.agreed = use.started, state.evidence.broad_returns
@@ -97,7 +97,7 @@ def explore(state: State, ledger: Ledger, stage: int) -> None:
     search, slot = start(state, ledger, lead, EXPLORE, stage), state.run.newest
     if use.start == CHAIN:
         copy(search.task.x, state.chain)
-        search.run.rival = state.run.chain
+        state.plans[slot].rival = state.run.chain
     elif use.start == BEST_OR_X0:
         state.plans[slot].from_x0 = search.task.run.earlier % 2 == 1
         state.plans[slot].twin = _has_twin(state, slot)

@@ -27,7 +27,7 @@ class Batch(Struct):
 class State(Struct):
     problem: Problem
     searches: Many[LocalSearch]
-    plans: Array  # for each search, why it was started
+    plans: Array  # a record for each search
     queue: Ints  # the searches that are not vacant; the first gets its rows first
     batch: Batch
     run: Record
@@ -39,6 +39,22 @@ class State(Struct):
     chain: Floats  # the minimum that hops start from
     record_radius: Floats  # where the search that set the record ended
     noise: Record | None
+
+
+def _new_plans(count: int) -> Array:
+    """The planner writes only here while a search runs, so that its state stays on its core."""
+    return records(
+        count,
+        purpose=EXPLORE,
+        sponsor=NONE,  # the stage that its evaluations are charged to
+        from_x0=False,
+        twin=False,  # whether another search was then running from the same point
+        home=0,
+        granted=0,  # its rows in the open batch, and where they begin
+        row=0,
+        rival=math.inf,
+        best=math.inf,
+    )
 
 
 def _new_evidence() -> Record:
@@ -102,9 +118,9 @@ def new_state(
     return State(
         problem,
         new_searches(problem, shape, count),
-        records(count, purpose=EXPLORE, sponsor=NONE, home=0, granted=0, twin=False, from_x0=False),
+        _new_plans(count),
         zeros(count, dtype=np.int64),
-        Batch(record(segments=0, used=0), segments),
+        Batch(record(number=0, segments=0, used=0), segments),
         run,
         _new_evidence(),
         _new_portfolio(without),

@@ -21,7 +21,7 @@ from ..stages.endings import (
 )
 from ..stages.task import round_integers
 from ..table import NONE, TABLE
-from .state import ASKING, ENDED, STARTING, LocalSearch
+from .state import ENDED, RUNNING, STARTING, LocalSearch
 
 _begin, _tell, _write = (
     switch({name: getattr(row.stage, verb) for name, row in TABLE.items()})
@@ -102,7 +102,7 @@ def advance(search: LocalSearch) -> None:
         _prepare(search)
         ending = _begin(search.stages, stage, (task,))
         stage = NONE if ending == GOING else _next_stage(search, ending)
-    run.status, run.missing = ASKING if ending == GOING else ENDED, task.run.rows
+    run.status, run.missing = RUNNING if ending == GOING else ENDED, task.run.rows
 
 
 @inner()

@@ -10,8 +10,7 @@ from ..stages.endings import GOING
 from ..stages.task import Problem, Shape, Task, new_task
 from ..table import FINISHES, NONE, STAGE, TABLE
 
-# A search is WAITING while a batch is open, and ASKING from when it has advanced until the next.
-VACANT, STARTING, WAITING, ASKING, ENDED = range(5)
+VACANT, STARTING, RUNNING, ENDED = range(4)
 
 # A member for each row of the table: the stage's state, or None if it does not exist.
 Stages: Any = type(
@@ -40,7 +39,7 @@ def _new_run() -> Record:
         lead=NONE,
         stage=NONE,  # whose rows are asked for
         missing=0,  # how many of them have no value yet
-        row=0,  # where its rows begin in the open batch
+        advanced_in=0,  # the number of the batch that was open when it last advanced
         lowest=math.inf,  # of all its values
         rival=math.inf,
         best=math.inf,  # of all searches
