@@ -69,6 +69,14 @@ def test_threads_share_the_searches_and_change_nothing(case, size, monkeypatch):
     assert_same_run(fastapp.solve(rugged, workers=2, **options), fastapp.solve(rugged, **options))
 
 
+def test_a_batch_in_which_some_searches_have_moved_on_resumes(monkeypatch, tmp_path):
+    monkeypatch.setattr(Sharing, "smallest_batch", lambda *_: 0)
+    for budget in (60_400, 120_700, 200_000):
+        options = BASE | {"batch_size": 512, "max_evals": budget}
+        resumed = fastapp.solve(rugged, workers=2, checkpoint=tmp_path / "run", **options)
+        assert_same_run(resumed, fastapp.solve(rugged, **options))
+
+
 @pytest.mark.parametrize("case", ["plain", "all"])
 def test_processes_and_dask_change_nothing(case, workers):
     options = BASE | CASES[case] | {"batch_size": 16, "max_evals": 300}

@@ -34,7 +34,7 @@ def touch(whole):
 def test_clones_are_aligned_copies_that_share_nothing():
     shared = record(steps=4, rate=0.5)
     prototype = Prototype(Whole(shared, Part(shared, zeros(2, 3)), None, np.arange(3)))
-    first, second = prototype.clone(), prototype.cast()
+    first, second = prototype.clone(), prototype.clone()
     touch(first)
     assert first.part.table.tolist() == [[0, 0, 0], [0, 0, 10]]
     assert (first.part.shared.steps, first.shared.rate, first.absent) == (5, 0.5, None)
