@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._input.checks import choice, integer, real
-from ..kernels.engine.ledger import Ledger, lowest_row, open_batch
+from ..kernels.engine.ledger import Ledger, open_batch
 from ..kernels.glue.ieee import math
 from ..kernels.glue.jit import REORDER, Floats, Record, Singles, inner, kernel
 from ..kernels.glue.machine import select
@@ -14,7 +14,7 @@ from ..kernels.glue.struct import Struct, record, zeros
 from ..kernels.numerics.halton import Halton, fill_halton, halton, random_index
 from ..kernels.numerics.normal import fill_normal, stream
 from ..kernels.numerics.placing import clip, confine, place
-from ..kernels.numerics.weighting import weighted_mean
+from ..kernels.numerics.weighting import argmin, weighted_mean
 from ..kernels.status import CONVERGED, RUNNING, UNBOUNDED
 from .base import Setup
 
@@ -112,7 +112,7 @@ def iterate(state: State, ledger: Ledger, temperature: float) -> None:
         run.widenings += 1  # a plateau says nothing: look farther before the schedule begins
     else:
         falling = False
-        if math.isfinite(ledger.values[lowest_row(ledger, 0, tally.rows)]):
+        if math.isfinite(ledger.values[argmin(ledger.values[: tally.rows])]):
             values = ledger.values[: tally.rows]
             weighted_mean(state.mean, state.z, values, temperature, state.weights)
             falling = _move(state, ledger)

@@ -14,6 +14,7 @@ from ..glue.internals import unsupported
 from ..glue.jit import Floats, Ints, by_type, inner, lane
 from ..glue.machine import clock, load, references, store
 from ..glue.pointer import call
+from ..numerics.weighting import argmin
 from .board import ASKED, PAUSE, PAUSE_AT, RETURNED
 from .checking import check
 from .ledger import (
@@ -22,7 +23,6 @@ from .ledger import (
     affordable,
     enter,
     expand,
-    lowest_row,
     record_row,
     wants_witness,
 )
@@ -69,7 +69,7 @@ def recover(propose: Any, state: Any, ledger: Ledger) -> None:
 def keep_part(propose: Any, state: Any, ledger: Ledger, first: int, last: int) -> None:
     """As `recover`, for a part whose job is about to move on."""
     if not _is_stored(ledger):
-        row = lowest_row(ledger, first, last)
+        row = first + argmin(ledger.values[first:last])
         if ledger.values[row] <= ledger.tally.best:
             call(propose, (state, ledger, row, row + 1, ledger.points[row:]))
         if first < WITNESSES:

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..glue.ieee import math
 from ..glue.jit import Array, Floats, Ints, Record, inner, kernel, lane
-from ..glue.machine import select
 from ..glue.struct import Struct, record, records
 from ..numerics.placing import copy
+from ..numerics.weighting import argmin
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
 from .constraints import UNFIT, Constraints, complete, decompress
 from .grid import Grid, make_room, remember
@@ -90,15 +90,6 @@ def open_batch(ledger: Ledger, size: int) -> None:
     ledger.values[:size] = math.nan
 
 
-@inner()
-def lowest_row(ledger: Ledger, first: int, last: int) -> int:
-    row, lowest = first, math.inf
-    for j in range(first, last):
-        lower = ledger.values[j] < lowest
-        row, lowest = select(lower, j, row), select(lower, ledger.values[j], lowest)
-    return row
-
-
 @lane
 def wants_witness(ledger: Ledger, improved: bool) -> bool:
     """Near the best point a change of data shows most, even through noise."""
@@ -162,7 +153,7 @@ def record_row(ledger: Ledger) -> int:
         any_as_low |= ledger.values[j] <= tally.best
     if not any_as_low:
         return -1
-    row = lowest_row(ledger, 0, tally.rows)
+    row = argmin(ledger.values[: tally.rows])
     value = ledger.values[row]
     better = value < tally.best
     if ledger.constraints is not None:

@@ -18,6 +18,16 @@ def dot(a: Array, b: Array) -> float:
 
 
 @inner()
+def argmin(values: Floats) -> int:
+    """The first of the lowest values; never a NaN, unless none is below inf."""
+    index, lowest = 0, math.inf
+    for j in range(values.size):
+        lower = values[j] < lowest
+        index, lowest = select(lower, j, index), select(lower, values[j], lowest)
+    return index
+
+
+@inner()
 def add_scaled(out: Floats, factor: float, row: Floats) -> None:
     for i in range(out.size):
         out[i] = muladd(factor, row[i], out[i])

@@ -8,9 +8,10 @@ from fastapp.kernels.glue.jit import Floats, Singles, inner
 from fastapp.kernels.glue.struct import Struct, zeros
 from fastapp.kernels.numerics.normal import fill_normal
 from fastapp.kernels.numerics.placing import confine, copy, place
+from fastapp.kernels.numerics.weighting import argmin
 
 from .endings import GOING
-from .sampling import lowest_row, offer, scatter
+from .sampling import offer, scatter
 from .task import Shape, Task, chance, row_stream
 
 GUESSES = 6
@@ -55,6 +56,6 @@ def write(state: Hop, task: Task, first: int, last: int, out: Floats) -> None:
 
 @inner()
 def tell(state: Hop, task: Task, rows: int) -> int:
-    lowest = lowest_row(task, rows)
+    lowest = argmin(task.values[:rows])
     copy(task.x, state.guesses[lowest])
     return offer(task, task.values[lowest])

@@ -7,9 +7,10 @@ from fastapp.kernels.glue.jit import Floats, Record, inner
 from fastapp.kernels.glue.struct import record
 from fastapp.kernels.numerics.normal import stream
 from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.numerics.weighting import argmin
 
 from .endings import GOING
-from .sampling import lowest_row, offer, scatter
+from .sampling import offer, scatter
 from .task import Shape, Task, chance, row_stream
 
 MOST, MOST_A_VARIABLE = 257, 100  # points
@@ -47,6 +48,6 @@ def write(state: Record, task: Task, first: int, last: int, out: Floats) -> None
 
 @inner()
 def tell(state: Record, task: Task, rows: int) -> int:
-    lowest = lowest_row(task, rows)
+    lowest = argmin(task.values[:rows])
     _place(state, task, lowest, task.x)
     return offer(task, task.values[lowest])

@@ -22,14 +22,6 @@ def scatter(point: Floats, problem: Problem, name: np.uint64, first: int, last: 
 
 
 @inner()
-def lowest_row(task: Task, rows: int) -> int:
-    lowest = 0
-    for j in range(rows):
-        lowest = j if task.values[j] < task.values[lowest] else lowest
-    return lowest
-
-
-@inner()
 def offer(task: Task, value: float) -> int:
     """End at the task's point, of this value."""
     task.run.value = value
