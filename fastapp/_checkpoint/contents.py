@@ -15,7 +15,7 @@ from ..kernels.glue.jit import Array
 from ..kernels.glue.struct import Many, Struct, view
 
 WHOLE = ("tally", "best_x", "witness_x", "center", "radius")
-UNSAVED = ("design", "work")  # constants, and scratch
+UNSAVED = ("design", "code", "work")  # constants, addresses and scratch
 
 
 def _walk(name: str, value: Any, seen: set[int]) -> Iterator[tuple[str, Array]]:

@@ -64,7 +64,7 @@ def _owns_its_name(compiled: Any) -> bool:
     if compiled.entry_point is None:
         return True
     named = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cpython_wrapper_name)
-    return bool(named == _c_function(compiled.entry_point))
+    return bool(named == (_c_function(compiled.entry_point) or 0))  # both 0 without an entry
 
 
 def pointer(function: Any, parameters: tuple[Any, ...]) -> Pointer | None:
@@ -78,20 +78,28 @@ def pointer(function: Any, parameters: tuple[Any, ...]) -> Pointer | None:
         return Pointer(compiled, source) if compiled and _owns_its_name(compiled) else None
 
 
+def emit_call(
+    context: Any, builder: Any, address: Any, result: Any, parameters: Any, passed: Any
+) -> Any:
+    """An exception passes up as from any other call."""
+    convention = context.call_conv
+    kind = convention.get_function_type(result, parameters).as_pointer()
+    code = builder.inttoptr(address, kind)
+    status, value = convention.call_function(builder, code, result, parameters, passed)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return value
+
+
 @intrinsic
 def call(_: Any, function: Any, args: Any) -> Any:
-    """function(*args). An exception passes up as from any other call."""
+    """function(*args)."""
 
     def codegen(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        convention, result, parameters = context.call_conv, function.result, function.parameters
+        parameters, address = function.parameters, builder.ptrtoint(values[0], cgutils.intp_t)
         given = zip(cgutils.unpack_tuple(builder, values[1]), args, parameters, strict=True)
         passed = [context.cast(builder, *argument) for argument in given]
-        kind = convention.get_function_type(result, parameters).as_pointer()
-        code = builder.bitcast(values[0], kind)
-        status, value = convention.call_function(builder, code, result, parameters, passed)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return value
+        return emit_call(context, builder, address, function.result, parameters, passed)
 
     return function.result(function, args), codegen
 

@@ -205,11 +205,16 @@ def _type_of_item(_: Any) -> Any:
     return lambda many, index: many.item if isinstance(many, ManyType) else None
 
 
+def emit_member(context: Any, builder: Any, table: Any, index: Any, kind: Any) -> Any:
+    """The address of the member at this index, as a value of this type."""
+    address = builder.load(builder.gep(table, [builder.mul(index, cgutils.intp_t(SLOT))]))
+    return builder.inttoptr(address, context.get_value_type(kind))
+
+
 @lower_builtin(operator.getitem, ManyType, types.Integer)
 def _item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     index = context.cast(builder, args[1], signature.args[1], types.intp)
-    address = builder.load(builder.gep(args[0], [builder.mul(index, cgutils.intp_t(SLOT))]))
-    return builder.inttoptr(address, context.get_value_type(signature.return_type))
+    return emit_member(context, builder, args[0], index, signature.return_type)
 
 
 @infer_getattr

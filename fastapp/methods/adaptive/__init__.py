@@ -13,6 +13,7 @@ from ..base import Setup
 from .design import Design
 from .planning.state import State, new_state
 from .planning.stopping import describe
+from .searches.calling import link
 from .sizes import Sizes, sizes
 from .stages.task import Shape
 from .steps import propose, update, work
@@ -95,4 +96,6 @@ def _prototype(
         "most_broad": max(broad // size.request, 1),  # descents at once
     }
     without = design.pop("without")
-    return Prototype(new_state(record(**design), shape, size.searches, size.room, without))
+    state = new_state(record(**design), shape, size.searches, size.room, without)
+    link(state.searches[0])
+    return Prototype(state)

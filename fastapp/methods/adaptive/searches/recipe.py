@@ -6,7 +6,6 @@ lead --> first finish <--> second finish
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.glue.switch import switch
 
 from ..stages.endings import (
     BEHIND,
@@ -20,13 +19,9 @@ from ..stages.endings import (
     UNMOVED,
 )
 from ..stages.task import round_integers
-from ..table import NONE, TABLE
+from ..table import NONE
+from .calling import BEGIN, TELL, WRITE, call_stage
 from .state import ENDED, RUNNING, STARTING, LocalSearch
-
-_begin, _tell, _write = (
-    switch({name: getattr(row.stage, verb) for name, row in TABLE.items()})
-    for verb in ("begin", "tell", "write")
-)
 
 
 @inner()
@@ -95,12 +90,12 @@ def advance(search: LocalSearch) -> None:
         for j in range(rows):
             run.lowest = min(run.lowest, task.values[j])
         _prepare(search)
-        ending = _tell(search.stages, run.stage, (task, rows))
+        ending = call_stage(search, TELL, 0, rows, task.readings)
         stage = NONE if ending == GOING else _next_stage(search, ending)
     while stage != NONE:
         run.stage = stage
         _prepare(search)
-        ending = _begin(search.stages, stage, (task,))
+        ending = call_stage(search, BEGIN, 0, 0, task.readings)
         stage = NONE if ending == GOING else _next_stage(search, ending)
     run.status, run.missing = RUNNING if ending == GOING else ENDED, task.run.rows
 
@@ -108,6 +103,6 @@ def advance(search: LocalSearch) -> None:
 @inner()
 def write(search: LocalSearch, first: int, last: int, out: Floats) -> None:
     problem = search.task.problem
-    _write(search.stages, search.run.stage, (search.task, first, last, out))
+    call_stage(search, WRITE, first, last, out)
     for j in range(last - first if problem.integers.size else 0):
         round_integers(problem, out[j])

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Record
-from fastapp.kernels.glue.struct import Many, Struct, record
+from fastapp.kernels.glue.jit import Ints, Record
+from fastapp.kernels.glue.struct import Many, Struct, record, zeros
+from fastapp.kernels.glue.switch import Opaque
 
 from ..stages.endings import GOING
 from ..stages.task import Problem, Shape, Task, new_task
@@ -14,7 +17,7 @@ VACANT, STARTING, RUNNING, ENDED = range(4)
 
 # A member for each row of the table: the stage's state, or None if it does not exist.
 Stages: Any = type(
-    "Stages", (Struct,), {"__annotations__": dict.fromkeys(TABLE, Any), "__module__": __name__}
+    "Stages", (Opaque,), {"__annotations__": dict.fromkeys(TABLE, Any), "__module__": __name__}
 )
 
 
@@ -22,7 +25,8 @@ class LocalSearch(Struct):
     finish: Record  # the same for all searches
     run: Record
     task: Task
-    stages: Struct
+    stages: Opaque
+    code: Ints  # the address of each stage's kernel
 
 
 def _choose_finish(shape: Shape) -> Record:
@@ -52,11 +56,11 @@ def _new_run() -> Record:
 def new_searches(problem: Problem, shape: Shape, count: int) -> Many[LocalSearch]:
     rows = {name: row for name, row in TABLE.items() if row.exists(shape)}
     single = {name: row.stage.new(shape) for name, row in rows.items() if row.use.single}
-    finish = _choose_finish(shape)
+    finish, code = _choose_finish(shape), zeros(len(TABLE), dtype=np.int64)
 
     def new_search() -> LocalSearch:
         own = {name: row.stage.new(shape) for name, row in rows.items() if name not in single}
         stages = Stages(**dict.fromkeys(TABLE) | single | own)
-        return LocalSearch(finish, _new_run(), new_task(problem, shape), stages)
+        return LocalSearch(finish, _new_run(), new_task(problem, shape), stages, code)
 
     return Many([new_search() for _ in range(count)])
