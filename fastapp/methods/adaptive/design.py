@@ -8,7 +8,7 @@ class Design(NamedTuple):
     beta: float = 0.5  # weights are exp(-beta * normal score of the rank)
     drift: float = 0.15  # with no signal, the radius contracts at this rate
     diagonal_rate: float = 0.2
-    full_rate: float = 2.0
+    full_rate: float = 2.7
     orthogonal_up_to: int = 100  # in more dimensions, random directions are nearly orthogonal
     growth: int = 2  # of the pairs, at each restart
     hold: bool = True  # restarts shorten the step before the radius
@@ -19,7 +19,7 @@ class Design(NamedTuple):
     stiffness: float = 10.0  # the penalty a radius outside, against the spread of values over d
     follow: float = 0.5  # how fast the multipliers move, against the path
     # The portfolio
-    reward: float = 10.0  # a stage that set all the recent records gets this many shares more
+    reward: float = 20.0  # a stage that set all the recent records gets this many shares more
     without: tuple[str, ...] = ()  # stages that get no share
     # With a batch size
     broad_share: float = 0.66  # of each batch, for the descents

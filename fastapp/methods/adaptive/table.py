@@ -44,6 +44,7 @@ class Use(NamedTuple):
     fading: float = 1.0  # of its credit, at each turn that finds nothing
     if_unanimous: float = 1.0  # factors on the share
     if_rough: float = 1.0
+    if_batched: float = 1.0
     from_dim: float = 1.0  # the share falls outside this range of variables
     to_dim: float = math.inf
     from_evaluations: float = 0.0  # and before so many evaluations for each
@@ -77,7 +78,8 @@ TABLE = {
     ),
     # The axes through one point are soon exhausted.
     "axis_scan": Row(axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)),
-    "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True)),
+    # Hops that run at once cannot build on each other.
+    "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3)),
     # In few variables, sampling finds what smoothing would.
     "descent": Row(
         descent, _always, Use(0.8, BEST_OR_X0, independent=True, broad=True, wide=True, from_dim=8)

@@ -21,14 +21,16 @@ def reward(portfolio: Array, stage: int, worth: float) -> None:
 
 
 @inner()
-def share(use: Record, evidence: Record, dim: int) -> float:
+def share(use: Record, evidence: Record, design: Record, dim: int) -> float:
     lateness = min(1.0, evidence.clock / (use.from_evaluations * max(dim, FEWEST_VARIABLES)))
     share = use.share * min(dim / use.from_dim, 1.0) * (lateness * min(use.to_dim / dim, 1.0)) ** 2
     if evidence.unanimous or evidence.adrift:
         share *= use.if_unanimous
+    if design.batched:
+        share *= use.if_batched
     if evidence.best_is != SMOOTH:
         share *= use.if_rough * (max(dim / MANY, 1.0) ** 2 if use.broad else 1.0)
-    return share
+    return share * (1.0 + design.reward * use.credit)
 
 
 @inner()
@@ -43,7 +45,7 @@ def farthest_behind(
         if use.share == 0.0 or (only_free and not is_free(use, design)):
             continue
         turns = (1 + use.running) * (CHEAP_TURN if use.cheap else COSTLY_TURN) * dim
-        cost = (use.spent + turns) / (share(use, evidence, dim) * (1 + design.reward * use.credit))
+        cost = (use.spent + turns) / share(use, evidence, design, dim)
         cost *= 1.0 if use.survey or not one_smooth_basin else 1e30
         if cost < lowest:
             chosen, lowest = k, cost
