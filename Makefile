@@ -9,7 +9,7 @@ demo: .venv/has-plot
 	$(BIN)/python -m fastapp
 
 test: .venv/has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
