@@ -10,6 +10,7 @@ import numpy as np
 
 import fastapp
 
+from . import choices as families
 from . import constrained, integers, landscapes, noisy, picture, problems, speed, suites
 from .solvers import NEED_BOUNDS, SOLVERS, run_fastapp
 
@@ -203,6 +204,16 @@ def mixint(options):
             row(name, dim, f"{np.isfinite(spent).sum()}/{spent.size}")
 
 
+def choices(options):
+    """Integers under constraints: optimal runs, wrong claims, points. --only tuning, opaque."""
+    only = options.only or ()
+    cases = families.TUNING if "tuning" in only else families.HELD_OUT
+    for name, solver in chosen(families.SOLVERS, options):
+        table = families.choices(solver, cases, options.seeds, "opaque" in only)
+        for case, (right, wrong, points) in table.items():
+            row(name, *case, f"{right}/{len(options.seeds)}", f"{wrong} wrong", f"{points:,.0f}")
+
+
 def noise(options):
     """The true value at the answer under noise, ours / CMA-ES's, and how often fun_error holds."""
     ours, theirs = (noisy.noisy(solver, options.seeds) for solver in noisy.SOLVERS.values())
@@ -252,7 +263,7 @@ def timing(options):
 
 def main():
     commands = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories)
-    commands += (rounds, cec2006, tilted, mixint, noise, ablation, timing)
+    commands += (rounds, cec2006, tilted, mixint, choices, noise, ablation, timing)
     parser = argparse.ArgumentParser(
         "python -m asv_benchmarks",
         description=__doc__,

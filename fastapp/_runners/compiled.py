@@ -138,6 +138,7 @@ class CompiledRunner:
     def _slice(self, until: int) -> None:
         search, board = self._search, self._board
         until = min(until, search.reserve())
+        search.serve()
         if board[cell.PAUSE] and not self._started:
             self._start("alarm", self._ring)
         board[cell.PAUSE] = 0

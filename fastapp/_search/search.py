@@ -109,6 +109,13 @@ class Search:
         self._idle = True  # should Ctrl-C keep the answer from being stored
         code = self.code
         self._idle = code.tell(code.update, code.work, self.state, self.ledger, self._rows, values)
+        if self._idle:
+            self.serve()
+
+    def serve(self) -> None:
+        """Give the method a short turn in Python, if it waits for one."""
+        if _field(self.ledger.tally, "waiting") and self.running:
+            self.ledger.tally["waiting"] = not self.plan.method._serve(self.state)
 
     def _write(self, j: int, reading: Reading) -> float:
         """Put the constraints' values in the ledger. The first show how much room they need."""

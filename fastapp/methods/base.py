@@ -43,6 +43,9 @@ class Method(Protocol):
     def _start(self, ledger: Ledger, setup: Setup) -> Any:
         """Build the state, and set the first radius in the ledger."""
 
+    def _serve(self, state: Any) -> bool:
+        """Called while tally.waiting, for a short turn in Python. Returns whether that is over."""
+
     def _evidence(self, state: Any, ledger: Ledger) -> str | None:
         """Why the search counts as converged, if there is more to say than that it did."""
 

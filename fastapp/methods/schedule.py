@@ -174,6 +174,9 @@ class Schedule:
         _prepare(state, ledger)
         return state
 
+    def _serve(self, state: Any) -> bool:
+        return True
+
     def _evidence(self, state: State, ledger: Ledger) -> None:
         """The radius has shrunk by `tol`, and that is all."""
 

@@ -60,6 +60,7 @@ def new_tally() -> Record:
         rows=0,  # of the open batch
         parts=0,
         placed=False,  # whether its points stand in the ledger, and are not to be proposed
+        waiting=False,  # whether the method needs a turn in Python before it can go on
         nfev=0,
         nit=0,  # batches that were not empty
         best=math.inf,

@@ -146,9 +146,11 @@ def lead(
     board: Ints,
     until: int,
 ) -> None:
-    """Iterate until a verdict, iteration `until` or PAUSE, which can come inside a batch."""
+    """Iterate until a verdict, iteration `until`, a wait for Python, or PAUSE, even in a batch."""
     tally, strip = ledger.tally, new_strip(ledger, like)
-    while tally.nit < until and verdict(ledger) == RUNNING and not is_paused(board):
+    while tally.nit < until and verdict(ledger) == RUNNING:
+        if tally.waiting or is_paused(board):
+            return
         shared = tally.rows >= board[SHARE_FROM]
         by_parts = shared and board[CHEAP] != 0 and tally.parts > 1
         by_rows = shared and not (by_parts and _has_even_parts(ledger, board[THREADS]))

@@ -41,6 +41,6 @@ def tell(update: Any, work: Any, state: Any, ledger: Ledger, rows: Ints, values:
     for j in range(values.size):
         if not math.isnan(values[j]):
             enter(ledger, rows[j], values[j])
-    if all_known(ledger.values[: ledger.tally.rows]):
+    if all_known(ledger.values[: ledger.tally.rows]) and not ledger.tally.waiting:
         step(update, work, state, ledger)
     return all_known(ledger.values[: ledger.tally.rows])

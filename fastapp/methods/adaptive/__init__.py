@@ -13,7 +13,7 @@ from ..base import Setup
 from .design import Design
 from .planning.state import State, new_state
 from .planning.stopping import describe
-from .searches.calling import link
+from .searches.calling import link, serve
 from .sizes import Sizes, sizes
 from .stages.task import Shape
 from .steps import propose, update, work
@@ -73,6 +73,9 @@ class Adaptive:
             ours.low[:], ours.high[:] = theirs.low, theirs.high
             ours.limits["tol"] = theirs.limits["tol"]
         return state
+
+    def _serve(self, state: State) -> bool:
+        return all(serve(state.searches[slot]) for slot in state.queue[: state.run["queued"]])
 
     def _evidence(self, state: State, ledger: Ledger) -> str | None:
         return describe(state.evidence, int(ledger.tally["nfev"]), ledger.noise is not None)

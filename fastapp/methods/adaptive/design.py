@@ -19,7 +19,7 @@ class Design(NamedTuple):
     stiffness: float = 10.0  # the penalty a radius outside, against the spread of values over d
     follow: float = 0.5  # how fast the multipliers move, against the path
     # The portfolio
-    reward: float = 20.0  # a stage that set all the recent records gets this many shares more
+    reward: float = 10.0  # a stage that set all the recent records gets this many shares more
     without: tuple[str, ...] = ()  # stages that get no share
     # With a batch size
     broad_share: float = 0.66  # of each batch, for the descents

@@ -14,7 +14,6 @@ from .stages import (
     evaluation,
     given_point,
     hop,
-    integer_steps,
     opening,
     population,
     quasi_newton,
@@ -23,6 +22,7 @@ from .stages import (
     sqp,
 )
 from .stages.descent import polish
+from .stages.integers import exchanges, linear_program, steps, swap
 from .stages.sqp import restoration
 from .stages.task import Shape
 
@@ -68,6 +68,10 @@ def _has_reals(shape: Shape) -> bool:
     return len(shape.integers) < shape.dim
 
 
+def is_combinatorial(shape: Shape) -> bool:
+    return bool(shape.integers and shape.columns) and _exact(shape)
+
+
 ALONE = Use(single=True)
 TABLE = {
     # What the portfolio chooses from; at a tie, the first.
@@ -80,6 +84,11 @@ TABLE = {
     "axis_scan": Row(axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)),
     # Hops that run at once cannot build on each other.
     "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3)),
+    "swap": Row(swap, is_combinatorial, Use(3.0, CHAIN, cheap=True)),
+    # A turn takes far more time than evaluations.
+    "linear_program": Row(
+        linear_program, is_combinatorial, Use(0.05, single=True, independent=True, cheap=True)
+    ),
     # In few variables, sampling finds what smoothing would.
     "descent": Row(
         descent, _always, Use(0.8, BEST_OR_X0, independent=True, broad=True, wide=True, from_dim=8)
@@ -108,7 +117,8 @@ FINISHES = (
     },
     {
         "assessment": Row(assessment, lambda shape: shape.noisy),
-        "integer_steps": Row(integer_steps, lambda shape: shape.integers and _exact(shape)),
+        "exchanges": Row(exchanges, is_combinatorial),
+        "integer_steps": Row(steps, lambda shape: shape.integers and _exact(shape)),
     },
 )
 TABLE |= FINISHES[0] | FINISHES[1]

@@ -17,6 +17,7 @@ from ..stages.sampling import scatter
 from ..stages.task import round_integers
 from .state import Batch, State
 
+RECALLED = 0.02  # of a row on the clock: no evidence, but a search with nowhere to go must end
 TRIES = 50  # for each spare row, to find an integer point that is new
 
 
@@ -88,7 +89,10 @@ def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
                     _add(batch, slot, j, 1)
                 elif place != memory.IN_BATCH:
                     task.values[j] = memory.recall(grid, place, task.readings[j])
-                    run.missing, state.evidence.clock = run.missing - 1, state.evidence.clock + 1
+                    run.missing, state.evidence.clock = (
+                        run.missing - 1,
+                        state.evidence.clock + RECALLED,
+                    )
                     state.portfolio[state.plans[slot].sponsor].spent += 1
         answered |= run.missing == 0
     if answered:

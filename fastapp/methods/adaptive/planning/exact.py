@@ -65,7 +65,9 @@ def start_first(state: State, ledger: Ledger) -> bool:
     """After the prelude, a finish: a bowl needs nothing else. Alone, it must beware of ripples."""
     state.run.sponsor = STAGE.random_start
     if ledger.tally.best < math.inf:
-        search = start(state, ledger, STAGE.given_point, REFINE, STAGE.given_point)
+        needs_start = state.portfolio[STAGE.linear_program].share > 0.0
+        stage = STAGE.linear_program if needs_start else STAGE.given_point
+        search = start(state, ledger, stage, REFINE, STAGE.given_point)
         is_alone = state.queue.size == 1
         search.task.run.cautious = (
             is_alone and state.scale.size > FEW and ledger.constraints is None

@@ -11,7 +11,7 @@ from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.status import UNBOUNDED
 
 from ..searches.state import LocalSearch
-from ..stages.endings import ASTRAY, BEHIND, LOCATED, RAN_AWAY, SETTLED, STALLED
+from ..stages.endings import ASTRAY, BEHIND, LOCATED, RAN_AWAY, SETTLED, SOLVED, STALLED
 from ..stages.task import to_go
 from ..table import BEST, CHAIN
 from . import portfolio
@@ -159,7 +159,10 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
     if record:
         evidence.best_is, evidence.accuracy = TRIED if outcome.finished else RAW, accuracy
         evidence.adrift = archive.distance(task.x, state.origin, state.scale) > ADRIFT
-        state.run.rescaled = False
+        state.run.rescaled = evidence.solved = False
+    evidence.solved |= (
+        search.run.lead_ending == SOLVED and value <= evidence.record + margin < UNFIT
+    )
     if outcome.settled and value <= evidence.record + accuracy:
         evidence.best_is, evidence.accuracy = SMOOTH, accuracy
     if value <= evidence.record:

@@ -85,6 +85,7 @@ def open_next(state: State, ledger: Ledger) -> None:
     rows, waiting = 0, not _is_over(ledger)
     for slot in state.queue[: state.run.queued]:
         waiting &= state.searches[slot].run.missing > 0
+        ledger.tally.waiting |= state.searches[slot].task.run.waiting
     if _is_over(ledger):
         copy(ledger.center, ledger.best_x)
         copy(ledger.radius, state.record_radius)

@@ -8,7 +8,7 @@ from fastapp.kernels.glue.struct import Many, Struct, record, records, zeros
 
 from ..searches.state import LocalSearch, new_searches
 from ..stages.task import Problem, Shape, new_problem
-from ..table import NONE, TABLE
+from ..table import NONE, TABLE, is_combinatorial
 
 # Why a search was started. Only one at a time is not to EXPLORE.
 PREPARE, REPEAT, RESCALE, REFINE, EXPLORE = range(5)
@@ -57,16 +57,16 @@ def _new_plans(count: int) -> Array:
     )
 
 
-def _new_evidence() -> Record:
+def _new_evidence(shape: Shape) -> Record:
     return record(
-        clock=0,  # rows so far, with the integer points that were recalled and not evaluated
+        clock=0.0,  # rows so far
         record=math.inf,
         accuracy=0.0,  # of the record
         best_is=RAW,
         adrift=False,  # whether it has slid far from the origin, as fits do along an asymptote
         noise=0.0,  # the most that the best point's value has changed when evaluated again
         baseline=math.inf,  # the value after the opening
-        record_at=0,  # the clock at the last record that was worth something
+        record_at=0.0,  # the clock at the last record that was worth something
         record_nfev=0,  # and the evaluations
         broad_since=0,  # broad searches since then
         ends_since=0,  # searches since then that found out where they were going
@@ -74,14 +74,17 @@ def _new_evidence() -> Record:
         independent=0,  # and of those, the ones that owed nothing to another search
         broad_returns=0,  # and the broad ones
         ends=0,
-        unanimous=True,  # whether all have led to one minimum
+        # Whether all have led to one minimum. Among choices, they agree by being greedy alike.
+        unanimous=not is_combinatorial(shape),
+        solved=False,  # whether the record is the proven minimum of a model that fits f
         surveyed=False,  # whether one has looked for a second basin from the best point
     )
 
 
-def _new_portfolio(without: tuple[str, ...]) -> Array:
+def _new_portfolio(shape: Shape, without: tuple[str, ...]) -> Array:
     uses = [
-        row.use._replace(share=0.0) if name in without else row.use for name, row in TABLE.items()
+        row.use if row.exists(shape) and name not in without else row.use._replace(share=0.0)
+        for name, row in TABLE.items()
     ]
     counts = {"spent": 0.0, "credit": 0.0, "started": 0, "running": 0}
     portfolio = records(len(uses), **TABLE["opening"].use._asdict(), **counts)
@@ -122,8 +125,8 @@ def new_state(
         zeros(count, dtype=np.int64),
         Batch(record(number=0, segments=0, used=0), segments),
         run,
-        _new_evidence(),
-        _new_portfolio(without),
+        _new_evidence(shape),
+        _new_portfolio(shape, without),
         noise=noise if shape.noisy else None,
         **{name: zeros(dim) for name in ("origin", "scale", "doubts", "chain", "record_radius")},
     )

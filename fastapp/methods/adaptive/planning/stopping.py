@@ -28,6 +28,8 @@ def thoroughness(tol: float) -> float:
 @inner()
 def patience(evidence: Record, dim: int) -> float:
     """How long a record must stand; at least as long as it took to find."""
+    if evidence.solved:
+        return SHORTEST_WAIT * dim
     returns = evidence.independent + NEARBY * (evidence.returns - evidence.independent)
     # A return says less among many searches that went elsewhere.
     weight = 1.0 + returns * (0.5 + 2.0 * evidence.returns / max(evidence.ends_since, 1))
@@ -82,6 +84,12 @@ def describe(evidence: Record, nfev: int, noisy: bool) -> str | None:
             f"The search converged: in the last {nfev - evidence.record_nfev:,} evaluations, no "
             "point was better by more than the noise. For a finer estimate, give target=-inf and "
             "a budget."
+        )
+    if evidence.solved:
+        return (
+            "The search converged: fun and the constraints were linear wherever that was tested, "
+            "and milp proves that x is then the minimum. Nothing better turned up in the last "
+            f"{nfev - evidence.record_nfev:,} evaluations."
         )
     if evidence.unanimous and evidence.returns:
         count = evidence.returns + 1

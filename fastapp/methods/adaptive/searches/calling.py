@@ -42,3 +42,11 @@ def link(search: LocalSearch) -> None:
 def call_stage(search: LocalSearch, verb: int, first: int, last: int, out: Floats) -> int:
     args = search.task, verb, first, last, out
     return call_case(search.code, search.stages, search.run.stage, args)
+
+
+def serve(search: LocalSearch) -> bool:
+    """Do what its stage needs of Python, for a short while. Returns whether that is all done."""
+    name, run = list(TABLE)[search.run["stage"]], search.task.run
+    if run["waiting"]:
+        run["waiting"] = not TABLE[name].stage.serve(getattr(search.stages, name), search.task)
+    return not run["waiting"]

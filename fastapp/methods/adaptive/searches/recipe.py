@@ -16,6 +16,7 @@ from ..stages.endings import (
     RIPPLED,
     ROUGH,
     SETTLED,
+    SOLVED,
     UNMOVED,
 )
 from ..stages.task import round_integers
@@ -40,7 +41,7 @@ def _start_finish(search: LocalSearch) -> int:
 def _after_lead(search: LocalSearch, ending: int) -> int:
     search.run.lead_ending = search.run.ending = ending
     search.task.run.cautious |= ending == PAUSED
-    wanted = ending in (PROMISING, PAUSED) or search.finish.always
+    wanted = ending in (PROMISING, SOLVED, PAUSED) or search.finish.always
     return _start_finish(search) if wanted else NONE
 
 

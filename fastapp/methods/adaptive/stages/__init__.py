@@ -9,5 +9,6 @@ A stage is a module with four functions:
 
 `begin` and `tell` return GOING, or why the stage has ended. It then leaves its result in task.x,
 task.run.value and task.run.accuracy. A stage that is GOING and asks for no rows is pausing a long
-computation.
+computation. If it sets task.run.waiting, Python first calls its `serve(state, task)`, until that
+returns True.
 """

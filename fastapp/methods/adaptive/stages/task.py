@@ -80,6 +80,7 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         agreed=0,  # those of them that came back to the record
         width=0,  # rows that cost no more time than one does
         rows=0,  # asked for
+        waiting=False,  # for its `serve`
         spent=0,  # rows told so far
         key=np.uint64(0),
         requests=0,  # with the key, this names the random numbers

@@ -6,9 +6,9 @@ It probes one step either way in each, then the line that takes all the steps th
 from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.struct import record
 
-from .endings import GOING, MOVED, UNMOVED
-from .probes import ask_axis, ask_line, gradient_rows, on_line, write
-from .task import Shape, Task, round_integers
+from ..endings import GOING, MOVED, UNMOVED
+from ..probes import ask_axis, ask_line, gradient_rows, on_line, write
+from ..task import Shape, Task, round_integers
 
 __all__ = ["begin", "new", "tell", "write"]
 

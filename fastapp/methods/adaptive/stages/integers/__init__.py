@@ -1,0 +1,1 @@
+"""The stages for integer variables. Those under constraints share a linear model."""
