@@ -66,7 +66,7 @@ class Optimizer:
         self._adopt(Search(plan), 0, checks)
 
     def _adopt(self, search: Search, asked: int, checks: tuple[Check, ...]) -> None:
-        self._search, self._checks = search, checks
+        self._search, search.checks = search, checks
         self._asked = asked  # points that await their values
         self._deadline = monotonic() + (search.plan.limits.max_time or math.inf)
         self._late = False  # changes only in `tell`, so that `done` holds until the next `ask`
@@ -74,7 +74,7 @@ class Optimizer:
     @property
     def done(self) -> bool:
         """Whether a stopping rule has been met."""
-        if not self._late:
+        if not self._late and (self._has_checks or not self._search.plan.rules.keeps):
             self._search.prepare()  # after loading, or after Ctrl-C in `tell`
         return self._late or not self._search.running
 
@@ -108,8 +108,12 @@ class Optimizer:
         self._search.prepare(self._deadline)
         self._late = monotonic() > self._deadline
 
+    @property
+    def _has_checks(self) -> bool:
+        return len(self._search.checks) == len(self._search.plan.rules.called)
+
     def _require_checks(self) -> None:
-        if len(self._checks) != len(self._search.plan.rules.called):
+        if not self._has_checks:
             raise RuntimeError(
                 "this search has constraint functions, which a file cannot hold: "
                 "give them again, in Optimizer.load(path, constraints=...)"
@@ -118,12 +122,12 @@ class Optimizer:
     def _readings(self, values: Floats, told: ArrayLike | None) -> list[Reading]:
         search, rules = self._search, self._search.plan.rules
         if (told is not None) != (rules.functions != rules.called):
-            if search.nit:
+            if search.ledger.tally["nfev"]:
                 raise ValueError(f"tell() needs {TOLD} at every call or at none")
             require_default(search.plan.method, TOLD)
             rules = rules._replace(functions=(*rules.functions, Sides(TOLD, (-math.inf,), (0.0,))))
         columns: list[Any] = [] if told is None else [table(told, len(values), TOLD)]
-        rows = [[check.at(x) for check in self._checks] for x in search.ask()]
+        rows = [[check.at(x) for check in search.checks] for x in search.ask()]
         readings = [
             (value, *row, *rest) for value, row, *rest in zip(values, rows, *columns, strict=True)
         ]
@@ -167,7 +171,8 @@ class Optimizer:
     def __getstate__(self) -> bytes | tuple[Any, ...]:
         file = io.BytesIO()
         checkpoint_file.dump(self._search, {"asked": self._asked}, file)
-        return (file.getvalue(), *map(tuple, self._checks)) if self._checks else file.getvalue()
+        checks = self._search.checks
+        return (file.getvalue(), *map(tuple, checks)) if checks else file.getvalue()
 
     def __setstate__(self, state: bytes | tuple[Any, ...]) -> None:
         content, *checks = (state,) if isinstance(state, bytes) else state

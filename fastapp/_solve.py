@@ -67,7 +67,8 @@ def solve(
         No point outside is evaluated. None and inf leave a side open; low == high fixes a variable.
     constraints : LinearConstraint, NonlinearConstraint, Bounds, dict, or a sequence of them
         As in SciPy. Each is evaluated right after `fun`, at the same point; so `fun` does see
-        points that violate them. NaN is a violation. Derivatives are not used.
+        points that violate them, unless they have `keep_feasible`. NaN is a violation.
+        Derivatives are not used.
     constraint_tol : float
         A point is feasible if no constraint is violated by more.
     integrality : array_like of bool, optional
@@ -134,6 +135,7 @@ def solve(
     autosave = Autosave(checkpoint)
     with autosave.reserve():
         search = autosave.resume(plan, any_seed=seed is None)
+        search.checks, search.vectorized = checks, objective.vectorized
         try:
             with (
                 choose_runner(search, objective, workers) as (runner, evaluate),

@@ -54,6 +54,8 @@ def _ledger(search: Search) -> Iterator[tuple[str, Array]]:
         yield "ledger.constraints.best", ledger.constraints.best
         yield "ledger.constraints.witness", ledger.constraints.witness
         yield "ledger.constraints.readings", ledger.constraints.readings[: ledger.tally["rows"]]
+        if ledger.constraints.drift.size:
+            yield "ledger.constraints.drift", ledger.constraints.drift[: ledger.tally["rows"]]
     if ledger.grid is not None:
         for name in ("run", "keys", "memory"):
             yield f"ledger.grid.{name}", view(getattr(ledger.grid, name))

@@ -63,7 +63,7 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
 
 
 def _rules(functions: Any, linear: Any, tol: float, widths: list[int], matrix: Array) -> Rules:
-    *sides, last = (Sides(name, tuple(lb), tuple(ub)) for name, lb, ub in (*functions, linear))
+    *sides, last = (Sides(name, *map(tuple, rest)) for name, *rest in (*functions, linear))
     return Rules(tuple(sides), last, matrix, tol, tuple(widths))
 
 

@@ -77,6 +77,7 @@ def _recurs(read: Read, search: Search, x: Floats, saved: Floats, margin: float)
         # Moving x by a few roundings shows how much of f another machine might round otherwise.
         with np.errstate(all="ignore"):
             moves = rng.integers(-4, 5, x.size) * np.spacing(x) * ~problem.whole
+            moves *= not search.plan.rules.keeps  # it might then cross
             point = np.clip(x + moves, problem.low, problem.high)
     return False
 

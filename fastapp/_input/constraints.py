@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 
 from .checks import check_size, choice, first_bad, function, parameters, real, vector
 from .objective import Check
-from .reals import Floats, as_reals
+from .reals import Floats, Ints, as_reals
 
 TOLD = "constraint_values"
 _KINDS = (LinearConstraint, NonlinearConstraint, Bounds, Mapping)
@@ -26,6 +26,7 @@ class Sides(NamedTuple):
     name: str
     low: tuple[float, ...]
     high: tuple[float, ...]
+    kept: tuple[bool, ...] = ()  # keep_feasible, likewise; empty if it is False for all
 
     @property
     def demands_truth(self) -> bool:
@@ -67,17 +68,26 @@ class Rules(NamedTuple):
         mine, theirs = ([sides[1:] for sides in (*r.functions, r.linear)] for r in (self, other))
         return mine == theirs and np.array_equal(self.matrix, other.matrix)
 
-    def ranges(self) -> tuple[Floats, Floats]:
-        """The lowest and the highest that each column of a reading may be."""
-        low, high = [-math.inf], [math.inf]
-        for sides, width in zip(self.functions, self.columns, strict=False):
+    @property
+    def keeps(self) -> bool:
+        return any(sides.kept for sides in (*self.functions, self.linear))
+
+    def ranges(self) -> tuple[Floats, Floats, Ints]:
+        """The lowest and the highest that each column of a reading may be, and if it is kept."""
+        low, high, kept = [-math.inf], [math.inf], [False]
+        for sides, width in zip(
+            (*self.functions[: len(self.widths)], self.linear),
+            (*self.columns, len(self.matrix)),
+            strict=True,
+        ):
             low += np.broadcast_to(sides.low, width).tolist()
             high += np.broadcast_to(sides.high, width).tolist()
-        return np.array([*low, *self.linear.low]), np.array([*high, *self.linear.high])
+            kept += np.broadcast_to(sides.kept or False, width).tolist()
+        return np.array(low), np.array(high), np.array(kept, np.int64)
 
     def widths_with(self, parts: Sequence[Floats]) -> tuple[int | None, ...]:
         """The widths, given each function's values at one more point. Refuses any misfit."""
-        widths = list(self.widths or [None] * len(parts))
+        widths = [*self.widths, *[None] * (len(parts) - len(self.widths))]
         for k, (sides, part) in enumerate(zip(self.functions, parts, strict=True)):
             stated, known = len(sides.low) if len(sides.low) > 1 else None, widths[k]
             if part.size == 1 and not math.isfinite(part[0]):
@@ -102,17 +112,26 @@ def changed_length(name: str, before: object, now: object) -> ValueError:
     return ValueError(f"{name} changed length: it gave {before} values a point, and now {now}")
 
 
-def _sides(name: str, lb: Any, ub: Any) -> Sides:
+def _sides(name: str, lb: Any, ub: Any, keep_feasible: Any) -> Sides:
     low, high = vector(f"{name}.lb", lb), vector(f"{name}.ub", ub)
     if low.size != high.size and 1 not in (low.size, high.size):
         raise ValueError(f"{name} has {low.size} values in lb, but {high.size} in ub")
-    low, high = np.broadcast_arrays(low, high)
+    kept = vector(f"{name}.keep_feasible", keep_feasible) != 0
+    if not kept.any() or kept.all():
+        kept = kept[:1]
+    if kept.size != 1 and max(low.size, high.size) not in (1, kept.size):
+        raise ValueError(
+            f"{name} has {kept.size} values in keep_feasible, but {max(low.size, high.size)} in lb and ub"
+        )
+    low, high, kept = np.broadcast_arrays(low, high, kept)
     if (i := first_bad((low <= high) & (low < np.inf) & (high > -np.inf))) is not None:
         raise ValueError(
             f"{name} must have lb <= ub and allow a finite value, "
             f"got lb[{i}] = {low[i]} and ub[{i}] = {high[i]}"
         )
-    return Sides(name, tuple(low.tolist()), tuple(high.tolist()))
+    return Sides(
+        name, tuple(low.tolist()), tuple(high.tolist()), tuple(kept.tolist()) * bool(kept.any())
+    )
 
 
 def _matrix(name: str, given: Any, dim: int) -> Floats:
@@ -176,6 +195,7 @@ def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple
     functions: list[tuple[Sides, Check]] = []
     low: list[float] = []
     high: list[float] = []
+    kept: list[bool] = []
     matrix = np.zeros((0, dim))
     for name, one in _named(constraints):
         if not isinstance(one, _KINDS):
@@ -183,14 +203,9 @@ def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple
         if isinstance(one, Mapping):
             functions.append(_from_dict(name, one))
             continue
-        if np.any(one.keep_feasible):
-            raise ValueError(
-                f"{name} has keep_feasible=True, which fastapp cannot honour: it evaluates fun "
-                "where constraints are violated. Use bounds, or return NaN from fun there"
-            )
         if 0 in (np.size(one.lb), np.size(one.ub)):  # it has no rows
             continue
-        sides = _sides(name, one.lb, one.ub)
+        sides = _sides(name, one.lb, one.ub, one.keep_feasible)
         if isinstance(one, NonlinearConstraint):
             function(f"{name}.fun", one.fun)
             functions.append((sides, Check(name, one.fun, (), sides.demands_truth)))
@@ -201,6 +216,8 @@ def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple
         matrix = np.vstack([matrix, rows])
         low += np.broadcast_to(sides.low, len(rows)).tolist()
         high += np.broadcast_to(sides.high, len(rows)).tolist()
-    linear, tol = Sides("linear", tuple(low), tuple(high)), real("constraint_tol", tol, least=0)
+        kept += np.broadcast_to(sides.kept or False, len(rows)).tolist()
+    linear = Sides("linear", tuple(low), tuple(high), tuple(kept) * any(kept))
+    tol = real("constraint_tol", tol, least=0)
     rules = Rules(tuple(sides for sides, _ in functions), linear, matrix, tol)
     return rules, tuple(check for _, check in functions)

@@ -65,7 +65,7 @@ def choose_runner(
     search: Search, objective: Objective, workers: Any
 ) -> Iterator[tuple[Runner, Evaluate]]:
     """Yields the runner, and a way to evaluate other points where it would."""
-    linked = link(objective)
+    linked = None if search.plan.rules.keeps else link(objective)
     python = PythonRunner(search, objective.evaluate, divisible=not objective.vectorized)
     if linked and isinstance(workers, int):
         _warn_if_idle(search.plan, min(workers, cores()))

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -22,14 +23,15 @@ HALF = 0.499  # an integer's range is widened by this, so that its end values ar
 def _constraints(plan: Plan, free: Ints, capacity: int) -> Constraints:
     matrix, fixed = plan.rules.matrix, plan.problem.x0.copy()
     fixed[free] = 0.0
-    low, high = plan.rules.ranges()
+    low, high, kept = plan.rules.ranges()
     check_size(f"{low.size - 1} constraints", 8 * low.size * (capacity + free.size), "use fewer")
     rows = zeros(len(matrix), free.size)
     rows[:] = matrix[:, free]
     unknown = (np.full(low.size, math.nan) for _ in range(2))
     shift, readings = (matrix * fixed).sum(axis=1), zeros(capacity, low.size)
-    ranges, run = Ranges(record(tol=plan.rules.tol), low, high), record(best_fun=math.inf)
-    return Constraints(ranges, run, rows, shift, readings, zeros(capacity), *unknown)
+    ranges, run = Ranges(record(tol=plan.rules.tol), low, high, kept), record(best_fun=math.inf)
+    drift = zeros(capacity * bool(np.any(kept * (low == high))), low.size)
+    return Constraints(ranges, run, rows, shift, readings, zeros(capacity), drift, *unknown)
 
 
 @np.errstate(over="ignore")
@@ -92,13 +94,17 @@ def widened(old: Ledger, new: Ledger, before: list[int], after: list[int]) -> Le
     """`old` with the constraints of `new`, in which some single columns are several."""
     assert old.constraints is not None
     assert new.constraints is not None
-    repeats = [1]
-    for narrow, wide in zip(before, after, strict=True):
-        repeats += [1] * narrow if narrow == wide else [wide]
-    repeats += [1] * old.constraints.shift.size
-    for name in ("readings", "best", "witness"):
-        getattr(new.constraints, name)[:] = getattr(old.constraints, name).repeat(repeats, -1)
-    grid = old.grid and replace(old.grid, memory=old.grid.memory.repeat([1, *repeats], 1))
+    sources, first = [0], 1
+    for narrow, wide in zip_longest(before, after, fillvalue=0):
+        # A function is added only while every point has been refused, and so is NaN, as f is.
+        sources += range(first, first + wide) if narrow == wide else [first * narrow] * wide
+        first += narrow
+    sources += range(first, old.constraints.best.size)
+    for name in ("readings", "best", "witness", "drift"):
+        if (columns := getattr(old.constraints, name)).size:
+            getattr(new.constraints, name)[:] = columns[..., sources]
+    remembered = [0, *(1 + k for k in sources)]
+    grid = old.grid and replace(old.grid, memory=old.grid.memory.take(remembered, 1))
     old.tally["placed"] = True
     constraints = replace(new.constraints, run=old.constraints.run, exact=old.constraints.exact)
     return replace(old, constraints=constraints, grid=grid)

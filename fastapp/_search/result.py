@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from ..kernels.engine.archive import list_minima
 from ..kernels.engine.constraints import HUGE, UNFIT, decompress
-from ..kernels.engine.ledger import MOST_MINIMA, Ledger, expand, record_row, trace_row
+from ..kernels.engine.ledger import MOST_MINIMA, REFUSALS, Ledger, expand, record_row, trace_row
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
 from .search import Search
@@ -38,6 +38,10 @@ MESSAGES = {
         "No feasible point with a finite value was found; x is the least infeasible, by maxcv. "
         "Check that the constraints can all hold, or raise constraint_tol or the budget."
     ),
+    Status.INCOMPARABLE: (
+        "Batch after batch had the same values, as ranks or standard scores do. Values must be "
+        "comparable between batches: give the objective's own."
+    ),
 }
 EXHAUSTED = "Every point that the search can reach has been evaluated."
 NOISY = " One point gave values that differ by {:.2g}, so fun may be a lucky one: pass noisy=True."
@@ -61,7 +65,12 @@ def _standing(search: Search) -> _Standing:
     tally, constraints = ledger.tally, ledger.constraints
     values = ledger.values[: tally["rows"]]
     count = int(np.count_nonzero(values == values))
-    counts, row = (int(tally["nfev"]) + count, int(tally["nit"]) + bool(count)), -1
+    paid = count
+    if constraints is not None and tally["screened"]:
+        paid -= int(
+            np.count_nonzero(np.isnan(constraints.readings[: values.size, 0]) & (values == values))
+        )
+    counts, row = (int(tally["nfev"]) + paid, int(tally["nit"]) + bool(count)), -1
     if count and (row := record_row(ledger)) >= 0:
         search.place(row, row + 1)
     value, x = (values[row], ledger.points[row]) if row >= 0 else (tally["best"], ledger.best_x)
@@ -76,7 +85,7 @@ def _status(search: Search, cause: Status, now: _Standing) -> Status:
     status = search.verdict()
     if status is Status.RUNNING or cause in (Status.ERROR, Status.INTERRUPTED):
         status = cause
-    if now.nfev and status in (Status.CONVERGED, *_OUT_OF_BUDGET):
+    if now.nit and status in (Status.CONVERGED, *_OUT_OF_BUDGET):
         if now.value == math.inf:
             return Status.NO_FINITE_VALUE
         if now.reading is not None and now.value > UNFIT:
@@ -95,6 +104,11 @@ def _message(search: Search, status: Status) -> str:
             return EXHAUSTED + " None reaches the target." * (status is Status.MAX_EVALS)
     elif status is Status.CONVERGED and not search.plan.all_fixed:
         message = method._evidence(search.state, ledger) or message
+    elif (
+        status is Status.MAX_EVALS
+        and ledger.tally["refused"] > REFUSALS * ledger.limits["max_evals"]
+    ):
+        message += f" Kept constraints refused {ledger.tally['refused']:,} points."
     noise = method._noise(search.state, ledger)
     return message + NOISY.format(noise) if noise else message
 
@@ -104,6 +118,8 @@ def _violation(ledger: Ledger, reading: Floats) -> float:
     assert ledger.constraints is not None
     nearest = np.clip(reading, ledger.constraints.ranges.low, ledger.constraints.ranges.high)
     apart = np.where(reading == nearest, 0.0, np.abs(reading - nearest))[1:]
+    if math.isnan(reading[0]):  # the point was refused, and some functions were not called
+        apart = np.fmax(apart, 0.0)
     return float(np.fmin(apart.max(initial=0.0), math.inf))
 
 

@@ -12,21 +12,32 @@ import numpy as np
 
 from .._input.checks import LARGEST_COUNT
 from .._input.constraints import Rules
-from .._input.objective import Reading, Value
+from .._input.objective import Check, Reading, Value
 from ..kernels.engine.constraints import decompress
 from ..kernels.engine.ledger import expand
 from ..kernels.glue.jit import Floats, kind_of
 from ..kernels.status import RUNNING, Status
+from ..methods import Adaptive
 from ..methods.base import Setup
 from .ledgers import new_ledger, widened
 from .machinery import machinery
 from .plan import Plan
+from .ranks import compare_with_last
+from .screen import Screen, kept_parts
 
 _NO_VALUES = np.zeros(0)
 _field = np.void.__getitem__  # ten times as quick as a record's own
 
 
+class _Wider(Exception):
+    """A kept constraint has shown how many values it has."""
+
+
 class Search:
+    # Whoever evaluates sets these, since a kept constraint must be called before any point is out.
+    checks: tuple[Check, ...] = ()
+    vectorized = False
+
     def __init__(self, plan: Plan) -> None:
         self.start(plan)
 
@@ -41,6 +52,7 @@ class Search:
         self.state = method._start(ledger, setup)
         self._rows = np.zeros(ledger.values.size, np.int64)
         self._idle = True  # whether the open batch may need no evaluation
+        self._keeps, self._may_be_ranks = plan.rules.keeps, isinstance(method, Adaptive)
         kinds = kind_of(self.state), kind_of(ledger)
         self.code = machinery(method._propose, method._update, method._work, *kinds)
 
@@ -78,6 +90,8 @@ class Search:
     def ask(self, most: int = LARGEST_COUNT) -> Floats:
         """Points of the open batch that are unknown and within the budget, in a new array."""
         code, ledger = self.code, self.ledger
+        if self._keeps and not ledger.tally["screened"]:
+            most = 0
         points = np.empty((min(_field(ledger.tally, "rows"), most), self.dim))
         count = code.ask(code.propose, self.state, ledger, self._rows, points)
         return points if count == len(points) else points[:count]
@@ -106,9 +120,16 @@ class Search:
     def _advance(self, values: Floats) -> None:
         if self.plan.history:
             self.reserve()
+        if self._keeps and self._is_unscreened:
+            self._screen()
+        if self._may_be_ranks and values.size == _field(self.ledger.tally, "rows"):
+            self._may_be_ranks = _field(self.ledger.tally, "ranked") >= 0
+            if self._may_be_ranks:
+                compare_with_last(self.ledger.tally, values)
         self._idle = True  # should Ctrl-C keep the answer from being stored
         code = self.code
-        self._idle = code.tell(code.update, code.work, self.state, self.ledger, self._rows, values)
+        idle = code.tell(code.update, code.work, self.state, self.ledger, self._rows, values)
+        self._idle = idle or (self._keeps and self._is_unscreened)
         if self._idle:
             self.serve()
 
@@ -116,6 +137,27 @@ class Search:
         """Give the method a short turn in Python, if it waits for one."""
         if _field(self.ledger.tally, "waiting") and self.running:
             self.ledger.tally["waiting"] = not self.plan.method._serve(self.state)
+
+    @property
+    def _is_unscreened(self) -> bool:
+        return self._keeps and self.ledger.tally["rows"] > 0 and not self.ledger.tally["screened"]
+
+    def _kept_columns(self, points: Floats) -> Floats:
+        rules = self.plan.rules
+        rows = kept_parts(rules, self.checks, points, self.vectorized)
+        for parts in rows:
+            if (widths := rules.widths_with(parts)) != rules.widths:
+                raise _Wider(widths)
+        return np.array([rules.flatten(parts) for parts in rows])
+
+    def _screen(self) -> None:
+        try:
+            if self.plan.rules.functions and not self.plan.rules.widths:
+                self._kept_columns(self.plan.problem.x0[None])
+            self.place()
+            Screen(self.plan, self.ledger, self._kept_columns).apply()
+        except _Wider as wider:
+            self._widen(self.plan.rules._replace(widths=wider.args[0]))
 
     def _write(self, j: int, reading: Reading) -> float:
         """Put the constraints' values in the ledger. The first show how much room they need."""
@@ -131,6 +173,7 @@ class Search:
     def _widen(self, rules: Rules) -> None:
         """Go on with longer readings. The method's state cannot, and so begins again."""
         before, plan = self.plan.rules, self.plan._replace(rules=rules)
+        has_begun = bool(before.widths or self.ledger.tally["screened"])
         if before.widths and rules.columns == before.columns:
             self.plan = plan
             return
@@ -138,9 +181,9 @@ class Search:
         old, rows = self.ledger, self._rows
         self.start(plan)
         self._rows = rows
-        if before.widths:
+        if has_begun:
             self.ledger = widened(old, self.ledger, before.columns, rules.columns)
-        else:
+        elif not self._keeps:
             self.prepare()
             self.place()
 
@@ -153,4 +196,6 @@ class Search:
         if ledger.constraints is None:
             return x, np.array([ledger.tally[name]])
         reading = getattr(ledger.constraints, name)
+        if math.isnan(reading[0]):  # it was refused
+            return None
         return x, np.append(decompress(reading[0]), reading[1 : 1 + sum(self.plan.rules.columns)])

@@ -19,8 +19,10 @@ class Status(IntEnum):
     UNBOUNDED = 9
     FLAT = 10
     INFEASIBLE = 11
+    INCOMPARABLE = 12
 
 
 # Plain integers for the kernels.
 RUNNING, CONVERGED, TARGET = int(Status.RUNNING), int(Status.CONVERGED), int(Status.TARGET)
 MAX_EVALS, MAX_ITER, UNBOUNDED = int(Status.MAX_EVALS), int(Status.MAX_ITER), int(Status.UNBOUNDED)
+INCOMPARABLE = int(Status.INCOMPARABLE)

@@ -8,7 +8,7 @@ held against the target, is the exact f, which is kept apart.
 """
 
 from ..glue.ieee import math
-from ..glue.jit import Floats, Record, inner, kernel
+from ..glue.jit import Floats, Ints, Record, inner, kernel, lane
 from ..glue.struct import Struct, record, zeros
 from ..numerics.placing import clip
 from ..numerics.weighting import dot
@@ -24,6 +24,7 @@ class Ranges(Struct):
     limits: Record  # tol
     low: Floats
     high: Floats
+    kept: Ints  # nonzero where f is not evaluated unless the column is in range
 
 
 class Constraints(Struct):
@@ -33,12 +34,13 @@ class Constraints(Struct):
     shift: Floats
     readings: Floats  # of the batch
     exact: Floats  # its f
+    drift: Floats  # what a method is to add to them, where points were projected; else no rows
     best: Floats  # the reading at best_x
     witness: Floats
 
 
 def new_ranges(columns: int) -> Ranges:
-    return Ranges(record(tol=0.0), zeros(columns), zeros(columns))
+    return Ranges(record(tol=0.0), zeros(columns), zeros(columns), zeros(columns, dtype="i8"))
 
 
 @kernel()
@@ -54,6 +56,12 @@ def decompress(value: float) -> float:
     return math.copysign(HUGE * math.exp(abs(value) / HUGE - 1.0), value)
 
 
+@lane
+def is_refused(reading: Floats) -> bool:
+    """Whether a kept constraint ruled the point out. What was then not evaluated is NaN."""
+    return math.isnan(reading[0])
+
+
 @inner()
 def excess(ranges: Ranges, k: int, value: float) -> float:
     """How far this value of column k lies above its range, or below it if negative."""
@@ -64,11 +72,11 @@ def excess(ranges: Ranges, k: int, value: float) -> float:
 @inner()
 def grade(ranges: Ranges, reading: Floats) -> float:
     """The value that ranks a point."""
-    worst = 0.0
+    worst, refused = 0.0, is_refused(reading)
     for k in range(1, reading.size):
         violation = abs(excess(ranges, k, reading[k]))
-        worst = max(worst, violation if violation == violation else math.inf)
-    if worst <= ranges.limits.tol or reading[0] == math.inf:
+        worst = max(worst, violation if violation == violation else 0.0 if refused else math.inf)
+    if (worst <= ranges.limits.tol and not refused) or reading[0] == math.inf:
         return reading[0]
     return 2.0 * UNFIT + _PER_VIOLATION * min(worst, _LARGEST_VIOLATION)
 
@@ -77,11 +85,8 @@ def grade(ranges: Ranges, reading: Floats) -> float:
 def complete(constraints: Constraints, row: int, point: Floats, f: float) -> float:
     """Add f and the linear constraints to this row's reading, and return its value."""
     reading = constraints.readings[row]
-    constraints.exact[row], reading[0], first = (
-        f,
-        compress(f),
-        reading.size - constraints.shift.size,
-    )
+    constraints.exact[row], reading[0] = min(math.inf, f), compress(f)
+    first = reading.size - constraints.shift.size
     for k in range(constraints.shift.size):
         reading[first + k] = dot(constraints.matrix[k], point) + constraints.shift[k]
     return grade(constraints.ranges, reading)

@@ -15,12 +15,14 @@ from ..glue.jit import Array, Floats, Ints, Record, inner, kernel, lane
 from ..glue.struct import Struct, record, records
 from ..numerics.placing import copy
 from ..numerics.weighting import argmin
-from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
-from .constraints import UNFIT, Constraints, complete, decompress
+from ..status import CONVERGED, INCOMPARABLE, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
+from .constraints import UNFIT, Constraints, complete, decompress, is_refused
 from .grid import Grid, make_room, remember
 
 MOST_MINIMA = 32
 MOST_PARTS, NO_JOB = 257, -1
+REFUSALS, FREE_REFUSALS = 10.0, 100_000  # for each evaluation of the budget, and besides
+RANKED = 4  # batches in a row that were told the same values as the one before
 WITNESSES = 7  # rows that one is chosen from
 
 
@@ -62,12 +64,19 @@ def new_tally() -> Record:
         placed=False,  # whether its points stand in the ledger, and are not to be proposed
         waiting=False,  # whether the method needs a turn in Python before it can go on
         nfev=0,
+        refused=0,  # points that a kept constraint ruled out, and that are not in nfev
+        screened=False,  # whether the open batch has been held to such constraints
         nit=0,  # batches that were not empty
         best=math.inf,
         witness=math.inf,  # the value at witness_x
         witness_at=0,  # the iteration that it is from
         minima=0,
         varied=False,  # whether two values have ever differed
+        ranked=0,  # see RANKED; -1 once two batches have differed
+        last_count=0,  # of the last batch that could show that, with the sum and the ends of its values
+        last_sum=0.0,
+        last_low=0.0,
+        last_high=0.0,
         outcome=RUNNING,  # the method's own finding
     )
 
@@ -87,7 +96,7 @@ def open_batch(ledger: Ledger, size: int) -> None:
     tally = ledger.tally
     if 0 < tally.nit <= ledger.trace.shape[0]:
         trace_row(ledger.trace[tally.nit - 1], tally.nfev, tally.best, ledger)
-    tally.rows, tally.parts, tally.placed = size, 0, False
+    tally.rows, tally.parts, tally.placed, tally.screened = size, 0, False, False
     ledger.values[:size] = math.nan
 
 
@@ -169,6 +178,13 @@ def record_row(ledger: Ledger) -> int:
     return row if better else -1
 
 
+@lane
+def _is_free(ledger: Ledger, row: int) -> bool:
+    if ledger.constraints is None:
+        return False
+    return not math.isnan(ledger.values[row]) and is_refused(ledger.constraints.readings[row])
+
+
 @inner()
 def close_batch(ledger: Ledger) -> None:
     """Count a complete batch. A method's `update` begins with this."""
@@ -184,6 +200,11 @@ def close_batch(ledger: Ledger) -> None:
         _set_best(ledger, row)
     if wants_witness(ledger, row >= 0):
         _choose_witness(ledger)
+    for j in range(tally.rows if tally.screened else 0):
+        tally.nfev, tally.refused = (
+            tally.nfev - _is_free(ledger, j),
+            tally.refused + _is_free(ledger, j),
+        )
     tally.nfev += tally.rows
     tally.nit += tally.rows > 0
 
@@ -191,7 +212,10 @@ def close_batch(ledger: Ledger) -> None:
 @inner()
 def affordable(ledger: Ledger) -> int:
     """How many rows of the batch the budget pays for."""
-    return min(ledger.tally.rows, ledger.limits.max_evals - ledger.tally.nfev)
+    rows = ledger.limits.max_evals - ledger.tally.nfev
+    for j in range(ledger.tally.rows if ledger.tally.screened else 0):
+        rows += j < rows and _is_free(ledger, j)
+    return min(ledger.tally.rows, rows)
 
 
 @lane
@@ -230,6 +254,8 @@ def verdict(ledger: Ledger) -> int:
     best = _attained(ledger, record_row(ledger) if spent else -1)
     if best == -math.inf:
         return UNBOUNDED
+    if tally.ranked >= RANKED:
+        return INCOMPARABLE
     if ledger.noise is not None:
         best = _attained(ledger, -1) if ledger.noise.error < math.inf else math.inf
     if best <= limits.target:
@@ -238,7 +264,7 @@ def verdict(ledger: Ledger) -> int:
         return MAX_EVALS if limits.has_target else CONVERGED
     if tally.outcome != RUNNING and not limits.has_target:
         return tally.outcome
-    if spent:
+    if spent or tally.refused > REFUSALS * float(limits.max_evals) + FREE_REFUSALS:
         return MAX_EVALS
     return MAX_ITER if tally.nit >= limits.max_iter else RUNNING
 

@@ -23,6 +23,13 @@ def ask(propose: Any, state: Any, ledger: Ledger, rows: Ints, out: Floats) -> in
     return count
 
 
+@kernel(nogil=False)
+def refuse(ledger: Ledger, rows: Ints) -> None:
+    """Close these rows without f. The readings of the kept constraint functions are in place."""
+    for row in rows:
+        enter(ledger, row, math.nan)
+
+
 @inner()
 def step(update: Any, work: Any, state: Any, ledger: Ledger) -> None:
     """From a complete batch to the next."""

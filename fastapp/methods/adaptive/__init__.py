@@ -70,7 +70,7 @@ class Adaptive:
         state.scale[:] = ledger.radius[:] = setup.scale
         if ledger.constraints is not None:
             ours, theirs = problem.ranges, ledger.constraints.ranges
-            ours.low[:], ours.high[:] = theirs.low, theirs.high
+            ours.low[:], ours.high[:], ours.kept[:] = theirs.low, theirs.high, theirs.kept
             ours.limits["tol"] = theirs.limits["tol"]
         return state
 

@@ -4,12 +4,14 @@ A request that does not fit is continued in the next batch, so no row is wasted 
 """
 
 from fastapp.kernels.engine import grid as memory
+from fastapp.kernels.engine.constraints import grade
 from fastapp.kernels.engine.grid import Grid
 from fastapp.kernels.engine.ledger import NO_JOB, Ledger
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics.normal import stream
 from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.numerics.weighting import add_scaled
 
 from ..searches import recipe
 from ..searches.state import LocalSearch
@@ -154,6 +156,10 @@ def deliver(search: LocalSearch, ledger: Ledger, row: int, first: int, count: in
     if ledger.constraints is not None:
         for j in range(count):
             copy(search.task.readings[first + j], ledger.constraints.readings[row + j])
+        for j in range(count if ledger.constraints.drift.size else 0):
+            reading = search.task.readings[first + j]  # as it is at the point that was asked for
+            add_scaled(reading, 1.0, ledger.constraints.drift[row + j])
+            search.task.values[first + j] = grade(ledger.constraints.ranges, reading)
     search.run.missing -= count
 
 

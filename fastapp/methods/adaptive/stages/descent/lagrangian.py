@@ -5,7 +5,7 @@ This is smooth there. Each constraint's stiffness follows the batch's own spread
 scale nor f's matters.
 """
 
-from fastapp.kernels.engine.constraints import excess
+from fastapp.kernels.engine.constraints import UNFIT, excess, is_refused
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 
@@ -80,6 +80,7 @@ def rank(state: Lagrangian, task: Task, rows: int, middle: int) -> float:
             state.multipliers[k] += rate * change
     _stiffen(state, task, middle + 1)
     for j in range(rows):
-        task.values[j] = _value(state, task, task.readings[j])
+        if not is_refused(task.readings[j]):  # or else its violation must rank it
+            task.values[j] = _value(state, task, task.readings[j])
     rise = task.values[middle] - before
-    return rise if math.isfinite(rise) else 0.0
+    return rise if abs(rise) < UNFIT else 0.0

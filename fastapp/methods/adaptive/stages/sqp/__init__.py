@@ -4,7 +4,7 @@ Each step minimizes a quasi-Newton model of the Lagrangian within linear models 
 However it ends, it then steps to the nearest feasible point that it can find.
 """
 
-from fastapp.kernels.engine.constraints import UNFIT
+from fastapp.kernels.engine.constraints import UNFIT, is_refused
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import copy
@@ -13,8 +13,8 @@ from fastapp.kernels.numerics.weighting import dot
 from ..endings import ASTRAY, BEHIND, GOING, HOPE, IN_REACH, LOCATED, RIPPLED, ROUGH, SETTLED, SHORT
 from ..probes import ask_line, on_line, write
 from ..task import Task
-from . import line, merit, metric, program, slopes, walls
-from .state import CORRECTION, LINE, SLOPES, START, STEP, Sqp, new
+from . import cuts, line, merit, metric, program, slopes, walls
+from .state import CORRECTION, CUT, LINE, SLOPES, START, STEP, Sqp, new
 
 __all__ = ["Sqp", "begin", "new", "tell", "write"]
 
@@ -26,6 +26,7 @@ CLEAR = 30.0  # a gain must be this many times the noise
 SMOOTH_GROWTH = 1e3  # bends go as the offset squared, so probes 100 times as wide show 1e4
 CUT_SHORT, CREEPING = 0.02, 0.01  # a step cut to this share, and this short in scales, is a strike
 LITTLE = 0.01  # as is one that removes this share of the violation
+MARGIN = 2.0 * slopes.OFFSETS[slopes.ONE_SIDED]  # within kept constraints, so that probes are too
 REACH_GROWTH = 4.0  # of the longest step allowed, over the last one
 
 
@@ -37,12 +38,14 @@ def start(state: Sqp, task: Task, ending: int) -> int:
     run.level, run.pending, run.converged = ending == GOING, False, False
     run.iterations = run.stored = run.short = run.strikes = 0
     run.noise = task.run.accuracy = run.recent = run.bend = 0.0
-    run.reach, run.suspicious, run.walled = 1.0, True, False
+    run.reach, run.suspicious, run.walled, run.has_moved = 1.0, True, False, False
     copy(state.low, task.problem.low)
     copy(state.high, task.problem.high)
     copy(state.radius, task.radius)
     for k in range(task.reading.size):
         state.norms[k], state.weights[k], state.multipliers[k] = 0.0, 0.0, k == 0
+        state.slopes[k][:] = 0.0
+    cuts.begin(state, task)
     ask_line(task, 0.0)
     return GOING
 
@@ -54,7 +57,7 @@ def begin(state: Sqp, task: Task) -> int:
 
 @inner()
 def _probe(state: Sqp, task: Task, level: int) -> int:
-    state.run.level, state.run.variable = level, 0
+    state.run.level, state.run.variable, state.run.one_sided = level, 0, False
     slopes.ask(state, task)
     return GOING
 
@@ -64,7 +67,9 @@ def _pose(state: Sqp, task: Task, restoring: bool, slack: float) -> int:
     """Set out to solve for a step; `tell` goes on with it."""
     run = state.run
     run.phase, run.corrected, run.restoring, run.slack = STEP, False, restoring, slack
-    copy(state.program.levels, task.reading)
+    is_last = run.level != slopes.ONE_SIDED and run.iterations > 1 and not is_refused(task.reading)
+    run.margin = 0.0 if is_last else MARGIN
+    copy(state.program.levels[: task.reading.size], task.reading)
     program.begin(state)
     return GOING
 
@@ -78,7 +83,7 @@ def _end(state: Sqp, task: Task, ending: int) -> int:
     if run.ending != GOING or run.restoring:
         return ROUGH
     run.ending, run.strikes, run.closing = ending, 0, True
-    state.norms[:] = 0.0
+    state.norms[: task.reading.size] = 0.0
     slopes.measure(state, task)
     return _pose(state, task, True, 0.0)
 
@@ -91,8 +96,8 @@ def _stuck(state: Sqp, task: Task) -> int:
         bend += abs(state.bends[i])
     if run.restoring or run.level == slopes.WIDE:
         smooth = bend >= SMOOTH_GROWTH * (run.bend - metric.VISIBLE * run.noise * state.reals.size)
-        at_minimum = smooth and run.converged and state.norms[0] > 0.0
-        doubtful = run.restoring or run.walled  # the wall may be oblique
+        at_minimum = (smooth or run.one_sided) and run.converged and state.norms[0] > 0.0
+        doubtful = run.restoring or run.walled or not run.convex  # the wall may be oblique
         return _end(state, task, SETTLED if at_minimum and not doubtful else ROUGH)
     run.bend, run.converged = bend, run.length < SHORT or run.fall <= task.run.accuracy
     return _probe(state, task, run.level + 1)
@@ -109,7 +114,7 @@ def _plan(state: Sqp, task: Task) -> int:
         run.noise = state.rounding[0]
         metric.set_diagonal(state, slopes.OFFSETS[slopes.MIRRORED])
     run.pending = run.closing = False
-    return _pose(state, task, run.ending != GOING, 0.0)
+    return _pose(state, task, run.ending != GOING or is_refused(task.reading), 0.0)
 
 
 @inner()
@@ -146,6 +151,21 @@ def _take_step(state: Sqp, task: Task, solved: bool) -> int:
 
 
 @inner()
+def _is_overdue(state: Sqp, task: Task) -> bool:
+    return state.run.iterations > ITERATIONS + ITERATIONS_A_VARIABLE * task.x.size
+
+
+@inner()
+def _after_cut(state: Sqp, task: Task) -> int:
+    run = state.run
+    if run.has_moved:
+        run.has_moved = False
+        return _probe(state, task, run.level)
+    run.iterations += 1
+    return _end(state, task, ROUGH) if _is_overdue(state, task) else _plan(state, task)
+
+
+@inner()
 def _move(state: Sqp, task: Task) -> int:
     """Go to the first row of the batch."""
     run, along, gain = state.run, task.probes.step[0], state.run.gain
@@ -153,7 +173,10 @@ def _move(state: Sqp, task: Task) -> int:
     if length > TINY and line.shows_ripples(state, task):
         return RIPPLED
     on_line(task.x, task, along)
+    if is_refused(task.reading) and not is_refused(task.readings[0]):  # only now is there an f
+        return start(state, task, run.ending)
     copy(task.reading, task.readings[0])
+    cuts.follow(state, task, along)
     for i in range(task.x.size):
         state.plan[i] *= along
         task.radius[i] = task.radius[i] if run.restoring else length * task.scale[i]
@@ -171,10 +194,12 @@ def _move(state: Sqp, task: Task) -> int:
         run.short = run.short + 1 if length < SHORT and along == 1.0 else 0
         creeping = along < CUT_SHORT and length < CREEPING
         run.strikes = run.strikes + 2 if creeping else max(run.strikes - 1, 0)
-    overdue = run.iterations > ITERATIONS + ITERATIONS_A_VARIABLE * task.x.size
-    if overdue or length > ASTRAY or run.strikes > STRIKES:
+    if _is_overdue(state, task) or length > ASTRAY or run.strikes > STRIKES:
         run.restoring = False
         return _end(state, task, ROUGH)
+    run.has_moved = cuts.ask_cut(state, task, 0.0, task.reading)
+    if run.has_moved:
+        return GOING
     if run.restoring and length < TINY:
         return _plan(state, task)
     return _probe(state, task, run.level if run.iterations > 1 else slopes.ONE_SIDED)
@@ -197,10 +222,13 @@ def _read(state: Sqp, task: Task, rows: int) -> int:
         task.run.value, run.restoring = task.values[0], False
         if run.ending != GOING and task.run.value <= UNFIT:
             return run.ending
-        can_move = state.reals.size > 0 and merit.merit(state, task, task.reading) < math.inf
+        can_move = state.reals.size > 0 and merit.is_defined(task, task.reading)
         return _probe(state, task, run.level) if can_move else ROUGH
     if run.phase == LINE:
         return _after_line(state, task, line.read(state, task))
+    if run.phase == CUT:
+        cuts.read(state, task, rows)
+        return GOING if task.run.rows else _after_cut(state, task)
     if run.phase == SLOPES:
         slopes.read(state, task, rows)
         if run.variable < state.reals.size:
@@ -211,7 +239,7 @@ def _read(state: Sqp, task: Task, rows: int) -> int:
 
 
 @inner()
-def tell(state: Sqp, task: Task, rows: int) -> int:
+def advance(state: Sqp, task: Task, rows: int) -> int:
     ending = _read(state, task, rows) if rows else GOING
     if ending != GOING or task.run.rows:
         return ending
@@ -223,3 +251,15 @@ def tell(state: Sqp, task: Task, rows: int) -> int:
             state, task, line.try_correction(state, task, progress == program.SOLVED)
         )
     return _take_step(state, task, progress == program.SOLVED)
+
+
+@inner()
+def tell(state: Sqp, task: Task, rows: int) -> int:
+    """Where a constraint's kink has stopped it, it goes on with cuts."""
+    run, ending = state.run, advance(state, task, rows)
+    if ending != ROUGH or task.run.cautious or not cuts.adopt_suspects(state):
+        return ending
+    run.ending, run.strikes, run.short, run.iterations, run.stored = GOING, 0, 0, 0, 0
+    run.pending = run.suspicious = False
+    state.multipliers[1:] = 0.0
+    return _probe(state, task, slopes.MIRRORED)

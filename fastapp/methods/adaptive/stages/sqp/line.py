@@ -1,5 +1,6 @@
 """Trying a step: take it if it gains a fair share of what it should, else correct or shorten it."""
 
+from fastapp.kernels.engine.constraints import is_refused
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import clip, copy
@@ -8,7 +9,7 @@ from fastapp.kernels.numerics.weighting import dot
 from ..endings import GOING
 from ..probes import ask_line
 from ..task import Task
-from . import merit, metric, program, walls
+from . import cuts, merit, metric, program, walls
 from .state import CORRECTION, LINE, Sqp
 
 TRYING, ACCEPTED, FAILED = range(3)
@@ -17,10 +18,9 @@ FAIR = 0.1  # Armijo's share of the promised gain
 ROUNDING = 1e-12  # in scales: at such steps, only trying again can hit an equality
 SHORTEST, LONGEST = 0.1, 0.5  # of the last try
 CLEAR = 1e3  # a bend or a jump must be this many times the noise
-JUMP, UNEXPECTED = (
-    0.7,
-    10.0,
-)  # a loss that a shorter step hardly lessens, and far beyond the promise
+# A jump is a loss that a shorter step hardly lessens, and that is far beyond the promise.
+JUMP, UNEXPECTED = 0.7, 10.0
+CORRECTIONS, OVERSHOOT = 3, 1.1  # for a step that was refused: they cost no f, and must end inside
 FAR_ENOUGH = 3.0  # steps: ripples show only against a point this far out
 
 
@@ -45,7 +45,7 @@ def _ask(state: Sqp, task: Task, along: float) -> int:
 @inner()
 def begin(state: Sqp, task: Task) -> int:
     run, in_radii = state.run, 0.0
-    run.tries, run.loss, run.far = 0, 0.0, 0.0
+    run.tries, run.loss, run.far, run.corrections = 0, 0.0, 0.0, 0
     _ask(state, task, min(1.0, run.reach / run.length))
     if task.run.cautious and not run.restoring:
         for i in state.reals:
@@ -69,8 +69,9 @@ def _shorten(state: Sqp, task: Task, along: float) -> int:
     run, gain = state.run, state.run.gain
     promised = along * run.fall
     jumped = -gain >= JUMP * run.loss > max(UNEXPECTED * promised, CLEAR * run.noise)
-    run.failed_at, run.loss = along, -gain
-    if jumped and run.suspicious and not run.restoring:
+    run.failed_at, run.loss, run.corrections = along, -gain, 0
+    cuts.suspect_step(state, task, along)
+    if jumped and run.suspicious and not (run.restoring or is_refused(task.readings[0])):
         run.variable, run.suspicious = 0, False
         walls.ask(state, task)
         return TRYING
@@ -81,20 +82,26 @@ def _shorten(state: Sqp, task: Task, along: float) -> int:
 
 
 @inner()
-def _pose_correction(state: Sqp, task: Task) -> bool:
-    """If f did as well as promised, the constraints' curvature is to blame (Maratos)."""
+def _constraints_are_to_blame(state: Sqp, task: Task) -> bool:
+    """If f did as well as promised, their curvature is (Maratos)."""
+    run, lost = state.run, task.reading[0] - task.readings[0, 0] + dot(state.slopes[0], state.step)
+    return 0.5 * (run.fall - run.gain) < lost - run.gain + run.fall < math.inf
+
+
+@inner()
+def _pose_correction(state: Sqp, task: Task, along: float, factor: float) -> int:
+    """Solve again, for constraints that bend `factor` times as much as they have."""
     run, step, reading = state.run, state.step, task.readings[0]
-    lost = -run.gain + (task.reading[0] - reading[0]) + run.fall + dot(state.slopes[0], step)
-    if not 0.5 * (run.fall - run.gain) < lost < math.inf:
-        return False
     for k in range(reading.size):
-        state.program.levels[k] = reading[k] - dot(state.slopes[k], step)
-    copy(state.uncorrected[: step.size], step)
-    copy(state.uncorrected[step.size : 2 * step.size + 1], state.plan)
-    copy(state.uncorrected[2 * step.size + 1 :], state.multipliers)
-    run.phase, run.corrected = CORRECTION, True
+        bend = reading[k] - task.reading[k] - along * dot(state.slopes[k], step)
+        state.program.levels[k] = task.reading[k] + factor * bend / along
+    if not run.corrected:
+        copy(state.uncorrected[: step.size], step)
+        copy(state.uncorrected[step.size : 2 * step.size + 1], state.plan)
+        copy(state.uncorrected[2 * step.size + 1 :], state.multipliers)
+    run.phase, run.corrected, run.failed_at = CORRECTION, True, along
     program.begin(state)
-    return True
+    return TRYING
 
 
 @inner()
@@ -110,9 +117,9 @@ def _undo_correction(state: Sqp, task: Task) -> None:
 def try_correction(state: Sqp, task: Task, solved: bool) -> int:
     if solved:
         metric.lagrangian_slope(state, state.before)
-        return _ask(state, task, 1.0)
+        return _ask(state, task, state.run.failed_at)
     _undo_correction(state, task)
-    return _shorten(state, task, 1.0)
+    return _shorten(state, task, state.run.failed_at)
 
 
 @inner()
@@ -126,9 +133,14 @@ def read(state: Sqp, task: Task) -> int:
     rounding = run.restoring and run.length < ROUNDING and run.gain > -math.inf
     if run.gain > FAIR * along * max(run.fall, 0.0) or rounding:
         return ACCEPTED
+    if cuts.ask_cut(state, task, along, task.readings[0]):
+        return TRYING
+    if is_refused(task.readings[0]) and not run.restoring and run.corrections < CORRECTIONS:
+        run.tries, run.far, run.corrections = run.tries - 1, 0.0, run.corrections + 1
+        return _pose_correction(state, task, along, OVERSHOOT)
     first_whole_step = run.tries == 1 and along == 1.0 and not run.restoring
     if run.corrected:
         _undo_correction(state, task)
-    elif first_whole_step and _pose_correction(state, task):
-        return TRYING
+    elif first_whole_step and _constraints_are_to_blame(state, task):
+        return _pose_correction(state, task, along, 1.0)
     return _shorten(state, task, along)

@@ -40,7 +40,7 @@ def from_slope(state: Sqp, vector: Floats) -> None:
 @inner()
 def lagrangian_slope(state: Sqp, out: Floats) -> None:
     out[:] = 0.0
-    add_rows(out, state.multipliers, state.slopes)
+    add_rows(out, state.multipliers[: state.run.rows], state.slopes)
 
 
 @inner()

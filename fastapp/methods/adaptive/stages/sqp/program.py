@@ -18,6 +18,11 @@ from .metric import from_slope, to_step
 from .state import Sqp
 
 DEPENDENT = 1e-7  # differences leave normals that should be parallel at about this angle
+CLEARANCE = 4.0  # roundings
+MISSED = 1e-15  # of the longest step so far: a limit that is missed by less holds
+# A limit that depends on the active ones is let go if it is missed by no more than these shares of
+# the step, of the longest so far, and of a scale.
+NEGLIGIBLE = (10.0 * DEPENDENT, 1e-13, 1e-14)
 INSTALMENT = 2**24  # multiplications, roughly: some hundredths of a second
 SOLVED, FAILED, UNFINISHED = range(3)
 
@@ -27,11 +32,14 @@ def _most_violated(state: Sqp, task: Task, step: Floats, least: float) -> tuple[
     """The limit that this step misses farthest, or 0, and by how much in its own units."""
     program, columns, chosen, missed = state.program, state.norms.size, 0, 0.0
     ranges = task.problem.ranges
-    for k in range(1, columns):
+    for k in range(1, state.run.rows):
         if not program.held[k]:
-            low, high = ranges.low[k], ranges.high[k]
+            low, high = state.sides[0, k], state.sides[1, k]
             # Where rounding exceeds the tolerance, aim inside.
-            margin = clip(4.0 * state.rounding[k] - ranges.limits.tol, 0.0, 0.5 * (high - low))
+            margin = CLEARANCE * state.rounding[k] - ranges.limits.tol
+            if ranges.kept[state.owners[k]]:
+                margin = max(margin, state.run.margin * state.norms[k])
+            margin = clip(margin, 0.0, 0.5 * (high - low))
             level = program.levels[k] + dot(state.slopes[k], step)
             over = level - clip(level, low + margin, high - margin)
             if state.norms[k] == 0.0 and abs(over) <= ranges.limits.tol:
@@ -139,10 +147,10 @@ def _choose_limit(state: Sqp, task: Task, step: Floats) -> None:
     to_step(state, step)
     length = math.sqrt(dot(step, step))
     run.longest, run.dual, run.taken = max(run.longest, length), 0.0, run.taken + 1
-    run.limit, run.missed = _most_violated(state, task, step, 1e-15 * run.longest)
+    run.limit, run.missed = _most_violated(state, task, step, MISSED * run.longest)
     norm = state.norms[run.limit] if run.limit < state.norms.size else 1.0
-    run.negligible = (
-        abs(run.missed) < (10.0 * DEPENDENT * length + 1e-13 * run.longest + 1e-14) * norm
+    run.negligible = abs(run.missed) < norm * (
+        NEGLIGIBLE[0] * length + NEGLIGIBLE[1] * run.longest + NEGLIGIBLE[2]
     )
     state.program.held[run.limit] = 1
 
@@ -164,7 +172,7 @@ def advance(state: Sqp, task: Task) -> int:
     """One instalment. Once SOLVED, the step and its multipliers are written."""
     program, run, step, spent = state.program, state.program.run, state.step, 0
     while spent < INSTALMENT:
-        spent += step.size * (4 * (run.active + state.run.stored) + state.norms.size + 16)
+        spent += step.size * (4 * (run.active + state.run.stored) + state.run.rows + 16)
         if run.limit == 0:
             _choose_limit(state, task, step)
         if run.limit == 0:
@@ -173,6 +181,6 @@ def advance(state: Sqp, task: Task) -> int:
                 if program.active[j] < state.norms.size:
                     state.multipliers[program.active[j]] = program.duals[j] / program.lengths[j]
             return SOLVED if dot(step, step) < math.inf else FAILED
-        if run.taken >= 4 * program.held.size or not _take_in(state):
+        if run.taken >= 4 * (state.run.rows + step.size) or not _take_in(state):
             return FAILED
     return UNFINISHED

@@ -5,8 +5,7 @@ from fastapp.kernels.glue.jit import inner
 from ..endings import GOING, SETTLED
 from ..probes import write
 from ..task import Task
-from . import start
-from . import tell as take_step
+from . import advance, start
 from .state import Sqp, new
 
 __all__ = ["begin", "new", "tell", "write"]
@@ -20,4 +19,4 @@ def begin(state: Sqp, task: Task) -> int:
 @inner()
 def tell(state: Sqp, task: Task, rows: int) -> int:
     """It ends SETTLED, as near to feasible as it can get."""
-    return GOING if take_step(state, task, rows) == GOING else SETTLED
+    return GOING if advance(state, task, rows) == GOING else SETTLED

@@ -1,11 +1,13 @@
 """The slopes of f and of every constraint, from the same probes along the axes."""
 
+from fastapp.kernels.engine.constraints import is_refused
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.weighting import dot
 
 from ..probes import ask_axis, beside, gradient_rows
 from ..task import Task
+from . import cuts
 from .state import SLOPES, Sqp
 
 EPSILON = 2.0**-52
@@ -35,22 +37,26 @@ def read(state: Sqp, task: Task, rows: int) -> None:
         a = (task.probes.at[j] - task.x[i]) / task.scale[i]
         b = (task.probes.at[other] - task.x[i]) / task.scale[i]
         state.run.variable, state.bends[i] = state.run.variable + 1, 0.0
-        for k in range(state.norms.size):
+        refused = is_refused(readings[j]) or is_refused(readings[other])
+        state.run.one_sided |= refused
+        for k in range(task.reading.size):
             first = (readings[j, k] - task.reading[k]) / a
             second = (readings[other, k] - task.reading[k]) / b
             half_curvature = (first - second) / (a - b)
             if mirrored and math.isfinite(half_curvature):
                 state.slopes[k, i] = first - a * half_curvature
                 state.bends[i] += 2.0 * state.multipliers[k] * half_curvature * a * a
-            else:  # beside a wall, the other side must do
-                slope = first if math.isfinite(first) else second
-                state.slopes[k, i] = slope if math.isfinite(slope) else 0.0
+                cuts.suspect(state, k, (first - second) * (state.run.level == MIRRORED))
+            elif math.isfinite(first) or math.isfinite(second):  # beside a wall, one side must do
+                state.slopes[k, i] = first if math.isfinite(first) else second
+            elif not refused:  # in a corner of kept constraints, the last slope must
+                state.slopes[k, i] = 0.0
 
 
 @inner()
 def measure(state: Sqp, task: Task) -> None:
     """Each column's steepness, and the rounding in it, from its size and from x's."""
-    for k in range(state.norms.size):
+    for k in range(task.reading.size):
         slopes = state.slopes[k]
         total = abs(task.reading[k]) if math.isfinite(task.reading[k]) else 0.0
         for i in range(slopes.size):

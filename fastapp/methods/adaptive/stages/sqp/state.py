@@ -8,13 +8,15 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 from ..task import Shape
 
 # What the open batch is for. It is empty while a step, or a correction to one, is being solved for.
-START, SLOPES, LINE, SUSPECTS, BRACKET, STEP, CORRECTION = range(7)
+START, SLOPES, LINE, SUSPECTS, BRACKET, CUT, STEP, CORRECTION = range(8)
+SMOOTH, SUSPECTED, CUTTING = range(3)
 MEMORY = 2**19  # numbers in the metric's factors, unless that would be fewer than 8 of them
+CUTS_A_VARIABLE = 4  # unless they would take more than MEMORY
 MOST_ACTIVE = 2**22  # numbers in the basis of the active constraints
 
 
 class Program(Struct):
-    """One step's quadratic program. Limits are numbered as a reading's columns, then the bounds."""
+    """One step's quadratic program. Limits are numbered as the rows of slopes, then the bounds."""
 
     run: Record
     basis: Floats  # orthonormal rows that span the active limits' normals
@@ -25,7 +27,7 @@ class Program(Struct):
     shares: Floats
     held: Ints  # by limit: whether it is active, or to be left alone
     normal: Floats
-    levels: Floats  # the reading from which the step is planned
+    levels: Floats  # by row: the values from which the step is planned
 
 
 class Sqp(Struct):
@@ -34,7 +36,10 @@ class Sqp(Struct):
     radius: Floats  # at which the function should be smooth
     low: Floats  # the bounds, with any hidden ones
     high: Floats
-    slopes: Floats  # a row for each column of a reading
+    slopes: Floats  # a row for each column of a reading, then one for each cut
+    owners: Ints  # the column that each row stands for
+    sides: Floats  # (2, rows): the range of each row
+    kinks: Ints  # by column: SMOOTH, SUSPECTED or CUTTING
     norms: Floats  # the greatest length that each row has had
     rounding: Floats  # in each column
     multipliers: Floats
@@ -49,6 +54,7 @@ class Sqp(Struct):
     steps: Floats
     turns: Floats
     uncorrected: Floats  # the step, the plan and the multipliers, while a correction is tried
+    aside: Floats  # the reading where a cut is being measured
     program: Program
 
 
@@ -83,11 +89,20 @@ def new(shape: Shape) -> Sqp:
         gain=0.0,  # of the last try
         loss=0.0,  # and by how much
         suspicious=False,  # whether a jump may be a hidden bound; not once one has proved not to be
+        one_sided=False,  # whether any of these probes was refused
+        margin=0.0,  # in scales: how far within kept constraints to stay
+        rows=0,  # of slopes that are in use
+        cutting=False,  # whether any column has given way to cuts
+        convex=True,  # whether all cuts have stayed valid
+        has_moved=False,  # whether the cut in the making is at a new x
+        offset=0.0,  # of a cut's probes
+        corrections=0,  # in a row, of steps that were refused
         walled=False,  # whether one has been found
         before_wall=0.0,
         beyond_wall=0.0,
     )
     memory = max(min(10 * dim + 20, MEMORY // dim), 8)
+    rows = columns + max(min(CUTS_A_VARIABLE * dim + 10, MEMORY // dim), 8)
     most = min(dim + 1, MOST_ACTIVE // dim + 1)
     progress = record(
         active=0,
@@ -103,23 +118,27 @@ def new(shape: Shape) -> Sqp:
         basis=zeros(most, dim + 1),
         triangle=zeros(most, most),
         active=zeros(most, dtype=np.int64),
-        held=zeros(columns + dim, dtype=np.int64),
+        held=zeros(rows + dim, dtype=np.int64),
         normal=zeros(dim + 1),
-        levels=zeros(columns),
+        levels=zeros(rows),
         **{name: zeros(most) for name in ("duals", "lengths", "shares")},
     )
     by_variable = ("step", "moved", "radius", "low", "high", "bends", "before", "diagonal")
-    by_column = ("norms", "rounding", "multipliers", "weights")
+    by_row = ("norms", "rounding", "multipliers", "weights")
     return Sqp(
         run,
         np.setdiff1d(np.arange(dim), shape.integers),
         point=zeros(1, dim),
-        slopes=zeros(columns, dim),
+        slopes=zeros(rows, dim),
+        owners=np.arange(rows),
+        sides=zeros(2, rows),
+        kinks=zeros(columns, dtype=np.int64),
+        aside=zeros(columns),
         plan=zeros(dim + 1),
         steps=zeros(memory, dim),
         turns=zeros(memory, dim),
-        uncorrected=zeros(2 * dim + 1 + columns),
+        uncorrected=zeros(2 * dim + 1 + rows),
         program=program,
         **{name: zeros(dim) for name in by_variable},
-        **{name: zeros(columns) for name in by_column},
+        **{name: zeros(rows) for name in by_row},
     )

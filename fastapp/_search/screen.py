@@ -1,0 +1,130 @@
+"""`keep_feasible`: what happens to a batch before `fun` sees it.
+
+Its points are moved onto the kept equalities, which chance would never meet. Those that then
+violate a kept constraint are refused. A method is told the equalities' values at the points that it
+asked for, so that its own points stay on them too.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._input.constraints import Rules
+from .._input.objective import Check
+from ..kernels.engine.ledger import Ledger
+from ..kernels.engine.stepping import refuse
+from ..kernels.glue.jit import Floats
+from .plan import Plan
+
+STEPS = 20  # of a projection
+ROUNDING = 4 * 2.0**-52
+ON_BOUND = 1e-12  # the weight of a variable there: it moves only if no other can
+OFFSET = 1e-7  # in scales, for a function's slope
+Read = Callable[[Floats], Floats]
+
+
+def kept_parts(
+    rules: Rules, checks: Sequence[Check], points: Floats, vectorized: bool
+) -> list[list[Floats]]:
+    """Each function's values at each point; a NaN for those that are not kept."""
+    unknown = [np.full(1, np.nan)] * len(points)
+    columns = [unknown] * len(rules.functions)
+    for k, check in enumerate(checks):
+        if rules.functions[k].kept:
+            columns[k] = (
+                list(check.at_rows(points)) if vectorized else [check.at(x) for x in points]
+            )
+    return [[column[j] for column in columns] for j in range(len(points))]
+
+
+class Screen:
+    """For one batch. Points have only the free variables."""
+
+    def __init__(self, plan: Plan, ledger: Ledger, functions: Read) -> None:
+        """`functions` gives the constraint functions' columns at full points."""
+        assert ledger.constraints is not None
+        self._ledger, self._constraints, self._functions = ledger, ledger.constraints, functions
+        ranges = ledger.constraints.ranges
+        self._tol, self._first_linear = plan.rules.tol, 1 + sum(plan.rules.columns)
+        self._equal = np.flatnonzero(ranges.kept * (ranges.low == ranges.high))
+        self._scale = np.where(plan.problem.whole, 0.0, plan.problem.scale)[ledger.free]
+
+    def _read(self, points: Floats, call: bool = True) -> Floats:
+        ledger, constraints, first = self._ledger, self._constraints, self._first_linear
+        readings = np.full((len(points), constraints.best.size), np.nan)
+        if call and first > 1:
+            full = np.tile(ledger.template, (len(points), 1))
+            full[:, ledger.free] = points
+            readings[:, 1:first] = self._functions(full)
+        with np.errstate(all="ignore"):  # einsum rounds alike for any number of points
+            readings[:, first:] = np.einsum("ji,ki", points, constraints.matrix) + constraints.shift
+        return readings
+
+    def _misses(self, points: Floats) -> Floats:
+        readings = self._read(points, self._equal[0] < self._first_linear)
+        return readings[:, self._equal] - self._constraints.ranges.low[self._equal]
+
+    def _slopes(self, points: Floats, misses: Floats) -> Floats:
+        """(points, equalities, variables)."""
+        ledger, is_linear = self._ledger, self._equal >= self._first_linear
+        slopes = np.zeros((*misses.shape, points.shape[1]))
+        for i in np.flatnonzero(self._scale) if not is_linear.all() else ():
+            moved, step = points.copy(), OFFSET * self._scale[i]
+            moved[:, i] += np.where(points[:, i] + step <= ledger.high[i], step, -step)
+            moved[:, i] = np.maximum(moved[:, i], ledger.low[i])
+            there = self._misses(moved)
+            with np.errstate(all="ignore"):
+                slopes[:, :, i] = (there - misses) / (moved - points)[:, i, None]
+        slopes[:, is_linear] = self._constraints.matrix[self._equal[is_linear] - self._first_linear]
+        return np.where(np.isfinite(slopes), slopes, 0.0)
+
+    @np.errstate(all="ignore")
+    def _newton(self, points: Floats, misses: Floats, slopes: Floats, free: Floats) -> Floats:
+        """The shortest step, where a variable moves the less the nearer it is to a bound."""
+        room = np.minimum(points - self._ledger.low, self._ledger.high - points)
+        weights = np.sqrt(np.clip(room / (self._scale + ~(self._scale > 0)), ON_BOUND, 1.0))
+        weights *= self._scale * free
+        rows = slopes * weights[:, None]
+        norms = np.abs(rows).max(axis=2, keepdims=True)
+        norms[norms == 0] = 1.0
+        steps = (np.linalg.pinv(rows / norms) @ (misses[..., None] / norms))[..., 0]
+        return points - weights * np.where(np.isfinite(steps), steps, 0.0)
+
+    def _project(self, points: Floats, misses: Floats, slack: float) -> Floats:
+        """Points that miss by `slack` at most stay where they are."""
+        points, misses, free = points.copy(), misses.copy(), np.ones_like(points)
+        rows = np.flatnonzero(np.abs(misses).max(axis=1) > slack)
+        for _ in range(STEPS):
+            rows = rows[np.isfinite(misses[rows]).all(axis=1)]
+            if not rows.size:
+                break
+            slopes = self._slopes(points[rows], misses[rows])
+            wanted = self._newton(points[rows], misses[rows], slopes, free[rows])
+            points[rows] = np.clip(wanted, self._ledger.low, self._ledger.high)
+            free[rows] *= points[rows] == wanted
+            misses[rows] = self._misses(points[rows])
+            with np.errstate(all="ignore"):
+                rounding = ROUNDING * np.abs(slopes * points[rows, None]).sum(axis=2)
+            rows = rows[(np.abs(misses[rows]) > np.minimum(rounding, self._tol)).any(axis=1)]
+        return points
+
+    def apply(self) -> None:
+        """If a constraint function raises, the ledger is as it was."""
+        ledger, constraints, ranges = self._ledger, self._constraints, self._constraints.ranges
+        count = int(ledger.tally["rows"])
+        points = ledger.points[:count]
+        if self._equal.size:
+            asked = self._misses(points)
+            points = self._project(points, asked, 0.0 if ledger.tally["nit"] else self._tol)
+        readings, kept = self._read(points), ranges.kept > 0
+        with np.errstate(all="ignore"):
+            failed = np.where(np.isfinite(ranges.high), np.inf, -np.inf)  # NaN means "not called"
+            readings = np.where(np.isnan(readings) & kept, failed, readings)
+            beyond = np.maximum(ranges.low - readings, readings - ranges.high)
+            if self._equal.size:
+                drift = asked + ranges.low[self._equal] - readings[:, self._equal]
+                constraints.drift[:count, self._equal] = np.where(np.isfinite(drift), drift, 0.0)
+        refused = np.flatnonzero((beyond[:, kept] > self._tol).any(axis=1))
+        ledger.points[:count], constraints.readings[refused] = points, readings[refused]
+        refuse(ledger, refused)
+        ledger.tally["placed"] = ledger.tally["screened"] = True
