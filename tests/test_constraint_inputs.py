@@ -52,7 +52,7 @@ def test_an_empty_option_changes_nothing(none):
         ({"constraints": LinearConstraint([1, np.nan], 0)}, "finite"),
         ({"constraints": NonlinearConstraint(sum, 1, 0)}, "lb <= ub"),
         ({"constraints": NonlinearConstraint(sum, [0, 0], [1, 1, 1])}, "2 values in lb"),
-        ({"constraints": NonlinearConstraint(sum, 0, 1, keep_feasible=True)}, "keep_feasible"),
+        ({"constraints": NonlinearConstraint(sum, [0, 0], 1, keep_feasible=[1, 0, 1])}, "3 val"),
         ({"constraints": NonlinearConstraint(None, 0, 1)}, r"constraints\.fun"),
         ({"constraints": {"type": "less", "fun": sum}}, "ineq"),
         ({"constraints": {"type": "eq", "func": sum}}, "func"),

@@ -119,10 +119,8 @@ def _sides(name: str, lb: Any, ub: Any, keep_feasible: Any) -> Sides:
     kept = vector(f"{name}.keep_feasible", keep_feasible) != 0
     if not kept.any() or kept.all():
         kept = kept[:1]
-    if kept.size != 1 and max(low.size, high.size) not in (1, kept.size):
-        raise ValueError(
-            f"{name} has {kept.size} values in keep_feasible, but {max(low.size, high.size)} in lb and ub"
-        )
+    if kept.size != 1 and (size := max(low.size, high.size)) not in (1, kept.size):
+        raise ValueError(f"{name} has {kept.size} values in keep_feasible, but {size} in lb and ub")
     low, high, kept = np.broadcast_arrays(low, high, kept)
     if (i := first_bad((low <= high) & (low < np.inf) & (high > -np.inf))) is not None:
         raise ValueError(

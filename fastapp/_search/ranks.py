@@ -6,6 +6,8 @@ from ..kernels.glue.jit import Floats, Record
 
 FEWEST = 4  # values, all distinct, for a batch to show anything
 ALIKE = 1e-6  # of their range: as near as single precision gets
+# Probes of a symmetric function are alike too, but not for a whole search.
+LEAST_BATCHES, LEAST_A_VARIABLE = 4, 100
 
 
 @np.errstate(all="ignore")
@@ -21,3 +23,7 @@ def compare_with_last(tally: Record, values: Floats) -> None:
         tally["ranked"] = tally["ranked"] + 1 if same_sum or same_ends else -1
     tally["last_count"], tally["last_sum"] = values.size, total
     tally["last_low"], tally["last_high"] = low, high
+
+
+def were_ranks(tally: Record, dim: int) -> bool:
+    return bool(tally["ranked"] >= LEAST_BATCHES and tally["nfev"] >= LEAST_A_VARIABLE * dim)

@@ -11,6 +11,7 @@ from ..kernels.engine.constraints import HUGE, UNFIT, decompress
 from ..kernels.engine.ledger import MOST_MINIMA, REFUSALS, Ledger, expand, record_row, trace_row
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
+from .ranks import were_ranks
 from .search import Search
 
 MESSAGES = {
@@ -90,6 +91,8 @@ def _status(search: Search, cause: Status, now: _Standing) -> Status:
             return Status.NO_FINITE_VALUE
         if now.reading is not None and now.value > UNFIT:
             return Status.INFEASIBLE
+        if were_ranks(search.ledger.tally, search.dim):
+            return Status.INCOMPARABLE
     if status in _OUT_OF_BUDGET and search.plan.limits.target is None and search.plan.all_fixed:
         return Status.CONVERGED
     if status is Status.CONVERGED and not search.ledger.tally["varied"]:

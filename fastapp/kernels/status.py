@@ -25,4 +25,3 @@ class Status(IntEnum):
 # Plain integers for the kernels.
 RUNNING, CONVERGED, TARGET = int(Status.RUNNING), int(Status.CONVERGED), int(Status.TARGET)
 MAX_EVALS, MAX_ITER, UNBOUNDED = int(Status.MAX_EVALS), int(Status.MAX_ITER), int(Status.UNBOUNDED)
-INCOMPARABLE = int(Status.INCOMPARABLE)

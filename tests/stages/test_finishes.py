@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from fastapp import functions
-from fastapp.methods.adaptive.stages import assessment, endings, integer_steps, quasi_newton, sqp
+from fastapp.methods.adaptive.stages import assessment, endings, quasi_newton, sqp
+from fastapp.methods.adaptive.stages.integers import steps as integer_steps
 from fastapp.methods.adaptive.stages.quasi_newton import model
 
 from .driving import Driver, compiled

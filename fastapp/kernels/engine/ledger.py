@@ -15,14 +15,13 @@ from ..glue.jit import Array, Floats, Ints, Record, inner, kernel, lane
 from ..glue.struct import Struct, record, records
 from ..numerics.placing import copy
 from ..numerics.weighting import argmin
-from ..status import CONVERGED, INCOMPARABLE, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
+from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
 from .constraints import UNFIT, Constraints, complete, decompress, is_refused
 from .grid import Grid, make_room, remember
 
 MOST_MINIMA = 32
 MOST_PARTS, NO_JOB = 257, -1
 REFUSALS, FREE_REFUSALS = 10.0, 100_000  # for each evaluation of the budget, and besides
-RANKED = 4  # batches in a row that were told the same values as the one before
 WITNESSES = 7  # rows that one is chosen from
 
 
@@ -72,8 +71,8 @@ def new_tally() -> Record:
         witness_at=0,  # the iteration that it is from
         minima=0,
         varied=False,  # whether two values have ever differed
-        ranked=0,  # see RANKED; -1 once two batches have differed
-        last_count=0,  # of the last batch that could show that, with the sum and the ends of its values
+        ranked=0,  # batches that were told the same values as the last; -1 once one was not
+        last_count=0,  # the size, sum and ends of the last batch that could show that
         last_sum=0.0,
         last_low=0.0,
         last_high=0.0,
@@ -254,8 +253,6 @@ def verdict(ledger: Ledger) -> int:
     best = _attained(ledger, record_row(ledger) if spent else -1)
     if best == -math.inf:
         return UNBOUNDED
-    if tally.ranked >= RANKED:
-        return INCOMPARABLE
     if ledger.noise is not None:
         best = _attained(ledger, -1) if ledger.noise.error < math.inf else math.inf
     if best <= limits.target:

@@ -13,6 +13,7 @@ from fastapp.kernels.status import CONVERGED, UNBOUNDED
 
 from ..searches.state import STARTING, LocalSearch
 from ..stages.endings import BEHIND, PAUSED, RAN_AWAY, SETTLED
+from ..stages.task import CREEPING, RESUMED
 from ..table import STAGE
 from . import stopping
 from .outcomes import LESS_VIOLATION, restart_wait
@@ -21,6 +22,7 @@ from .state import EXPLORE, State
 
 STAY = 100.0  # evaluations a variable that a descent spends on the floor, at least
 OUTSTAY = 4.0  # and against all the evaluations before it
+CLEAR = 4.0  # standard errors of a mean: about three of the difference of two
 DIVE = 0.1  # of the record's radius: a narrow well may lie hidden beneath the floor
 
 
@@ -45,12 +47,18 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
     if noise.leading:
         noise.support = task.run.support
         copy(state.record_radius, task.radius)
-    if run.ending == SETTLED and _is_progress(state, ledger):
+    # Along a shallow valley no one assessment shows a gain, but they add up.
+    has_crept = noise.leading and task.run.value + CLEAR * task.run.accuracy < state.evidence.record
+    has_gained = has_crept or run.ending == SETTLED
+    is_progress = has_gained and _is_progress(state, ledger)
+    if is_progress or (has_gained and ledger.tally.best < UNFIT):
         state.evidence.record = ledger.tally.best
+    if is_progress:
         restart_wait(state.evidence, ledger.tally.nfev)
         copy(state.chain, ledger.best_x)
     if run.lead_ending == PAUSED:
-        run.status, run.unrivalled, task.run.resume = STARTING, False, 1
+        run.status, run.unrivalled = STARTING, False
+        task.run.resume = CREEPING if has_crept and run.ending != SETTLED else RESUMED
         task.run.rival_support = 0.0 if noise.leading else noise.support
         return
     state.evidence.broad_since += 1

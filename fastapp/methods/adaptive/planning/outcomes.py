@@ -66,11 +66,12 @@ def _read(state: State, ledger: Ledger, search: LocalSearch) -> Outcome:
 def _is_unbounded(state: State, ledger: Ledger, ending: int, value: float) -> bool:
     if ledger.constraints is None and not state.problem.integers.size:
         return ending == RAN_AWAY and value <= ledger.tally.best
-    strayed = False  # rounding stops such a search long before it would call itself a runaway
+    # Rounding keeps the best point, which must be feasible and whole, far behind a runaway.
+    strayed, state.run.ran_away = False, state.run.ran_away or ending == RAN_AWAY
     for i in range(state.scale.size):
         way = (ledger.best_x[i] - state.origin[i]) / state.scale[i]
         is_open = math.isinf(ledger.high[i] if way > 0 else ledger.low[i])
-        strayed |= is_open and abs(way) > (RUNAWAY if ending == RAN_AWAY else ASTRAY)
+        strayed |= is_open and abs(way) > (RUNAWAY if state.run.ran_away else ASTRAY)
     return strayed and ledger.tally.best < UNFIT
 
 

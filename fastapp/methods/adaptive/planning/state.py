@@ -108,6 +108,7 @@ def new_state(
         sponsor=NONE,  # the stage that follow-ups are charged to
         follow_ups=0,  # in a row
         rescaled=False,  # whether the scales have been tested at the best point
+        ran_away=False,  # whether any search has
         chain=math.inf,  # its value
         failures=0,  # hops from it that found nothing lower
     )

@@ -19,7 +19,7 @@ from ..stages.endings import (
     SOLVED,
     UNMOVED,
 )
-from ..stages.task import round_integers
+from ..stages.task import RESUMED, ROUGH_THERE, round_integers
 from ..table import NONE
 from .calling import BEGIN, TELL, WRITE, call_stage
 from .state import ENDED, RUNNING, STARTING, LocalSearch
@@ -50,7 +50,7 @@ def _after_first_finish(search: LocalSearch, ending: int) -> int:
     run, task = search.run, search.task
     was_trial, task.run.cautious, run.ending = task.run.cautious, False, ending
     if was_trial and run.lead_ending == PAUSED and ending in (ROUGH, RIPPLED):
-        task.run.resume, run.unrivalled = 1 + (ending == ROUGH), False
+        task.run.resume, run.unrivalled = ROUGH_THERE if ending == ROUGH else RESUMED, False
         return run.lead
     return NONE if ending in (BEHIND, RIPPLED) else search.finish.second
 

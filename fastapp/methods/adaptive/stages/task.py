@@ -11,6 +11,8 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.normal import stream, uniform
 
 LEAST_CAPACITY = 33  # rows that a stage may count on
+# Why a stage goes on from a pause. It also counts the tries of a finish that it has used up.
+RESUMED, ROUGH_THERE, CREEPING = 1, 2, 3
 CHOICES = 1 << 40  # the streams from here on belong to no row
 
 
@@ -75,7 +77,7 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         accuracy=0.0,  # how far that may be above the minimum's
         rival=math.inf,  # the value to beat
         cautious=False,  # whether a finish is to give up if f ripples within the radius
-        resume=0,  # nonzero to go on from a pause: 2 if f is rough there, and 1 if not
+        resume=0,  # nonzero to go on from a pause
         earlier=0,  # searches that began with this stage before
         agreed=0,  # those of them that came back to the record
         width=0,  # rows that cost no more time than one does

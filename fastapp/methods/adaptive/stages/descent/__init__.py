@@ -56,7 +56,7 @@ def resume(state: Descent, task: Task) -> int:
     run.pauses += task.run.resume
     run.pause_at = run.widest * BACKOFF ** float(run.pauses)
     if state.floor is not None:
-        noise_floor.resume(state, task)
+        noise_floor.resume(state, state.floor, task)
     return draw(state, task)
 
 
@@ -152,7 +152,8 @@ def tell(state: Descent, task: Task, rows: int) -> int:
     value = task.values[middle]
     copy(state.evaluated, task.x)
     if state.lagrangian is not None:
-        rise = lagrangian.rank(state.lagrangian, task, rows, middle)
+        on_floor = False if state.floor is None else state.floor.run.held > 0.0
+        rise = lagrangian.rank(state.lagrangian, task, rows, middle, on_floor)
         run.best, run.best_median = run.best + rise, run.best_median + rise
     ending = _iterate(state, task, rows)
     if state.floor is None:

@@ -14,6 +14,7 @@ from .state import Lagrangian
 from .step import path_rate
 
 MEMORY = 0.7  # the weight of earlier batches in a spread
+SOFTER = 0.15  # of the stiffness and the rate, on the noise floor, where the centre wanders
 
 
 @inner()
@@ -39,6 +40,15 @@ def _value(state: Lagrangian, task: Task, reading: Floats) -> float:
 
 
 @inner()
+def _tangent(state: Lagrangian, task: Task, reading: Floats, center: Floats) -> float:
+    """The value, with each constraint's term straightened at the centre."""
+    total = reading[0]
+    for k in range(1, reading.size):
+        total += _pull(state, task, k, center[k]) * (reading[k] - center[k])
+    return total if total == total else math.inf
+
+
+@inner()
 def _spread(state: Lagrangian, readings: Floats, k: int, tilted: bool) -> float:
     """The mean change in column k from row to row; if `tilted`, with the multipliers' terms."""
     total, count = 0.0, 0
@@ -53,7 +63,7 @@ def _spread(state: Lagrangian, readings: Floats, k: int, tilted: bool) -> float:
 
 
 @inner()
-def _stiffen(state: Lagrangian, task: Task, rows: int) -> None:
+def _stiffen(state: Lagrangian, task: Task, rows: int, firmness: float) -> None:
     readings, spreads, design = task.readings[:rows], state.spreads, task.problem.design
     for k in range(spreads.size):
         spread = math.inf
@@ -65,22 +75,28 @@ def _stiffen(state: Lagrangian, task: Task, rows: int) -> None:
     for k in range(1, spreads.size):
         size = spreads[k] or abs(excess(task.problem.ranges, k, readings[rows - 1, k]))
         size = size if 0.0 < size < math.inf else 1.0
-        state.stiffness[k] = design.stiffness / task.x.size * (spreads[0] or 1.0) / size / size
+        stiffness = firmness * design.stiffness / task.x.size
+        state.stiffness[k] = stiffness * (spreads[0] or 1.0) / size / size
 
 
 @inner()
-def rank(state: Lagrangian, task: Task, rows: int, middle: int) -> float:
-    """Replace the values. Returns how much the change of function raised the centre's, `middle`."""
-    center = task.readings[middle]
+def rank(state: Lagrangian, task: Task, rows: int, middle: int, on_floor: bool) -> float:
+    """Replace the values. Returns how much the change of function raised the centre's, `middle`.
+
+    The noise floor keeps the radius wide, so a term that bends only outside would push the centre inward.
+    """
+    center, firmness = task.readings[middle], SOFTER if on_floor else 1.0
     before = _value(state, task, center)
-    rate = task.problem.design.follow * path_rate(middle // 2, task.x.size)
+    rate = firmness * task.problem.design.follow * path_rate(middle // 2, task.x.size)
     for k in range(1, center.size):
         change = _pull(state, task, k, center[k]) - state.multipliers[k]
         if state.stiffness[k] and math.isfinite(change):
             state.multipliers[k] += rate * change
-    _stiffen(state, task, middle + 1)
+    _stiffen(state, task, middle + 1, firmness)
     for j in range(rows):
         if not is_refused(task.readings[j]):  # or else its violation must rank it
             task.values[j] = _value(state, task, task.readings[j])
-    rise = task.values[middle] - before
+            if on_floor and task.values[j] < math.inf and task.values[middle] < math.inf:
+                task.values[j] = _tangent(state, task, task.readings[j], center)
+    rise = 0.0 if on_floor else task.values[middle] - before
     return rise if abs(rise) < UNFIT else 0.0

@@ -3,6 +3,8 @@
 There it gains by averaging instead, over larger batches and over its own past centres (Polyak and
 Juditsky, 1992). The centre is evaluated several times in each batch to measure the noise. Only
 comparisons count, so its size and its tails do not matter.
+
+Noise that fades with f has no floor: a wide radius would add as much of it as of signal.
 """
 
 from fastapp.kernels.glue.ieee import math
@@ -10,7 +12,7 @@ from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import clip, copy
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY
-from ..task import Task
+from ..task import CREEPING, Task
 from .state import Descent, Floor
 from .step import path_rate, set_pairs
 
@@ -21,6 +23,11 @@ MARGIN = 2.0  # a difference counts as a signal if it is this many times the noi
 LEVEL = 0.5  # below this contrast the descent is on the floor, and below 0 it widens
 RESPONSE = 1.5  # to the contrast, against the path's rate
 RECENCY = 2.0  # the average weighs later centres more, and so forgets the way down
+FEWEST_SAMPLES, MOST_SAMPLES = 10, 40  # that the noise's level is averaged over
+FADED = 1.1  # the fall in its logarithm that shows it to fade with f
+FADING_SIGNAL = 0.7  # of f: under such noise, a difference that always counts as a signal
+LEARNING = 0.6  # of the metric's usual rate: on the floor, ranks are mostly noise
+MOVING = 0.3  # of the average's memory that is kept, when it proves to be creeping downhill
 SPACING, LEAST_SPACING = 0.06, 60  # between pauses: a share of all the evaluations so far, and more
 
 
@@ -48,19 +55,34 @@ def restart_pairs(dim: int) -> int:
 @inner()
 def begin(state: Descent, floor: Floor, task: Task) -> None:
     floor.run.fewest, floor.run.held, floor.run.contrast = state.run.pairs, 0.0, LEVEL
-    state.run.pause_by = LEAST_SPACING
+    floor.run.samples, floor.run.drift, state.run.pause_by = 0, state.run.drift, LEAST_SPACING
     copy(floor.mean, task.x)
     _size_batch(state, floor, task)
 
 
 @inner()
-def _contrast(state: Descent, floor: Floor, task: Task) -> float:
+def _is_fading(state: Descent, floor: Floor, task: Task) -> bool:
+    """Measure the noise again. Returns whether it is far below what it has been."""
+    run, middle = floor.run, 2 * state.run.pairs
+    for j in range(middle, middle + run.repeats):
+        noise = abs(task.values[j + 1] - task.values[j])
+        if 0.0 < noise < math.inf:
+            run.samples += 1
+            run.level += (math.log(noise) - run.level) / min(run.samples, MOST_SAMPLES)
+            run.loudest = max(run.loudest, run.level if run.samples > FEWEST_SAMPLES else -math.inf)
+    return run.level < run.loudest - FADED
+
+
+@inner()
+def _contrast(state: Descent, floor: Floor, task: Task, is_fading: bool) -> float:
     """From -1 to 1: whether the other points differ from the centre by more than its repeats do."""
-    f = task.readings[:, 0] if task.reading.size else task.values
+    f = task.values
     middle, count, total = 2 * state.run.pairs, floor.run.repeats + 1, 0
     for j in range(middle):
         here, again = f[middle + j % count], f[middle + (j + 1) % count]
         signal, noise = abs(f[j] - here), MARGIN * abs(again - here)
+        if is_fading:
+            noise = min(noise, FADING_SIGNAL * max(abs(here), abs(again)))
         total += -1 if signal < noise else 1
     return total / middle
 
@@ -70,8 +92,12 @@ def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
     """Average the centre, keep the radius above the floor, and size the next batch."""
     run, center = floor.run, task.x
     rate = RESPONSE * path_rate(state.run.pairs, center.size)
-    run.contrast += (_contrast(state, floor, task) - run.contrast) / MEMORY
-    if run.contrast < LEVEL:
+    is_fading = _is_fading(state, floor, task)
+    run.contrast += (_contrast(state, floor, task, is_fading) - run.contrast) / MEMORY
+    on_floor = run.contrast < LEVEL
+    state.run.drift = 0.0 if on_floor and is_fading else run.drift
+    state.run.learning = LEARNING if on_floor else 1.0
+    if on_floor:
         run.held, state.run.stalled = run.held + rows, 0
     else:
         run.held *= 1.0 - rate * (run.contrast - LEVEL)
@@ -87,8 +113,9 @@ def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
 
 
 @inner()
-def resume(state: Descent, task: Task) -> None:
+def resume(state: Descent, floor: Floor, task: Task) -> None:
     run = task.run
+    floor.run.held *= MOVING if run.resume == CREEPING else 1.0
     state.run.pause_by = run.spent + int(SPACING * (run.elapsed + run.spent)) + LEAST_SPACING
 
 

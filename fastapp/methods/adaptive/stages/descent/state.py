@@ -62,6 +62,10 @@ def _new_floor(dim: int) -> Floor:
     run = record(
         contrast=0.0,
         held=0.0,  # evaluations on the floor; they fade while it is clear of it
+        level=0.0,  # the logarithm of the noise at the centre, averaged
+        loudest=-math.inf,  # the highest that has been, in any descent
+        samples=0,  # of the noise, in this one
+        drift=0.0,  # the descent's own
         fewest=0,  # pairs
         repeats=0,  # of the centre, in the next batch
     )
@@ -82,6 +86,7 @@ def new(shape: Shape) -> Descent:
             full=False,
             rotating=dim > max(FULL_LIMIT, 1.5 * most_pairs),  # whether one vector gives them all
             drift=0.0,
+            learning=1.0,  # a factor on the rate at which pairs shape the full metric
             path_variance=0.0,  # of one component of a path that is pure noise
             log_step=0.0,  # the step, against the weighted mean's own
             holding=False,

@@ -5,12 +5,23 @@ However it ends, it then steps to the nearest feasible point that it can find.
 """
 
 from fastapp.kernels.engine.constraints import UNFIT, is_refused
-from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.numerics.weighting import dot
 
-from ..endings import ASTRAY, BEHIND, GOING, HOPE, IN_REACH, LOCATED, RIPPLED, ROUGH, SETTLED, SHORT
+from ..endings import (
+    ASTRAY,
+    BEHIND,
+    GOING,
+    HOPE,
+    IN_REACH,
+    LOCATED,
+    RAN_AWAY,
+    RIPPLED,
+    ROUGH,
+    SETTLED,
+    SHORT,
+)
 from ..probes import ask_line, on_line, write
 from ..task import Task
 from . import cuts, line, merit, metric, program, slopes, walls
@@ -194,7 +205,9 @@ def _move(state: Sqp, task: Task) -> int:
         run.short = run.short + 1 if length < SHORT and along == 1.0 else 0
         creeping = along < CUT_SHORT and length < CREEPING
         run.strikes = run.strikes + 2 if creeping else max(run.strikes - 1, 0)
-    if _is_overdue(state, task) or length > ASTRAY or run.strikes > STRIKES:
+    if length > ASTRAY:
+        return RAN_AWAY
+    if _is_overdue(state, task) or run.strikes > STRIKES:
         run.restoring = False
         return _end(state, task, ROUGH)
     run.has_moved = cuts.ask_cut(state, task, 0.0, task.reading)
