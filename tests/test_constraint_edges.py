@@ -208,3 +208,28 @@ def test_without_the_jit_no_value_is_a_domain_error():
             fastapp.solve(fun, [0.5, 2, 3], max_evals=400, seed=0, **extra)
     """
     run_python(code, NUMBA_DISABLE_JIT="1")
+
+
+@pytest.mark.parametrize(
+    ("rule", "least"),
+    [(lambda x: x.min() + 20, -240), (lambda x: 3 - np.abs(x * np.arange(1, 13)).sum(), -3)],
+)
+def test_a_kinked_constraint_is_met_exactly(rule, least):
+    options = {"constraints": {"type": "ineq", "fun": rule}, "max_evals": 20_000, "seed": 0}
+    assert fastapp.solve(np.sum, np.zeros(12), **options).fun == pytest.approx(least, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_unbounded_along_an_equality(seed):
+    costs, row = np.random.default_rng(seed).normal(size=(2, 2 + seed))
+    rule = LinearConstraint(row, 1, 1)
+    result = fastapp.solve(lambda x: costs @ x, 0 * row, constraints=rule, seed=seed)
+    assert result.status is Status.UNBOUNDED
+
+
+def test_f_decides_among_points_that_single_precision_leaves_equally_infeasible():
+    total, gains = 10_208_920.4, np.arange(1.0, 8.0)
+    rule = NonlinearConstraint(lambda x: float(x.astype(np.float32).sum()), total, total)
+    options = {"bounds": [(0, total)] * 7, "constraints": rule, "max_evals": 40_000, "seed": 0}
+    result = fastapp.solve(lambda x: -gains @ np.sqrt(x), np.full(7, total / 7), **options)
+    assert result.fun == pytest.approx(-np.sqrt(total * gains @ gains), rel=1e-4)

@@ -82,3 +82,18 @@ class TestAskAndTell:
 def test_max_time():
     optimizer = Optimizer([1, 2], max_time=1e-9)
     assert drive(optimizer, rugged).status.name == "MAX_TIME"
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [lambda f: f.argsort().argsort(), lambda f: (f - f.mean()) / (f.std() or 1)],
+    ids=["ranks", "standard scores"],
+)
+@pytest.mark.parametrize("dim", [2, 5, 12])
+def test_values_that_compare_only_within_a_batch_are_no_success(transform, dim):
+    optimizer = Optimizer(np.full(dim, 3.0), seed=0, max_evals=30_000)
+    while not optimizer.done:
+        optimizer.tell(transform(((optimizer.ask() - 1) ** 2).sum(axis=1)))
+    result = optimizer.result()
+    assert (result.status.name, result.success) == ("INCOMPARABLE", False)
+    assert "comparable between batches" in result.message

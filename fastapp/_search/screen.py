@@ -17,6 +17,8 @@ from ..kernels.glue.jit import Floats
 from .plan import Plan
 
 STEPS = 20  # of a projection
+SLOW = 0.1  # a step that leaves more of the miss than this has the slopes measured again
+ENOUGH = 1e-4  # of the tolerance
 ROUNDING = 4 * 2.0**-52
 ON_BOUND = 1e-12  # the weight of a variable there: it moves only if no other can
 OFFSET = 1e-7  # in scales, for a function's slope
@@ -94,18 +96,22 @@ class Screen:
         """Points that miss by `slack` at most stay where they are."""
         points, misses, free = points.copy(), misses.copy(), np.ones_like(points)
         rows = np.flatnonzero(np.abs(misses).max(axis=1) > slack)
+        slopes, stale = np.zeros((*misses.shape, points.shape[1])), np.ones(len(points), bool)
         for _ in range(STEPS):
             rows = rows[np.isfinite(misses[rows]).all(axis=1)]
             if not rows.size:
                 break
-            slopes = self._slopes(points[rows], misses[rows])
-            wanted = self._newton(points[rows], misses[rows], slopes, free[rows])
+            if (fresh := rows[stale[rows]]).size:
+                slopes[fresh] = self._slopes(points[fresh], misses[fresh])
+            wanted = self._newton(points[rows], misses[rows], slopes[rows], free[rows])
             points[rows] = np.clip(wanted, self._ledger.low, self._ledger.high)
             free[rows] *= points[rows] == wanted
-            misses[rows] = self._misses(points[rows])
+            before, misses[rows] = np.abs(misses[rows]), self._misses(points[rows])
             with np.errstate(all="ignore"):
-                rounding = ROUNDING * np.abs(slopes * points[rows, None]).sum(axis=2)
-            rows = rows[(np.abs(misses[rows]) > np.minimum(rounding, self._tol)).any(axis=1)]
+                left = np.abs(misses[rows])
+                stale[rows] = left.max(axis=1) > SLOW * before.max(axis=1)
+                rounding = ROUNDING * np.abs(slopes[rows] * points[rows, None]).sum(axis=2)
+            rows = rows[(left > np.clip(rounding, ENOUGH * self._tol, self._tol)).any(axis=1)]
         return points
 
     def apply(self) -> None:

@@ -22,7 +22,7 @@ from ..methods.base import Setup
 from .ledgers import new_ledger, widened
 from .machinery import machinery
 from .plan import Plan
-from .ranks import compare_with_last
+from .ranks import compare_with_last, may_be_ranks
 from .screen import Screen, kept_parts
 
 _NO_VALUES = np.zeros(0)
@@ -123,7 +123,7 @@ class Search:
         if self._keeps and self._is_unscreened:
             self._screen()
         if self._may_be_ranks and values.size == _field(self.ledger.tally, "rows"):
-            self._may_be_ranks = _field(self.ledger.tally, "ranked") >= 0
+            self._may_be_ranks = may_be_ranks(self.ledger.tally)
             if self._may_be_ranks:
                 compare_with_last(self.ledger.tally, values)
         self._idle = True  # should Ctrl-C keep the answer from being stored

@@ -79,3 +79,20 @@ def test_noise_that_was_not_declared_is_pointed_out():
     assert "noisy=True" in result.message
     assert "fun_error" not in result
     assert "noisy" not in fastapp.solve(lambda x: np.abs(x).max(), [3, 4], seed=0).message
+
+
+def test_an_active_inequality_leaves_no_bias():
+    rng, ball = np.random.default_rng(0), NonlinearConstraint(lambda x: (x * x).sum(axis=1), 0, 1)
+    options = {"constraints": ball, "noisy": True, "vectorized": True, "max_evals": 30_000}
+    fun = lambda x: ((x - 1) ** 2).sum(axis=1) + rng.normal(size=len(x))  # noqa: E731
+    result = fastapp.solve(fun, np.full(5, -1.0), seed=0, **options)
+    assert ((result.x - 1) ** 2).sum() == pytest.approx((5**0.5 - 1) ** 2, abs=0.02)
+
+
+def test_no_success_while_it_still_creeps_along_a_valley():
+    rng = np.random.default_rng(0)
+    fun = lambda x: fastapp.functions.rosenbrock(x) + rng.normal(size=len(x))  # noqa: E731
+    options = {"bounds": [(-2, 2)] * 22, "noisy": True, "vectorized": True, "max_evals": 400_000}
+    result = fastapp.solve(fun, seed=0, **options)
+    assert result.status is fastapp.Status.MAX_EVALS
+    assert result.fun < 18  # it enters the valley at 20

@@ -3,6 +3,7 @@ import pytest
 
 from fastapp import functions
 from fastapp.methods.adaptive.stages import assessment, endings, quasi_newton, sqp
+from fastapp.methods.adaptive.stages.integers import exchanges
 from fastapp.methods.adaptive.stages.integers import steps as integer_steps
 from fastapp.methods.adaptive.stages.quasi_newton import model
 
@@ -87,3 +88,17 @@ def test_an_assessment_weighs_the_candidate_against_the_incumbent(x, rival_suppo
     driver.task.problem.incumbent[:] = 3
     assert (driver.run(), driver.task.x[0]) == (ending, winner)
     assert driver.task.run.value == pytest.approx(winner**2, abs=4 * driver.task.run.accuracy)
+
+
+def test_exchanges_swap_where_no_single_step_is_feasible():
+    costs = np.array([5.0, 1, 4, 2, 3, 6])
+    options = {"box": (-0.499, 1.499), "shape": {"integers": tuple(range(6))}}
+    two = lambda x: [x.sum() - 2, 2 - x.sum()]  # noqa: E731
+    driver = Driver(exchanges, costs.dot, [1, 0, 0, 0, 0, 1], constraints=two, **options)
+    assert (driver.run(), driver.task.x.tolist()) == (endings.MOVED, [0, 1, 0, 1, 0, 0])
+
+
+def test_sqp_cuts_into_a_corner():
+    driver = Driver(sqp, np.sum, [1, 2, 3, 4], constraints=lambda x: [-2 - x.min()])
+    driver.run()
+    np.testing.assert_allclose(driver.task.x, -2, atol=1e-7)

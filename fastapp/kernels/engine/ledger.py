@@ -71,7 +71,8 @@ def new_tally() -> Record:
         witness_at=0,  # the iteration that it is from
         minima=0,
         varied=False,  # whether two values have ever differed
-        ranked=0,  # batches that were told the same values as the last; -1 once one was not
+        alike=0,  # batches that were told the same values as the last
+        unlike=0,
         last_count=0,  # the size, sum and ends of the last batch that could show that
         last_sum=0.0,
         last_low=0.0,

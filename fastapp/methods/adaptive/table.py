@@ -22,7 +22,7 @@ from .stages import (
     sqp,
 )
 from .stages.descent import polish
-from .stages.integers import exchanges, linear_program, steps, swap
+from .stages.integers import exchanges, linear_program, nudge, steps, swap
 from .stages.sqp import restoration
 from .stages.task import Shape
 
@@ -72,6 +72,10 @@ def is_combinatorial(shape: Shape) -> bool:
     return bool(shape.integers and shape.columns) and _exact(shape)
 
 
+def _is_mixed(shape: Shape) -> bool:
+    return bool(shape.integers) and _has_reals(shape) and _exact(shape) and not shape.columns
+
+
 ALONE = Use(single=True)
 TABLE = {
     # What the portfolio chooses from; at a tie, the first.
@@ -84,6 +88,7 @@ TABLE = {
     "axis_scan": Row(axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)),
     # Hops that run at once cannot build on each other.
     "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3)),
+    "nudge": Row(nudge, _is_mixed, Use(1.0, CHAIN, cheap=True)),
     "swap": Row(swap, is_combinatorial, Use(3.0, CHAIN, cheap=True)),
     # A turn takes far more time than evaluations.
     "linear_program": Row(

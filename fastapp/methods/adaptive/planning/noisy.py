@@ -13,7 +13,7 @@ from fastapp.kernels.status import CONVERGED, UNBOUNDED
 
 from ..searches.state import STARTING, LocalSearch
 from ..stages.endings import BEHIND, PAUSED, RAN_AWAY, SETTLED
-from ..stages.task import CREEPING, RESUMED
+from ..stages.task import GAINED, RESUMED
 from ..table import STAGE
 from . import stopping
 from .outcomes import LESS_VIOLATION, restart_wait
@@ -58,7 +58,7 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
         copy(state.chain, ledger.best_x)
     if run.lead_ending == PAUSED:
         run.status, run.unrivalled = STARTING, False
-        task.run.resume = CREEPING if has_crept and run.ending != SETTLED else RESUMED
+        task.run.resume = GAINED if has_gained else RESUMED
         task.run.rival_support = 0.0 if noise.leading else noise.support
         return
     state.evidence.broad_since += 1

@@ -12,7 +12,7 @@ from fastapp.kernels.numerics.normal import stream, uniform
 
 LEAST_CAPACITY = 33  # rows that a stage may count on
 # Why a stage goes on from a pause. It also counts the tries of a finish that it has used up.
-RESUMED, ROUGH_THERE, CREEPING = 1, 2, 3
+RESUMED, ROUGH_THERE, GAINED = 1, 2, 3
 CHOICES = 1 << 40  # the streams from here on belong to no row
 
 

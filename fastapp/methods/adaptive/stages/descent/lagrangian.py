@@ -14,7 +14,7 @@ from .state import Lagrangian
 from .step import path_rate
 
 MEMORY = 0.7  # the weight of earlier batches in a spread
-SOFTER = 0.15  # of the stiffness and the rate, on the noise floor, where the centre wanders
+SOFTER = 0.15  # of the stiffness and of the multiplier's rate
 
 
 @inner()
@@ -31,20 +31,28 @@ def _pull(state: Lagrangian, task: Task, k: int, value: float) -> float:
 
 
 @inner()
-def _value(state: Lagrangian, task: Task, reading: Floats) -> float:
-    total = reading[0]
-    for k in range(1, reading.size):
-        pull, multiplier = _pull(state, task, k, reading[k]), state.multipliers[k]
-        total += 0.5 * (pull - multiplier) / state.stiffness[k] * (pull + multiplier)
-    return total if total == total else math.inf
+def _is_softened(task: Task, k: int, on_floor: bool) -> bool:
+    """On the noise floor the radius stays wide, and a one-sided term would push the centre inward.
+
+    So there an inequality's term is its tangent at the centre, and follows that more slowly.
+    """
+    return on_floor and task.problem.ranges.low[k] < task.problem.ranges.high[k]
 
 
 @inner()
-def _tangent(state: Lagrangian, task: Task, reading: Floats, center: Floats) -> float:
-    """The value, with each constraint's term straightened at the centre."""
+def _firmness(task: Task, k: int, on_floor: bool) -> float:
+    return SOFTER if _is_softened(task, k, on_floor) else 1.0
+
+
+@inner()
+def _value(state: Lagrangian, task: Task, reading: Floats, center: Floats, on_floor: bool) -> float:
     total = reading[0]
     for k in range(1, reading.size):
-        total += _pull(state, task, k, center[k]) * (reading[k] - center[k])
+        pull, multiplier = _pull(state, task, k, reading[k]), state.multipliers[k]
+        if _is_softened(task, k, on_floor) and math.isfinite(reading[k] - center[k]):
+            total += _pull(state, task, k, center[k]) * (reading[k] - center[k])
+        else:
+            total += 0.5 * (pull - multiplier) / state.stiffness[k] * (pull + multiplier)
     return total if total == total else math.inf
 
 
@@ -63,7 +71,7 @@ def _spread(state: Lagrangian, readings: Floats, k: int, tilted: bool) -> float:
 
 
 @inner()
-def _stiffen(state: Lagrangian, task: Task, rows: int, firmness: float) -> None:
+def _stiffen(state: Lagrangian, task: Task, rows: int, on_floor: bool) -> None:
     readings, spreads, design = task.readings[:rows], state.spreads, task.problem.design
     for k in range(spreads.size):
         spread = math.inf
@@ -75,28 +83,23 @@ def _stiffen(state: Lagrangian, task: Task, rows: int, firmness: float) -> None:
     for k in range(1, spreads.size):
         size = spreads[k] or abs(excess(task.problem.ranges, k, readings[rows - 1, k]))
         size = size if 0.0 < size < math.inf else 1.0
-        stiffness = firmness * design.stiffness / task.x.size
+        stiffness = design.stiffness / task.x.size * _firmness(task, k, on_floor)
         state.stiffness[k] = stiffness * (spreads[0] or 1.0) / size / size
 
 
 @inner()
 def rank(state: Lagrangian, task: Task, rows: int, middle: int, on_floor: bool) -> float:
-    """Replace the values. Returns how much the change of function raised the centre's, `middle`.
-
-    The noise floor keeps the radius wide, so a term that bends only outside would push the centre inward.
-    """
-    center, firmness = task.readings[middle], SOFTER if on_floor else 1.0
-    before = _value(state, task, center)
-    rate = firmness * task.problem.design.follow * path_rate(middle // 2, task.x.size)
+    """Replace the values. Returns how much the change of function raised the centre's, `middle`."""
+    center = task.readings[middle]
+    before = _value(state, task, center, center, on_floor)
+    rate = task.problem.design.follow * path_rate(middle // 2, task.x.size)
     for k in range(1, center.size):
         change = _pull(state, task, k, center[k]) - state.multipliers[k]
         if state.stiffness[k] and math.isfinite(change):
-            state.multipliers[k] += rate * change
-    _stiffen(state, task, middle + 1, firmness)
+            state.multipliers[k] += rate * change * _firmness(task, k, on_floor)
+    _stiffen(state, task, middle + 1, on_floor)
     for j in range(rows):
         if not is_refused(task.readings[j]):  # or else its violation must rank it
-            task.values[j] = _value(state, task, task.readings[j])
-            if on_floor and task.values[j] < math.inf and task.values[middle] < math.inf:
-                task.values[j] = _tangent(state, task, task.readings[j], center)
-    rise = 0.0 if on_floor else task.values[middle] - before
+            task.values[j] = _value(state, task, task.readings[j], center, on_floor)
+    rise = task.values[middle] - before
     return rise if abs(rise) < UNFIT else 0.0

@@ -12,7 +12,7 @@ from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import clip, copy
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY
-from ..task import CREEPING, Task
+from ..task import GAINED, Task
 from .state import Descent, Floor
 from .step import path_rate, set_pairs
 
@@ -27,7 +27,7 @@ FEWEST_SAMPLES, MOST_SAMPLES = 10, 40  # that the noise's level is averaged over
 FADED = 1.1  # the fall in its logarithm that shows it to fade with f
 FADING_SIGNAL = 0.7  # of f: under such noise, a difference that always counts as a signal
 LEARNING = 0.6  # of the metric's usual rate: on the floor, ranks are mostly noise
-MOVING = 0.3  # of the average's memory that is kept, when it proves to be creeping downhill
+MOVING = 0.3  # of the average's memory that is kept, when it proves to be still going downhill
 SPACING, LEAST_SPACING = 0.06, 60  # between pauses: a share of all the evaluations so far, and more
 
 
@@ -61,8 +61,7 @@ def begin(state: Descent, floor: Floor, task: Task) -> None:
 
 
 @inner()
-def _is_fading(state: Descent, floor: Floor, task: Task) -> bool:
-    """Measure the noise again. Returns whether it is far below what it has been."""
+def _measure_noise(state: Descent, floor: Floor, task: Task) -> None:
     run, middle = floor.run, 2 * state.run.pairs
     for j in range(middle, middle + run.repeats):
         noise = abs(task.values[j + 1] - task.values[j])
@@ -70,18 +69,22 @@ def _is_fading(state: Descent, floor: Floor, task: Task) -> bool:
             run.samples += 1
             run.level += (math.log(noise) - run.level) / min(run.samples, MOST_SAMPLES)
             run.loudest = max(run.loudest, run.level if run.samples > FEWEST_SAMPLES else -math.inf)
-    return run.level < run.loudest - FADED
 
 
 @inner()
-def _contrast(state: Descent, floor: Floor, task: Task, is_fading: bool) -> float:
+def _is_fading(floor: Floor) -> bool:
+    return floor.run.level < floor.run.loudest - FADED
+
+
+@inner()
+def _contrast(state: Descent, floor: Floor, task: Task) -> float:
     """From -1 to 1: whether the other points differ from the centre by more than its repeats do."""
-    f = task.values
+    f = task.readings[:, 0] if task.reading.size else task.values
     middle, count, total = 2 * state.run.pairs, floor.run.repeats + 1, 0
     for j in range(middle):
         here, again = f[middle + j % count], f[middle + (j + 1) % count]
         signal, noise = abs(f[j] - here), MARGIN * abs(again - here)
-        if is_fading:
+        if _is_fading(floor):
             noise = min(noise, FADING_SIGNAL * max(abs(here), abs(again)))
         total += -1 if signal < noise else 1
     return total / middle
@@ -92,10 +95,10 @@ def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
     """Average the centre, keep the radius above the floor, and size the next batch."""
     run, center = floor.run, task.x
     rate = RESPONSE * path_rate(state.run.pairs, center.size)
-    is_fading = _is_fading(state, floor, task)
-    run.contrast += (_contrast(state, floor, task, is_fading) - run.contrast) / MEMORY
+    _measure_noise(state, floor, task)
+    run.contrast += (_contrast(state, floor, task) - run.contrast) / MEMORY
     on_floor = run.contrast < LEVEL
-    state.run.drift = 0.0 if on_floor and is_fading else run.drift
+    state.run.drift = 0.0 if on_floor and _is_fading(floor) else run.drift
     state.run.learning = LEARNING if on_floor else 1.0
     if on_floor:
         run.held, state.run.stalled = run.held + rows, 0
@@ -115,7 +118,7 @@ def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
 @inner()
 def resume(state: Descent, floor: Floor, task: Task) -> None:
     run = task.run
-    floor.run.held *= MOVING if run.resume == CREEPING else 1.0
+    floor.run.held *= MOVING if run.resume == GAINED and not _is_fading(floor) else 1.0
     state.run.pause_by = run.spent + int(SPACING * (run.elapsed + run.spent)) + LEAST_SPACING
 
 
