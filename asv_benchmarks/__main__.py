@@ -11,7 +11,8 @@ import numpy as np
 import fastapp
 
 from . import choices as families
-from . import constrained, integers, landscapes, noisy, picture, problems, speed, suites
+from . import constrained, informed, integers, landscapes, noisy, picture, problems, speed, suites
+from . import fits as own_fits
 from .solvers import NEED_BOUNDS, SOLVERS, run_fastapp
 
 ABLATIONS = {
@@ -230,6 +231,28 @@ def noise(options):
     row("in all", cell(ours), f"within three fun_error: {within:.1%}")
 
 
+def budgets(options):
+    """Moré and Wild's problems: the share solved within 5, 10, 25 and 100 (d + 1) evaluations."""
+    for name, solver in chosen(informed.SMALL_BUDGETS, options):
+        spent = np.array(list(informed.more_wild(solver, options.seeds).values()))
+        row(name, *(f"{np.mean(spent <= units):.0%}" for units in informed.UNITS))
+
+
+def fits(options):
+    """Evaluations to the best sum of squares of fits with many minima."""
+    source = SimpleNamespace(**runpy.run_path(options.problems)) if options.problems else own_fits
+    for name, solver in chosen(informed.FITTERS, options):
+        table = informed.fits(solver, options.seeds, source)
+        row(name, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
+
+
+def clusters(options):
+    """Lennard-Jones clusters with their gradient: successes, median evaluations. --dims: atoms."""
+    for name, solver in chosen(informed.RELAXERS, options):
+        table = informed.clusters(solver, options.dims or (13, 19, 38), options.seeds)
+        row(name, *(f"{atoms} atoms {folded(*runs)}" for atoms, runs in table.items()))
+
+
 def ablation(options):
     """The default with one part taken out; needs --scipy."""
     functions, seeds = scipy_functions(options), options.seeds
@@ -263,7 +286,8 @@ def timing(options):
 
 def main():
     commands = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories)
-    commands += (rounds, cec2006, tilted, mixint, choices, noise, ablation, timing)
+    commands += (rounds, cec2006, tilted, mixint, choices, noise, budgets, fits, clusters)
+    commands += (ablation, timing)
     parser = argparse.ArgumentParser(
         "python -m asv_benchmarks",
         description=__doc__,
@@ -271,13 +295,16 @@ def main():
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("command", choices=[c.__name__ for c in commands])
-    solvers = list(SOLVERS | constrained.SOLVERS)
+    solvers = SOLVERS | constrained.SOLVERS | informed.SMALL_BUDGETS | informed.FITTERS
+    solvers = list(solvers | informed.RELAXERS)
     parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers)
     parser.add_argument("--dims", nargs="+", type=int)
     parser.add_argument("--widths", nargs="+", type=int, default=(8, 32, 128), help="batch sizes")
     parser.add_argument("--modes", nargs="+", choices=("free", "box"))
     parser.add_argument("--seeds", type=int, default=5, help="how many")
-    parser.add_argument("--problems", help="a file like problems.py, to use in its place")
+    parser.add_argument(
+        "--problems", help="a file like problems.py or fits.py, to use in its place"
+    )
     parser.add_argument("--data", help="the folder of NIST's files")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--scipy", help="the folder go_benchmark_functions of SciPy's source")

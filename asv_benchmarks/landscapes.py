@@ -126,7 +126,9 @@ def molecules(solver, seeds, budget=2_000_000, only=None):
     cases = {
         f"{atoms} atoms": (cluster["energy"], (), cluster["box"](atoms), published)
         for atoms, published in cluster["PUBLISHED"].items()
+        if atoms < 38
     }
+    cases["13 atoms, loosely"] = (cluster["energy"], (), [(-3.3, 3.3)] * 39, cases["13 atoms"][3])
     folding = (protein["energy"], (protein["KINDS"],), protein["BOX"], protein["PUBLISHED"])
     table = {}
     for name, (fun, args, box, published) in (cases | {"AB protein": folding}).items():

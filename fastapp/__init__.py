@@ -16,6 +16,7 @@ __all__ = [
     "Original",
     "Stable",
     "Status",
+    "curve_fit",
     "functions",
     "plot",
     "prox",
@@ -27,6 +28,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import functions, plot, simd, theory
+    from ._fitting import curve_fit
     from ._optimizer import Optimizer
     from ._prox import prox
     from ._scipy import scipy_method
@@ -41,6 +43,7 @@ else:
         "Stable": "methods",
         "Status": "kernels.status",
         "Optimizer": "_optimizer",
+        "curve_fit": "_fitting",
         "prox": "_prox",
         "scipy_method": "_scipy",
         "solve": "_solve",

@@ -11,15 +11,21 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ._input.checks import vector
+from ._input.objective import read_jac
 from ._input.problem import read_bounds
 from ._solve import solve
+from .methods import Adaptive
 
 _ALIASES = {"maxiter": "max_iter", "maxfev": "max_evals", "rng": "seed"}
 
 
 def _without_gradient(pair: Callable[..., Any], x: Any, *args: Any) -> Any:
-    """For jac=True, in place of SciPy's memo, which repeats noisy values and mixes up threads."""
     return pair(x, *args)[0]
+
+
+def _can_use_jac(options: dict[str, Any]) -> bool:
+    method = options.get("method", "adaptive")
+    return (isinstance(method, Adaptive) or method == "adaptive") and not options.get("noisy")
 
 
 def scipy_method(
@@ -38,7 +44,7 @@ def scipy_method(
     """Pass as ``method=`` to `scipy.optimize.minimize`, or in basinhopping's `minimizer_kwargs`.
 
     The options are `maxiter`, `maxfev`, `disp`, `rng` and every keyword of `solve`. As in SciPy's
-    own methods, `x0` is clipped to the bounds, and derivatives and unknown options draw a warning.
+    own methods, `x0` is clipped to the bounds, and Hessians and unknown options draw a warning.
 
     Examples
     --------
@@ -47,10 +53,14 @@ def scipy_method(
     >>> minimize(rosen, [-1.2, 1], method=fastapp.scipy_method, options={"rng": 0}).x.round(5)
     array([1., 1.])
     """
-    if any(given is not None and given is not False for given in (jac, hess, hessp)):
-        warnings.warn("fastapp does not use jac, hess or hessp.", RuntimeWarning, stacklevel=3)
-    if type(fun).__name__ == "MemoizeJac":
-        fun = functools.partial(_without_gradient, vars(fun)["fun"])
+    if any(given is not None and given is not False for given in (hess, hessp)):
+        warnings.warn("fastapp does not use hess or hessp.", RuntimeWarning, stacklevel=3)
+    if type(fun).__name__ == "MemoizeJac":  # it repeats noisy values, and mixes up threads
+        fun, jac = vars(fun)["fun"], True
+    if (jac := read_jac(jac)) is not None and not _can_use_jac(options):
+        message = "fastapp does not use jac under noise, or in the paper's methods."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        fun, jac = functools.partial(_without_gradient, fun) if jac is True else fun, None
     if isinstance(bounds, Iterator):  # they are read twice
         bounds = list(bounds)
     for alias, name in _ALIASES.items():
@@ -71,7 +81,9 @@ def scipy_method(
             bounds = [one_pair[0]] * start.size
     if bounds is not None and np.isfinite(start).all():  # basinhopping steps out of the bounds
         start = np.clip(start, *read_bounds(bounds, start.size))
-    result = solve(fun, start, args=args, bounds=bounds, constraints=constraints, **options)
+    result = solve(
+        fun, start, args=args, jac=jac, bounds=bounds, constraints=constraints, **options
+    )
     if disp:
         print(result.message)
         print(

@@ -14,10 +14,11 @@ from ._checkpoint.autosave import Autosave, OtherProblem
 from ._input.checks import LARGEST_COUNT, flag
 from ._input.constraints import read_constraints
 from ._input.objective import read_objective
+from ._input.outputs import Gives
 from ._input.problem import read_problem
 from ._runners.choice import Runner, choose_runner, read_workers
 from ._search.plan import Seed, make_plan
-from ._search.result import report
+from ._search.result import report, warn_of_wrong_derivative
 from ._search.search import Search
 from ._search.watching import Callback, progress_bar
 from .kernels.status import Status
@@ -29,6 +30,8 @@ def solve(
     x0: ArrayLike | None = None,
     *,
     args: Any = (),
+    residuals: bool = False,
+    jac: Any = None,
     bounds: Any = None,
     constraints: Any = (),
     constraint_tol: float = 1e-8,
@@ -50,7 +53,7 @@ def solve(
     history: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> OptimizeResult:
-    """Find the global minimum of a function with many local ones, without derivatives.
+    """Find the global minimum of a function with many local ones. It needs no derivatives.
 
     Without bounds, the default method evaluates `fun` far from `x0`; see `Adaptive`.
 
@@ -62,7 +65,12 @@ def solve(
     x0 : array_like, optional
         The start. By default the middle of the bounds, which must then be finite.
     args : tuple
-        Further arguments of `fun`.
+        Further arguments of `fun` and `jac`.
+    residuals : bool
+        `fun` returns a vector r, and ``r @ r`` is minimized, by Gauss-Newton steps.
+    jac : callable or True, optional
+        ``jac(x, *args)`` returns the gradient, or the (m, d) Jacobian of the residuals. True means
+        that `fun` returns the pair of its value and that.
     bounds : sequence of (low, high) or scipy.optimize.Bounds, optional
         No point outside is evaluated. None and inf leave a side open; low == high fixes a variable.
     constraints : LinearConstraint, NonlinearConstraint, Bounds, dict, or a sequence of them
@@ -113,8 +121,9 @@ def solve(
     -------
     scipy.optimize.OptimizeResult
         With `x`, `fun`, `nfev`, `nit`, `success`, `status`, `message`, `center`, `sigma`,
-        `maxcv`, `minima`, and `fun_error` and `history` if asked for. An exception that ends the
-        search, KeyboardInterrupt included, carries the result so far as its attribute `result`.
+        `maxcv` and `minima`; and `residuals`, `covariance`, `njev`, `fun_error` and `history` where
+        they apply. An exception that ends the search, KeyboardInterrupt included, carries the
+        result so far as its attribute `result`.
 
     Examples
     --------
@@ -123,7 +132,7 @@ def solve(
     >>> result.x.round(6)
     array([ 1., -2.])
     """
-    objective = read_objective(fun, args, vectorized)
+    objective = read_objective(fun, args, vectorized, residuals, jac)
     workers = read_workers(workers)
     listener = None if callback is None else Callback(callback)
     progress = flag("progress", progress)
@@ -131,7 +140,8 @@ def solve(
     problem = read_problem(x0, bounds, sigma, integrality)
     rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
     objective = objective._replace(checks=checks)
-    plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history, batch_size)
+    gives = Gives.of(objective.residuals, objective.jac)
+    plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history, batch_size, gives)
     autosave = Autosave(checkpoint)
     with autosave.reserve():
         search = autosave.resume(plan, any_seed=seed is None)
@@ -159,6 +169,7 @@ def solve(
         except BaseException as error:
             _attach(error, result)
             raise
+    warn_of_wrong_derivative(search)
     return result
 
 

@@ -1,16 +1,17 @@
-"""Pictures of results from ``solve(..., history=True)``. Drawing needs the `plot` extra."""
+"""Pictures of searches and of fits. Drawing needs the `plot` extra."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ._input.checks import integer, optional_module
+from ._input.checks import integer, optional_module, vector
 from ._input.objective import read_objective
 from ._input.problem import read_bounds
 
-__all__ = ["convergence", "path"]
+__all__ = ["convergence", "fit", "path"]
 
 Results: TypeAlias = OptimizeResult | Sequence[OptimizeResult] | Mapping[str, OptimizeResult]
 
@@ -28,10 +29,12 @@ def _histories(results: Results) -> list[tuple[str | None, Any]]:
     return [(label, result.history) for label, result in labelled]
 
 
+def _pyplot() -> Any:
+    return optional_module("matplotlib.pyplot", "plot", "fastapp.plot")
+
+
 def _axes(ax: Any) -> Any:
-    if ax is not None:
-        return ax
-    return optional_module("matplotlib.pyplot", "plot", "fastapp.plot").subplots()[1]
+    return _pyplot().subplots()[1] if ax is None else ax
 
 
 def convergence(results: Results, ax: Any = None, *, minimum: float = 0.0) -> Any:
@@ -106,3 +109,41 @@ def path(
     if histories[0][0] is not None:
         ax.legend()
     return ax
+
+
+def fit(
+    f: Callable[..., Any],
+    xdata: ArrayLike,
+    ydata: ArrayLike,
+    popt: ArrayLike,
+    sigma: ArrayLike | None = None,
+    axes: Any = None,
+) -> Any:
+    """Draw the data and the model above their residuals, and return those two axes.
+
+    Parameters
+    ----------
+    f, xdata, ydata, sigma
+        As for `curve_fit`, with one independent variable.
+    popt : array_like
+        The parameters.
+    axes : two matplotlib.axes.Axes, optional
+    """
+    x, y, popt = vector("xdata", xdata), vector("ydata", ydata), vector("popt", popt)
+    if x.size != y.size:
+        raise ValueError(f"xdata has {x.size} values, but ydata has {y.size}")
+    errors = None if sigma is None else np.asarray(sigma, float)
+    if errors is not None and errors.ndim == 2:
+        errors = np.sqrt(np.diag(errors))
+    if axes is None:
+        axes = _pyplot().subplots(2, sharex=True, height_ratios=(3, 1))[1]
+    (top, bottom), dots = axes, {"fmt": ".", "color": "0.35", "elinewidth": 0.6, "zorder": 1}
+    dense = np.linspace(np.nanmin(x), np.nanmax(x), max(1000, 4 * x.size))
+    top.errorbar(x, y, errors, label="data", **dots)
+    top.plot(dense, f(dense, *popt) + 0 * dense, label="model")
+    top.set(ylabel="y")
+    top.legend()
+    bottom.errorbar(x, y - f(x, *popt), errors, **dots)
+    bottom.axhline(0)
+    bottom.set(xlabel="x", ylabel="data - model")
+    return top, bottom

@@ -72,7 +72,7 @@ def test_integers_and_noise_are_options():
 
 def test_what_is_not_used_draws_a_warning():
     with pytest.warns(RuntimeWarning, match="jac"):
-        assert minimize(lambda x: (bowl(x), x), [2, 2], jac=True).fun < 1e-15
+        minimize(lambda x: (bowl(x), x), [2, 2], jac=True, options={"method": "stable"})
     with pytest.warns(optimize.OptimizeWarning, match="xatol"):
         minimize(bowl, [2, 2], options={"xatol": 1})
     with pytest.raises(TypeError, match="rng and seed"):
@@ -109,13 +109,16 @@ def test_jac_true_does_not_freeze_the_noise(seed):
 
 def test_jac_true_under_a_thread_pool():
     def pair(x):
-        return time.sleep(1e-4) or bowl(x), x
+        return time.sleep(1e-4) or bowl(x), 2 * (x - 0.25)
 
-    with ThreadPoolExecutor(4) as pool, pytest.warns(RuntimeWarning, match="jac"):
+    with ThreadPoolExecutor(4) as pool:
         result = minimize(
             pair, [2, 2], jac=True, options={"workers": pool, "rng": 0, "maxfev": 600}
         )
-    assert_same_run(result, fastapp.solve(bowl, [2, 2], seed=0, max_evals=600))
+    assert_same_run(result, fastapp.solve(pair, [2, 2], jac=True, seed=0, max_evals=600))
+    separate = minimize(bowl, [2, 2], jac=lambda x: pair(x)[1], options={"rng": 0, "maxfev": 600})
+    assert_same_run(result, separate)
+    assert 0 < separate.njev < result.njev
 
 
 def test_iterators_and_a_hessian_as_an_array():

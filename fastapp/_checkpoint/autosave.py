@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.objective import Evaluate, Value
+from .._input.objective import Evaluate, Reading, Value
 from .._input.reals import Floats
 from .._search.plan import Plan
 from .._search.search import Search
@@ -40,6 +40,8 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
         return "constraint_tol"
     if saved.noisy != plan.noisy:
         return "noisy"
+    if saved.gives[:2] != plan.gives[:2]:
+        return "residuals" if saved.gives.residuals != plan.gives.residuals else "jac"
     if saved.batch_size != plan.batch_size:
         return f"batch_size ({saved.batch_size})"
     if saved.key != plan.key:
@@ -76,23 +78,29 @@ class Autosave:
             plan = plan._replace(key=saved.plan.key)
         if different := _difference(saved.plan, plan):
             raise OtherProblem(self._path, different)
-        return saved.search(saved.plan._replace(limits=plan.limits))
+        gives = saved.plan.gives._replace(paired=plan.gives.paired)
+        return saved.search(saved.plan._replace(limits=plan.limits, gives=gives))
 
     def begin(self, search: Search, evaluate: Evaluate) -> None:
         """Check the objective against the saved values, and that the file can be written."""
 
         def read(x: Floats) -> Floats:
             values: list[Value] = []
-            evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf))
+            evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf), None)
             if isinstance(values[0], float) and math.isnan(values[0]):
                 raise TimeoutError(f"no worker checked checkpoint {self._path} within max_time")
-            if not isinstance(reading := values[0], tuple):
+            if not isinstance(reading := values[0], Reading):
                 return np.array(values)
+            rules, value, residuals = search.plan.rules, reading.fun, reading.residuals
             try:
-                fits = search.plan.rules.widths_with(reading[1:]) == search.plan.rules.widths
+                if residuals is not None:
+                    search.plan.gives.length_with(residuals)
+                    value = min(math.inf, float(np.einsum("i,i", residuals, residuals)))
+                fits = rules.widths_with(reading.parts) == rules.widths
             except ValueError:
                 fits = False
-            return np.append(reading[0], search.plan.rules.flatten(reading[1:]) if fits else [])
+            parts = rules.flatten(reading.parts) if fits and rules.functions else np.zeros(0)
+            return np.append(value, parts) if fits else np.zeros(0)
 
         if self._path:
             if not recognizes(read, search):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._search.ledgers import outputs_for
 from .._search.search import Search
 from ..kernels.glue.jit import Array
 from ..kernels.glue.struct import Many, Struct, view
@@ -46,6 +47,11 @@ def _ledger(search: Search) -> Iterator[tuple[str, Array]]:
     for name in ("minima", "depths", "located"):
         yield f"ledger.{name}", getattr(ledger, name)[: ledger.tally["minima"]]
     yield "ledger.values", ledger.values[: ledger.tally["rows"]]
+    if search.plan.gives.residuals or search.plan.gives.jac:
+        for name in ("run", "best", "derivatives"):
+            yield f"ledger.outputs.{name}", view(getattr(ledger.outputs, name))
+        for name in ("residuals", "slots"):
+            yield f"ledger.outputs.{name}", getattr(ledger.outputs, name)[: ledger.tally["rows"]]
     if ledger.noise is not None:
         yield "ledger.noise", view(ledger.noise)
     if ledger.constraints is not None:
@@ -79,6 +85,9 @@ def _carry(array: Array, saved: Array) -> None:
 
 def restore(search: Search, arrays: dict[str, Array], revision: int) -> None:
     """Fill a new search. `revision` is that of the method which saved the state."""
+    if search.plan.gives.residuals:
+        outputs = outputs_for(search.plan, len(arrays["ledger.values"]))
+        search.ledger = dataclasses.replace(search.ledger, outputs=outputs)
     for name, array in _ledger(search):
         if array.shape != arrays[name].shape:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {array.shape}")

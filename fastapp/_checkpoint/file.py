@@ -13,6 +13,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from .._input.constraints import Rules, Sides
+from .._input.outputs import Gives
 from .._input.problem import Problem
 from .._search.plan import Limits, Plan
 from .._search.search import Search
@@ -53,6 +54,7 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
         "history": plan.history,
         "noisy": plan.noisy,
         "batch_size": plan.batch_size,
+        "gives": plan.gives._asdict(),
         "constraints": {k: v for k, v in plan.rules._asdict().items() if k != "matrix"},
         "notes": notes,
     }
@@ -92,6 +94,7 @@ def load(file: IO[bytes], name: str) -> Saved:
                 _rules(**header["constraints"], matrix=arrays["problem.matrix"]),
                 header["noisy"],
                 header["batch_size"],
+                Gives(**header["gives"]),
             )
             saved = Saved(plan, header["notes"], arrays, header["revision"])
             saved.search(plan)

@@ -10,14 +10,33 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .checks import flag, function
 from .reals import Floats, as_reals, has_truth_value
 
-Reading = tuple[Any, ...]  # f, then an array from each constraint function
-Value = float | Reading  # a number if there are no such functions, and NaN if it is unknown
-Evaluate = Callable[[Floats, list[Value], float], None]  # as `Objective.evaluate`
 
+class Reading(NamedTuple):
+    """What is known of a point, where that is more than f."""
+
+    fun: float  # 0 in place of the residuals' sum of squares
+    parts: tuple[Floats, ...] = ()  # an array from each constraint function
+    residuals: Floats | None = None
+    derivative: Floats | None = None
+
+    @property
+    def is_finite(self) -> bool:
+        return (
+            bool(np.isfinite(self.residuals).all())
+            if self.residuals is not None
+            else self.fun < math.inf
+        )
+
+
+Flags = NDArray[np.bool_]
+Value = float | Reading  # NaN if it is unknown
+# As `Objective.evaluate`.
+Evaluate = Callable[[Floats, list[Value], float, Flags | None], None]
 LAYOUT = (
     "With vectorized=True, x has a point in each row, and so must the result: the transpose of "
     "differential_evolution's layout, which is (N, S) for x and (M, S) for constraints."
@@ -110,43 +129,114 @@ class Check(NamedTuple):
             raise ValueError(f"{error}. {LAYOUT}") from None
 
 
+def residual_vector(value: Any) -> Floats:
+    if (array := as_reals(value)) is None or not array.size:
+        error = TypeError if array is None else ValueError
+        raise error(f"with residuals=True, fun must return real numbers, got {_describe(value)}")
+    return array.ravel()
+
+
+def derivative_array(value: Any) -> Floats:
+    """Its shape is for the search to check."""
+    if (array := as_reals(value)) is None:
+        raise TypeError(f"jac must give real numbers, got {_describe(value)}")
+    return array
+
+
+def split_pair(result: Any) -> tuple[Any, Any]:
+    if isinstance(result, tuple | list) and len(result) == 2:
+        return result[0], result[1]
+    if isinstance(result, float) and not math.isfinite(result):  # it failed
+        return result, math.nan
+    raise TypeError(
+        f"with jac=True, fun must return its value and its derivative, got {_describe(result)}"
+    )
+
+
+def derivative_rows(block: Any, count: int) -> Floats:
+    array = derivative_array(block)
+    if array.ndim and len(array) != count:
+        raise ValueError(
+            f"jac must give a derivative for each of {count} points, got shape {array.shape}"
+        )
+    return array if array.ndim else array.repeat(count)
+
+
+def readings(block: Any, count: int, residuals: bool, caller: str | None = None) -> list[Reading]:
+    """Of so many points, from their values or their rows of residuals."""
+    if not residuals:
+        return list(map(Reading, many_values(block, count, caller).tolist()))
+    name = f"with residuals=True, {caller or 'a vectorized fun'}"
+    if isinstance(block, list) and len(block) == count:  # a point that failed may be a bare NaN
+        return [Reading(0.0, residuals=residual_vector(row)) for row in block]
+    return [Reading(0.0, residuals=row) for row in table(block, count, name, True)]
+
+
 class Objective(NamedTuple):
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     vectorized: bool
     checks: tuple[Check, ...] = ()
+    residuals: bool = False
+    jac: Any = None  # a function, or True
 
-    def evaluate(self, points: Floats, values: list[Value], deadline: float = math.inf) -> None:
-        """Append each point's value, so that an exception loses none; stop at the deadline."""
+    def evaluate(
+        self,
+        points: Floats,
+        values: list[Value],
+        deadline: float = math.inf,
+        wanted: Flags | None = None,
+    ) -> None:
+        """Append each point's value, so that an exception loses none; stop at the deadline.
+
+        `wanted` marks the points whose derivative is.
+        """
         fun, args = self.fun, self.args
-        if self.checks:
-            self._read(points, values, deadline)
-            return
-        if self.vectorized:
-            if len(points):
-                values += many_values(_on_rows(fun, points, args), len(points)).tolist()
-            return
-        for point in points:
-            value = fun(point, *args) if args else fun(point)
-            if not isinstance(value, float) or value != value:
-                value = min(math.inf, one_value(value))  # in this order, NaN loses
-            values.append(value)
-            if monotonic() > deadline:
+        if self.checks or self.residuals or self.jac is not None:
+            wanted = np.zeros(len(points), bool) if wanted is None else wanted
+            if self.vectorized:
+                values += self._read_rows(points, wanted) if len(points) else []
                 return
+            for point, is_wanted in zip(points, wanted, strict=True):
+                values.append(self._read(point, is_wanted))
+                if monotonic() > deadline:
+                    return
+        elif not self.vectorized:
+            for point in points:
+                value = fun(point, *args) if args else fun(point)
+                if not isinstance(value, float) or value != value:
+                    value = min(math.inf, one_value(value))  # in this order, NaN loses
+                values.append(value)
+                if monotonic() > deadline:
+                    return
+        elif len(points):
+            values += many_values(_on_rows(fun, points, args), len(points)).tolist()
 
-    def _read(self, points: Floats, values: list[Value], deadline: float) -> None:
-        """Each constraint right after `fun`, so that one cached simulation can serve them all."""
-        alone = self._replace(checks=())  # and no generators, which would swallow StopIteration
-        if self.vectorized and len(points):
-            results = alone(points.copy())
-            values += zip(results, *[check.at_rows(points) for check in self.checks], strict=True)
-            return
-        for point in points:
-            result: list[Value] = []
-            alone.evaluate(point[None].copy(), result)
-            values.append((*result, *[check.at(point) for check in self.checks]))
-            if monotonic() > deadline:
-                return
+    def _read(self, point: Floats, is_wanted: bool) -> Reading:
+        """The other functions right after `fun`, so that one cached simulation can serve all."""
+        result, slopes = self.fun(point.copy(), *self.args), None
+        if self.jac is True:
+            result, slopes = split_pair(result)
+        if self.residuals:
+            reading = Reading(0.0, residuals=residual_vector(result))
+        else:
+            reading = Reading(min(math.inf, one_value(result)))
+        if is_wanted and reading.is_finite:
+            slopes = slopes if self.jac is True else self.jac(point.copy(), *self.args)
+            reading = reading._replace(derivative=derivative_array(slopes))
+        parts = [check.at(point) for check in self.checks]  # a generator would eat StopIteration
+        return reading._replace(parts=tuple(parts)) if parts else reading
+
+    def _read_rows(self, points: Floats, wanted: Flags) -> list[Reading]:
+        block, slopes = _on_rows(self.fun, points.copy(), self.args), np.zeros(0)
+        rows = np.flatnonzero(wanted)
+        if self.jac is True:
+            block, every = split_pair(block)
+            slopes = derivative_rows(every, len(points))[rows] if rows.size else slopes
+        elif rows.size:
+            slopes = derivative_rows(_on_rows(self.jac, points[rows], self.args), rows.size)
+        found = readings(block, len(points), self.residuals)
+        return complete(found, [check.at_rows(points) for check in self.checks], rows, slopes)
 
     def __call__(self, points: Floats) -> Floats:
         values: list[Value] = []
@@ -154,7 +244,30 @@ class Objective(NamedTuple):
         return np.array(values)
 
 
-def read_objective(fun: Any, args: Any, vectorized: Any) -> Objective:
+def complete(found: list[Reading], columns: list[Any], rows: Any, slopes: Any) -> list[Reading]:
+    """Add each constraint function's values at all the points, and the derivatives of some."""
+    derivatives = dict(zip(rows, slopes, strict=True))
+    return [
+        Reading(one.fun, tuple(part[j] for part in columns), one.residuals, derivatives.get(j))
+        for j, one in enumerate(found)
+    ]
+
+
+def read_jac(jac: Any) -> Any:
+    """A function, True or None. SciPy's names for finite differences mean none."""
+    if isinstance(jac, bool | np.bool_):
+        return bool(jac) or None
+    if jac is None or callable(jac):
+        return jac
+    if isinstance(jac, str) and jac in ("2-point", "3-point", "cs"):
+        return None
+    raise TypeError(f"jac must be a function, True or None, got {reprlib.repr(jac)}")
+
+
+def read_objective(
+    fun: Any, args: Any, vectorized: Any, residuals: Any = False, jac: Any = None
+) -> Objective:
     function("fun", fun)
     args = tuple(args) if isinstance(args, tuple) else (args,)  # SciPy's convention
-    return Objective(fun, args, flag("vectorized", vectorized))
+    vectorized, residuals = flag("vectorized", vectorized), flag("residuals", residuals)
+    return Objective(fun, args, vectorized, (), residuals, read_jac(jac))

@@ -15,8 +15,8 @@ from .._search.search import Search
 from ..kernels.engine import board as cell
 from ..kernels.engine import loop
 from ..kernels.engine.checking import WrongShape
-from ..kernels.engine.evaluation import WrongLength
 from ..kernels.engine.ledger import MOST_PARTS
+from ..kernels.engine.returns import WrongDerivative, WrongLength, WrongResiduals
 from ..kernels.glue.jit import bind, kind_of
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
@@ -38,7 +38,7 @@ class CompiledRunner:
     def __init__(
         self, search: Search, objective: Linked, threads: int, python: PythonRunner
     ) -> None:
-        """`python` evaluates until any constraint functions have shown their lengths."""
+        """`python` evaluates until all functions have shown their lengths."""
         self._python = python
         self._search, self._objective, self._threads = search, objective, threads
         self._board = board = np.zeros(
@@ -50,7 +50,7 @@ class CompiledRunner:
         for k, call in reversed(list(enumerate(objective.checks))):
             checks = ((*call, k, self._columns), checks)
         like = np.empty((0, 0) if objective.vectorized else 0)
-        self._tail = ((objective.fun, objective.args, checks), like, board)
+        self._tail = ((objective.fun, objective.args, checks, *objective.jac), like, board)
         self._sharing = Sharing(updates_are_shared=search.plan.batch_size is not None)
         self._failures: list[BaseException] = []
         self._started: list[threading.Thread] = []  # the alarm, then any helpers
@@ -105,8 +105,8 @@ class CompiledRunner:
         return int(ledger.tally["nfev"] + np.count_nonzero(batch == batch))
 
     def advance(self, until: int, deadline: float) -> None:
-        if self._objective.checks:
-            if not self._search.plan.rules.settled:
+        if self._search.has_readings:
+            if not self._search.settled:
                 self._python.advance(self._search.nit + 1, deadline)
                 return
             self._columns[:] = np.cumsum((1, *self._search.plan.rules.columns))
@@ -149,6 +149,11 @@ class CompiledRunner:
                 raise self._failures[0]
         except WrongLength:
             many_values(np.zeros(self._board[cell.RETURNED]), self._board[cell.ASKED])
+        except WrongResiduals:
+            raise search.plan.gives.other_length(board[cell.RETURNED]) from None
+        except WrongDerivative:
+            shape = tuple(board[[cell.RETURNED, cell.WHICH]].tolist()[: board[cell.ASKED]])
+            raise search.plan.gives.other_shape(shape, search.dim) from None
         except WrongShape:
             size, points, k = self._board[[cell.RETURNED, cell.ASKED, cell.WHICH]]
             rules, now = search.plan.rules, f"{size} for {points} points" if points > 1 else size

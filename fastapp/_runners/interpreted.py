@@ -22,13 +22,15 @@ class PythonRunner:
 
     def advance(self, until: int, deadline: float) -> None:
         search, end = self._search, min(monotonic() + SLICE, deadline)
-        most = max(SLICE_COORDINATES // search.dim, 2) if self._divisible else LARGEST_COUNT
+        numbers = search.dim + search.plan.gives.length
+        most = max(SLICE_COORDINATES // numbers, 2) if self._divisible else LARGEST_COUNT
         while until == LARGEST_COUNT or search.nit < until:
             points = search.ask(most)
             values: list[Value] = []
             try:
                 if len(points):
-                    self._evaluate(points, values, end if self._divisible else deadline)
+                    due = end if self._divisible else deadline
+                    self._evaluate(points, values, due, search.wanted(len(points)))
             finally:
                 search.tell(values)
             if monotonic() > end or not search.running:

@@ -23,6 +23,7 @@ class Linked(NamedTuple):
     args: tuple[Any, ...]
     vectorized: bool
     checks: tuple[Call, ...]
+    jac: Call | tuple[None, tuple[()]]  # if it is a function of its own
 
 
 # By function, role and types of arguments. Finding out takes longer than a small search.
@@ -43,12 +44,25 @@ def _axes(kind: Any) -> int | None:
     return 0 if isinstance(kind, _REAL) else None
 
 
-def _resolve(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Pointer | None:
+class Role(NamedTuple):
+    name: str
+    axes: tuple[Any, ...]  # that a result may have for one point; a pair for a pair of results
+
+
+def _fits(kind: Any, axes: Any, role: Role, vectorized: bool) -> bool:
+    if isinstance(axes, tuple):
+        is_pair = isinstance(kind, types.BaseTuple) and len(kind) == 2
+        return is_pair and all(map(_fits, kind, axes, [role] * 2, [vectorized] * 2))
+    may_be_sequence = not vectorized and (axes == 0 or role.name == "constraint")
+    return _axes(kind) == axes + vectorized and (may_be_sequence or isinstance(kind, types.Array))
+
+
+def _resolve(role: Role, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Pointer | None:
     """Compile the signature that a call would use, and see whether the loop can call it."""
-    known = _resolved.setdefault(fun, {})
+    known, name = _resolved.setdefault(fun, {}), role.name
     try:
         given = (DOUBLES[vectorized], *map(kind_of, args))
-        if (code := known.get((name, given))) and code.is_current(fun):
+        if (code := known.get((role, given))) and code.is_current(fun):
             return code
         signature = signature_for(fun, given)
     except COMPILE_ERRORS as error:
@@ -58,15 +72,13 @@ def _resolve(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Po
         ) from error
     if signature is None:
         raise TypeError(f"{_refusal(name, fun, vectorized)}: none of its signatures takes {given}")
-    axes = _axes(signature.result)
-    usable = axes == vectorized or (name == "constraint" and axes == 1 + vectorized)
-    usable &= not vectorized or isinstance(signature.result, types.Array)
+    usable = any(_fits(signature.result, axes, role, vectorized) for axes in role.axes)
     code = pointer(fun, signature.parameters) if signature.lossless and usable else None
-    known[name, given] = code
+    known[role, given] = code
     return code
 
 
-def _link(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Call | None:
+def _link(role: Role, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Call | None:
     if not is_native(fun):
         return None
     code, defaults = fun.py_func.__code__, fun.py_func.__defaults__ or ()
@@ -74,23 +86,28 @@ def _link(name: str, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Call 
         return None
     if (missing := code.co_argcount - 1 - len(args)) > 0:
         args += defaults[-missing:]
-    found = _resolve(name, fun, args, vectorized)
+    found = _resolve(role, fun, args, vectorized)
     return (found, args) if found else None
 
 
 def link(objective: Objective) -> Linked | None:
     """None if any function is plain, or the rare @njit one that only Python can call or check."""
     fun: Any
-    fun, args, vectorized, checks = objective
+    fun, args, vectorized, checks, residuals, jac = objective
     if hasattr(fun, "_on_point") and not hasattr(fun, "__wrapped__"):  # from fastapp.functions
-        if vectorized and checks:
+        if vectorized and (checks or residuals or jac):
             return None
         fun, vectorized = fun._on_point, False
-    main = _link("objective", fun, args, vectorized)
-    others = [_link("constraint", check.fun, check.args, vectorized) for check in checks]
-    if main is None or None in others:
+    axes = (residuals, residuals + 1) if jac is True else residuals
+    main = _link(Role("objective", (axes,)), fun, args, vectorized)
+    constraint = Role("constraint", (0, 1))
+    others = [_link(constraint, check.fun, check.args, vectorized) for check in checks]
+    slopes = (
+        _link(Role("jac", (residuals + 1,)), jac, args, vectorized) if callable(jac) else (None, ())
+    )
+    if main is None or slopes is None or None in others:
         return None
-    return Linked(*main, vectorized, tuple(filter(None, others)))
+    return Linked(*main, vectorized, tuple(filter(None, others)), slopes)
 
 
 def may_share(objective: Linked) -> bool:
@@ -98,7 +115,7 @@ def may_share(objective: Linked) -> bool:
 
     Ask after it has run: Numba starts its layer at the first parallel call.
     """
-    calls = (objective[:2], *objective.checks)
+    calls: list[Any] = [objective[:2], *objective.checks, *[objective.jac] * bool(objective.jac[0])]
     each = [code.imports() for code, _ in calls]
     imports = set().union(*filter(None, each))
     if "numba_parallel_for" in imports:

@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any
 
-from .._input.objective import Objective, Value
+from .._input.objective import Flags, Objective, Value
 from .._input.reals import Floats
 from .remote import Parcel, Stopped, Task, perform
 
@@ -31,15 +31,19 @@ class Pool:
         self._width = width or (cores if objective.vectorized else None)  # None: unknown
         self._seconds = math.inf  # a point, on one worker
 
-    def evaluate(self, points: Floats, values: list[Value], deadline: float) -> None:
+    def evaluate(
+        self, points: Floats, values: list[Value], deadline: float, wanted: Flags | None
+    ) -> None:
         """As `Objective.evaluate`, but points left unevaluated may be anywhere, as NaN."""
         try:
-            return self._evaluate(points, values, deadline)
+            return self._evaluate(points, values, deadline, wanted)
         except Stopped as carrier:
             error = carrier.args[0]
         raise error
 
-    def _evaluate(self, points: Floats, values: list[Value], deadline: float) -> None:
+    def _evaluate(
+        self, points: Floats, values: list[Value], deadline: float, wanted: Flags | None
+    ) -> None:
         count = len(points)
         values += [math.nan] * count
         width = min(self._width or count, count)
@@ -50,7 +54,16 @@ class Pool:
         start, misses, enclose = monotonic(), 0, 0
         due = time.time() + (deadline - start)
         while chunks:
-            tasks = [Task(self._parcel, k < enclose, points[c], due) for k, c in enumerate(chunks)]
+            tasks = [
+                Task(
+                    self._parcel,
+                    k < enclose,
+                    points[c],
+                    due,
+                    wanted if wanted is None else wanted[c],
+                )
+                for k, c in enumerate(chunks)
+            ]
             missed = []
             for k, answer in self._run(tasks, deadline):
                 if answer is None:
@@ -151,9 +164,11 @@ class DaskPool(ExecutorPool):
         super().__init__(objective, cores, client.get_executor(pure=False), None)
         self._client = client
 
-    def _evaluate(self, points: Floats, values: list[Value], deadline: float) -> None:
+    def _evaluate(
+        self, points: Floats, values: list[Value], deadline: float, wanted: Flags | None
+    ) -> None:
         self._width = self.workers()  # clusters grow and shrink
-        super()._evaluate(points, values, deadline)
+        super()._evaluate(points, values, deadline, wanted)
 
     def workers(self) -> int | None:
         return sum(self._client.nthreads().values()) or None

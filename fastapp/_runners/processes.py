@@ -53,7 +53,8 @@ class ProcessPool(Pool):
         assert task.points is not None
         objective = None if channel in self._supplied else self._parcel.pickled
         self._supplied.add(channel)
-        send(channel, (objective, task.points.shape, bytearray(task.points), task.deadline))
+        points = task.points.shape, bytearray(task.points)
+        send(channel, (objective, *points, task.deadline, task.wanted))
 
     def _answered(self, any_will_do: bool) -> list[Any]:
         """With no task left to give out, waking for each answer would only delay the others."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .._input.objective import Objective, Value
+from .._input.objective import Flags, Objective, Value
 from .._input.reals import Floats
 
 SMALL = 2**14  # bytes; an objective this light goes with every task
@@ -51,11 +51,13 @@ class Stopped(Exception):
     """Carries an objective's StopIteration, which would end a `map` or a generator on its way."""
 
 
-def evaluate(objective: Objective, points: Floats, deadline: float) -> list[Value]:
+def evaluate(
+    objective: Objective, points: Floats, deadline: float, wanted: Flags | None
+) -> list[Value]:
     values: list[Value] = []
     try:
         if (left := deadline - time.time()) > 0:
-            objective.evaluate(points, values, time.monotonic() + left)
+            objective.evaluate(points, values, time.monotonic() + left, wanted)
     except StopIteration as error:
         raise Stopped(error) from error
     return values + [math.nan] * (len(points) - len(values))
@@ -69,16 +71,18 @@ class Task:
     enclose: bool = False
     points: Floats | None = None
     deadline: float = math.inf  # by time.time(); a task that is queued often cannot be cancelled
+    wanted: Flags | None = None
 
     def run(self) -> list[Value] | None:
         if self.points is None:
             return []
-        return evaluate(self.parcel.objective, self.points, self.deadline)
+        return evaluate(self.parcel.objective, self.points, self.deadline, self.wanted)
 
     def __reduce__(self) -> tuple[Any, ...]:
         parcel = self.parcel
         enclosed = parcel.pickled if self.enclose or len(parcel.pickled) <= SMALL else None
-        return Arrival, (parcel.name, enclosed, self.points, self.deadline, HOST, tuple(_finished))
+        work = self.points, self.deadline, self.wanted
+        return Arrival, (parcel.name, enclosed, *work, HOST, tuple(_finished))
 
 
 @dataclass
@@ -97,6 +101,7 @@ class Arrival:
     pickled: bytes | None
     points: Floats | None
     deadline: float
+    wanted: Flags | None
     host: str
     finished: tuple[str, ...]
 
@@ -117,7 +122,8 @@ class Arrival:
                 kept.content = pickle.loads(kept.content)
             objective: Any = kept.content
         deadline = self.deadline if self.host == HOST else math.inf  # other clocks may be off
-        return evaluate(objective, self.points.copy(), deadline)  # arrays can arrive read-only
+        points = self.points.copy()  # arrays can arrive read-only
+        return evaluate(objective, points, deadline, self.wanted)
 
 
 def perform(task: Task | Arrival) -> list[Value] | None:

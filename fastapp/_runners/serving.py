@@ -85,10 +85,10 @@ def serve(channel: socket.socket, parent: int) -> None:
     objective = None
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            pickled, shape, content, deadline = receive(channel)
+            pickled, shape, content, *rest = receive(channel)
             try:
                 objective = objective or pickle.loads(pickled)
-                answer: Any = evaluate(objective, np.ndarray(shape, float, content), deadline)
+                answer: Any = evaluate(objective, np.ndarray(shape, float, content), *rest)
             except BaseException as error:
                 answer = Failure.of(error)
             send(channel, answer)

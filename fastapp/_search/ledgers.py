@@ -11,9 +11,11 @@ from .._input.checks import LARGEST_COUNT, check_size
 from ..kernels.engine.constraints import Constraints, Ranges
 from ..kernels.engine.grid import Grid, new_grid
 from ..kernels.engine.ledger import MOST_MINIMA, MOST_PARTS, Ledger, new_parts, new_tally
+from ..kernels.engine.outputs import Outputs, new_outputs
 from ..kernels.glue.jit import Ints
 from ..kernels.glue.prototype import Prototype
 from ..kernels.glue.struct import record, zeros
+from ..methods.adaptive.sizes import sizes
 from .plan import Plan
 
 HALF = 0.499  # an integer's range is widened by this, so that its end values are as likely as any
@@ -40,6 +42,14 @@ def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None
     return new_grid(points, capacity, 0 if constraints is None else constraints.best.size)
 
 
+def outputs_for(plan: Plan, open_rows: int = 0) -> Outputs:
+    count, dim = plan.gives.length, plan.free.size
+    size = sizes(dim, getattr(plan.method, "pairs", None), plan.batch_size, residuals=count)
+    rows, slots = max(size.room, open_rows), size.searches * plan.gives.jac
+    check_size(f"a batch of {count} residuals", 8 * count * max(rows, dim), "use fewer")
+    return new_outputs(rows, count, slots, dim)
+
+
 @functools.lru_cache(maxsize=32)
 def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> Prototype[Ledger]:
     by_variable = ("best_x", "witness_x", "center", "radius", "low", "high")
@@ -56,6 +66,7 @@ def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> Prototype[Led
         free=zeros(free, dtype=np.int64),
         template=zeros(dim),
         trace=zeros(0, 3 + dim),
+        outputs=new_outputs(),
         constraints=None,
         grid=None,
         noise=record(error=math.inf) if noisy else None,
@@ -80,6 +91,8 @@ def new_ledger(plan: Plan) -> Ledger:
         limits.target is not None,
         limits.tol,
     )
+    if plan.gives.residuals or plan.gives.jac:
+        ledger = replace(ledger, outputs=outputs_for(plan))
     if plan.rules.any:
         ledger = replace(ledger, constraints=_constraints(plan, free, capacity))
     if np.count_nonzero(whole := problem.whole[free]) and not plan.all_fixed:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._input.checks import MEMORY_LIMIT, check_size, flag, integer, real
 from .._input.constraints import Rules
+from .._input.outputs import Gives
 from .._input.problem import Problem, free_variables
 from ..methods import Adaptive, Method, resolve
 
@@ -37,6 +38,7 @@ class Plan(NamedTuple):
     rules: Rules
     noisy: bool
     batch_size: int | None
+    gives: Gives
 
     @property
     def free(self) -> Any:
@@ -113,6 +115,7 @@ def make_plan(
     seed: Seed,
     history: Any,
     batch_size: Any,
+    gives: Gives,
 ) -> Plan:
     """`stops` holds the fields of `Limits`, as the user gave them."""
     free, dim = free_variables(problem), problem.x0.size
@@ -123,6 +126,13 @@ def make_plan(
     noisy = flag("noisy", noisy)
     whole = np.count_nonzero(problem.whole) > 0
     extras: dict[str, Any] = {"constraints": rules.any, "integrality": whole, "noisy=True": noisy}
+    informed = {"residuals=True": gives.residuals, "jac": gives.jac}
+    if noisy and any(informed.values()):
+        raise ValueError(
+            f"noisy=True cannot be combined with {max(informed, key=informed.__getitem__)}, which "
+            "serves only an exact function; let fun return f alone"
+        )
+    extras |= informed
     if batch_size is not None:
         batch_size = extras["batch_size"] = integer("batch_size", batch_size, least=1)
     for name, used in extras.items():
@@ -145,6 +155,5 @@ def make_plan(
         limits = _fit_history(limits, usual, dim)
     if unlimited:
         limits = limits._replace(max_evals=200_000 + 20_000 * free.size)
-    return Plan(
-        problem, settings, read_seed(seed), limits, history, sigma is None, rules, noisy, batch_size
-    )
+    key, guessed = read_seed(seed), sigma is None
+    return Plan(problem, settings, key, limits, history, guessed, rules, noisy, batch_size, gives)

@@ -1,16 +1,19 @@
 """What a search reports."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..kernels.engine.archive import list_minima
 from ..kernels.engine.constraints import HUGE, UNFIT, decompress
 from ..kernels.engine.ledger import MOST_MINIMA, REFUSALS, Ledger, expand, record_row, trace_row
+from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
+from .covariance import covariance
 from .ranks import were_ranks
 from .search import Search
 
@@ -46,6 +49,7 @@ MESSAGES = {
 }
 EXHAUSTED = "Every point that the search can reach has been evaluated."
 NOISY = " One point gave values that differ by {:.2g}, so fun may be a lucky one: pass noisy=True."
+WRONG_JAC = " jac disagrees with the values of fun in x[{}], so differences were used instead."
 _OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
 
 
@@ -58,7 +62,7 @@ class _Standing(NamedTuple):
     x: Floats
     reading: Floats | None
     fun: float  # exact, whether or not x is feasible
-    is_new: bool  # whether x is from that batch
+    row: int  # of x in that batch, or -1
 
 
 def _standing(search: Search) -> _Standing:
@@ -79,7 +83,7 @@ def _standing(search: Search) -> _Standing:
     if constraints is not None:
         reading = constraints.readings[row] if row >= 0 else constraints.best
         fun = constraints.exact[row] if row >= 0 else constraints.run["best_fun"]
-    return _Standing(*counts, float(value), x, reading, float(fun), row >= 0)
+    return _Standing(*counts, float(value), x, reading, float(fun), row)
 
 
 def _status(search: Search, cause: Status, now: _Standing) -> Status:
@@ -100,6 +104,17 @@ def _status(search: Search, cause: Status, now: _Standing) -> Status:
     return status
 
 
+def wrong_derivative(search: Search) -> str | None:
+    if (variable := search.plan.method._wrong_variable(search.state)) is None:
+        return None
+    return WRONG_JAC.format(search.ledger.free[variable])
+
+
+def warn_of_wrong_derivative(search: Search) -> None:
+    if message := wrong_derivative(search):
+        warnings.warn(message.strip(), OptimizeWarning, stacklevel=3)
+
+
 def _message(search: Search, status: Status) -> str:
     method, ledger, message = search.plan.method, search.ledger, MESSAGES[status]
     if ledger.grid is not None and ledger.grid.run["exhausted"]:
@@ -112,6 +127,7 @@ def _message(search: Search, status: Status) -> str:
         and ledger.tally["refused"] > REFUSALS * ledger.limits["max_evals"]
     ):
         message += f" Kept constraints refused {ledger.tally['refused']:,} points."
+    message += wrong_derivative(search) or ""
     noise = method._noise(search.state, ledger)
     return message + NOISY.format(noise) if noise else message
 
@@ -158,8 +174,18 @@ def _history(search: Search, now: _Standing) -> OptimizeResult:
     )
 
 
-def report(search: Search, cause: Status = Status.RUNNING, history: bool = True) -> OptimizeResult:
-    """The state of a search. `cause` is what stopped it, if no rule of its own did."""
+def _derivatives(search: Search, now: _Standing) -> int:
+    outputs, rows = search.ledger.outputs, search.ledger.tally["rows"]
+    values, slots = search.ledger.values[:rows], outputs.slots[:rows]
+    in_batch = np.count_nonzero((slots != UNWANTED) & (values < math.inf))
+    return now.nfev if search.plan.gives.paired else int(outputs.run["njev"] + in_batch)
+
+
+def report(search: Search, cause: Status = Status.RUNNING, whole: bool = True) -> OptimizeResult:
+    """The state of a search. `cause` is what stopped it, if no rule of its own did.
+
+    Unless `whole`, it leaves out what takes long to compute.
+    """
     ledger, now = search.ledger, _standing(search)
     x, center, sigma = np.empty(search.dim), np.empty(search.dim), np.zeros(search.dim)
     expand(x, now.x, ledger)
@@ -181,7 +207,14 @@ def report(search: Search, cause: Status = Status.RUNNING, history: bool = True)
         minima=_minima(search, now.x, now.fun if feasible else math.inf),
     )
     if ledger.noise is not None:
-        result.fun_error = math.inf if now.is_new else float(ledger.noise["error"])
-    if history and search.plan.history:
+        result.fun_error = math.inf if now.row >= 0 else float(ledger.noise["error"])
+    if search.plan.gives.jac:
+        result.njev = _derivatives(search, now)
+    if search.plan.gives.residuals:
+        outputs = ledger.outputs
+        result.residuals = (outputs.best if now.row < 0 else outputs.residuals[now.row]).copy()
+        if whole:
+            result.covariance = covariance(search, now.x)
+    if whole and search.plan.history:
         result.history = _history(search, now)
     return result

@@ -12,14 +12,15 @@ import numpy as np
 
 from .._input.checks import LARGEST_COUNT
 from .._input.constraints import Rules
-from .._input.objective import Check, Reading, Value
+from .._input.objective import Check, Flags, Reading, Value
 from ..kernels.engine.constraints import decompress
 from ..kernels.engine.ledger import expand
+from ..kernels.engine.outputs import UNWANTED, enter_residuals
 from ..kernels.glue.jit import Floats, kind_of
 from ..kernels.status import RUNNING, Status
 from ..methods import Adaptive
 from ..methods.base import Setup
-from .ledgers import new_ledger, widened
+from .ledgers import new_ledger, outputs_for, widened
 from .machinery import machinery
 from .plan import Plan
 from .ranks import compare_with_last, may_be_ranks
@@ -48,7 +49,10 @@ class Search:
         self.ledger = ledger = new_ledger(plan)
         method, free = plan.method, ledger.free
         integers = tuple(plan.problem.whole[free].nonzero()[0].tolist())
-        setup = Setup(plan.problem.scale[free], plan.guessed, integers, plan.noisy, plan.batch_size)
+        informed = plan.gives.length, plan.gives.jac and plan.gives.settled
+        scale = plan.problem.scale[free]
+        setup = Setup(scale, plan.guessed, integers, plan.noisy, plan.batch_size, *informed)
+        self.has_readings = bool(plan.rules.functions or plan.gives.residuals or plan.gives.jac)
         self.state = method._start(ledger, setup)
         self._rows = np.zeros(ledger.values.size, np.int64)
         self._idle = True  # whether the open batch may need no evaluation
@@ -96,14 +100,20 @@ class Search:
         count = code.ask(code.propose, self.state, ledger, self._rows, points)
         return points if count == len(points) else points[:count]
 
+    def wanted(self, count: int) -> Flags | None:
+        """Which of the points last asked for need their derivative."""
+        if not self.plan.gives.jac:
+            return None
+        return self.ledger.outputs.slots[self._rows[:count]] != UNWANTED
+
     def tell(self, values: Sequence[Value] | Floats) -> None:
         """Take the values of the points last asked for; NaN or too few leave some unknown."""
-        if not self.plan.rules.functions:
+        if not self.has_readings:
             self._advance(np.fromiter(values, np.float64, len(values)))
             return
         known, misfit = np.full(len(values), math.nan), None
         for j, reading in enumerate(values):
-            if isinstance(reading, tuple):
+            if isinstance(reading, Reading):
                 try:
                     known[j] = self._write(j, reading)
                 except ValueError as error:  # the other points still count
@@ -159,16 +169,43 @@ class Search:
         except _Wider as wider:
             self._widen(self.plan.rules._replace(widths=wider.args[0]))
 
+    @property
+    def settled(self) -> bool:
+        """Whether every function has shown how many values it has."""
+        return self.plan.rules.settled and self.plan.gives.settled
+
     def _write(self, j: int, reading: Reading) -> float:
-        """Put the constraints' values in the ledger. The first show how much room they need."""
-        value, *parts = reading
-        rules = self.plan.rules
-        if (widths := rules.widths_with(parts)) != rules.widths:
+        """Put all but f in the ledger, and return f. The first show how much room they need."""
+        rules, gives, row = self.plan.rules, self.plan.gives, self._rows[j]
+        if rules.functions and (widths := rules.widths_with(reading.parts)) != rules.widths:
             self._widen(rules._replace(widths=widths))
-        assert self.ledger.constraints is not None
-        row = self.plan.rules.flatten(parts)
-        self.ledger.constraints.readings[self._rows[j], 1 : 1 + row.size] = row
+        value = reading.fun
+        if reading.residuals is not None:
+            if (length := gives.length_with(reading.residuals)) != gives.length:
+                self._lengthen(length)
+            value = enter_residuals(self.ledger.outputs, row, reading.residuals)
+            value = value if length else math.inf
+        if reading.derivative is not None:
+            table, outputs = (
+                self.plan.gives.table(reading.derivative, self.dim),
+                self.ledger.outputs,
+            )
+            slopes = math.nan if table is None else table[self.ledger.free].ravel()
+            outputs.derivatives[outputs.slots[row]] = slopes
+        if rules.functions:
+            assert self.ledger.constraints is not None
+            columns = self.plan.rules.flatten(reading.parts)
+            self.ledger.constraints.readings[row, 1 : 1 + columns.size] = columns
         return value
+
+    def _lengthen(self, length: int) -> None:
+        """Go on with room for the residuals, and a state that can use them."""
+        self.place()
+        plan = self.plan._replace(gives=self.plan.gives._replace(length=length))
+        old, rows = self.ledger, self._rows
+        outputs = outputs_for(plan, int(old.tally["rows"]))
+        self.start(plan)
+        self.ledger, self._rows, old.tally["placed"] = replace(old, outputs=outputs), rows, True
 
     def _widen(self, rules: Rules) -> None:
         """Go on with longer readings. The method's state cannot, and so begins again."""

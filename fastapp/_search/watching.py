@@ -24,7 +24,7 @@ class Callback:
         self._wants_result = names == {"intermediate_result"}
 
     def stops(self, search: Search) -> bool:
-        result = report(search, history=False)
+        result = report(search, whole=False)
         try:
             if self._wants_result:
                 answer = self._callback(intermediate_result=result)
@@ -42,11 +42,11 @@ def progress_bar(search: Search, wanted: bool) -> Iterator[Callable[[], None]]:
         yield lambda: None
         return
     tqdm = optional_module("tqdm.auto", "progress", "progress=True").tqdm
-    done, total = report(search, history=False).nfev, search.plan.limits.max_evals
+    done, total = report(search, whole=False).nfev, search.plan.limits.max_evals
     with tqdm(initial=done, total=total, unit=" evals", unit_scale=True, miniters=0) as bar:
 
         def show() -> None:
-            result = report(search, history=False)
+            result = report(search, whole=False)
             text = f"best={result.fun:.6g}, radius={result.sigma.max():.2g}"
             bar.set_postfix_str(text, refresh=False)
             bar.update(result.nfev - bar.n)

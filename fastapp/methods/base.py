@@ -14,6 +14,8 @@ class Setup(NamedTuple):
     integers: tuple[int, ...]
     noisy: bool
     batch_size: int | None
+    residuals: int  # how many; 0 for none
+    jac: bool
 
 
 class Method(Protocol):
@@ -51,3 +53,6 @@ class Method(Protocol):
 
     def _noise(self, state: Any, ledger: Ledger) -> float:
         """How much one point's value has changed when evaluated again; 0 unless it clearly has."""
+
+    def _wrong_variable(self, state: Any) -> int | None:
+        """One in which the user's derivative has proved not to be that of the values."""

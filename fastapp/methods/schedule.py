@@ -182,3 +182,6 @@ class Schedule:
 
     def _noise(self, state: State, ledger: Ledger) -> float:
         return 0.0  # no point is evaluated twice
+
+    def _wrong_variable(self, state: State) -> None:
+        return None

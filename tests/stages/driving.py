@@ -25,7 +25,7 @@ class Driver:
         columns = 0 if constraints is None else 1 + len(constraints(x))
         shape = Shape(x.size, 257, columns=columns, **dict(shape))
         design = Design()._asdict() | {"reach": 20.0, "pairs": pairs, "guessed": True}
-        design |= {"batched": "width" in orders, "without": 0}
+        design |= {"batched": "width" in orders, "without": 0, "linear": False}
         problem = new_problem(record(**design), shape)
         problem.low[:], problem.high[:] = box
         problem.region[:] = problem.low, problem.high

@@ -7,15 +7,14 @@ strip is the objective's to change. If it keeps any of it, we take a new one.
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from ..glue.ieee import math
 from ..glue.internals import unsupported
-from ..glue.jit import Floats, Ints, by_type, inner, lane
+from ..glue.jit import Floats, Ints, inner, lane
 from ..glue.machine import clock, load, references, store
 from ..glue.pointer import call
 from ..numerics.weighting import argmin
-from .board import ASKED, PAUSE, PAUSE_AT, RETURNED
+from .board import PAUSE, PAUSE_AT
 from .checking import check
 from .ledger import (
     WITNESSES,
@@ -26,13 +25,10 @@ from .ledger import (
     record_row,
     wants_witness,
 )
+from .returns import call_on_point, differentiate, row_of, take
 
 STRIP = 400  # coordinates
 UNCOUNTED = unsupported("an array's reference count is not where it was")
-
-
-class WrongLength(Exception):
-    """A vectorized objective returned board[RETURNED] values for board[ASKED] points."""
 
 
 @inner(allocates=True)
@@ -50,7 +46,8 @@ def _is_stored(ledger: Ledger) -> bool:
     """Whether the ledger holds the whole batch. A plain search spares that traffic."""
     if ledger.constraints is not None:
         return True
-    return ledger.tally.placed or ledger.free.size < ledger.template.size
+    has_fixed = ledger.free.size < ledger.template.size
+    return ledger.tally.placed or has_fixed or ledger.outputs.slots.size > 0
 
 
 @inner()
@@ -92,33 +89,17 @@ def is_paused(board: Ints) -> bool:
     return load(board, PAUSE) != 0
 
 
-def _call_on_point(fun: Any, args: Any) -> float:
-    raise NotImplementedError
-
-
-@by_type(_call_on_point, allocates=False)
-def _(fun: Any, args: Any) -> Any:
-    if not isinstance(fun.result, types.Array):
-        return lambda fun, args: np.float64(call(fun, args))
-
-
-@by_type(_call_on_point, allocates=True)  # an array without axes must be released
-def _(fun: Any, args: Any) -> Any:
-    if isinstance(fun.result, types.Array):
-        return lambda fun, args: np.float64(call(fun, args).item())
-
-
 @inner(allocates=True)
 def _call_on_rows(ledger: Ledger, calls: Any, points: Floats, board: Ints, row: int) -> None:
-    fun, args, checks = calls
+    fun, args, checks, jac, jac_args = calls
     block = call(fun, (points, *args))
-    if block.size != len(points):
-        board[RETURNED], board[ASKED] = block.size, len(points)
-        raise WrongLength
     if ledger.constraints is not None:
         check(checks, ledger, row, points, board)
-    for k in range(block.size):
-        enter(ledger, row + k, min(math.inf, np.float64(block[k])))
+    for k in range(len(points)):
+        value = take(row_of(block, k, len(points), board), ledger, row + k, board)
+        if value < math.inf:
+            differentiate(jac, jac_args, ledger, row + k, points, board)
+        enter(ledger, row + k, min(math.inf, value))
 
 
 @inner()
@@ -134,7 +115,7 @@ def _until_kept(
     last: int,
 ) -> int:
     """Returns the row to go on from with a new strip, or -1. It counts no references itself."""
-    (fun, args, checks), values, owners = calls, ledger.values, references(strip)
+    (fun, args, checks, jac, jac_args), values, owners = calls, ledger.values, references(strip)
     while first + 2 < last and not (math.isnan(values[first]) or math.isnan(values[first + 1])):
         first += 2
     for start in range(first, last, len(strip)):
@@ -145,7 +126,9 @@ def _until_kept(
             if not math.isnan(values[row]):
                 continue
             if like.ndim == 1:  # decided at compile time
-                value = _call_on_point(fun, (strip[row - start], *args))
+                value = call_on_point(fun, (strip[row - start], *args), ledger, row, board)
+                if value < math.inf:
+                    differentiate(jac, jac_args, ledger, row, like, board)
                 if ledger.constraints is not None:
                     check(checks, ledger, row, strip[0], board)
                 enter(ledger, row, min(math.inf, value))  # in this order, NaN loses
@@ -173,7 +156,8 @@ def evaluate(
 ) -> Floats:
     """Evaluate those of these rows that are unknown and affordable. Returns the strip to use next.
 
-    `calls` is the objective's pointer, its args, and the links that `check` takes.
+    `calls` is the objective's pointer, its args, the links that `check` takes, and then any
+    separate jac's pointer and args.
     """
     strip, first, last = spare, rows[0], min(rows[1], affordable(ledger))
     while 0 <= first < last and not load(board, PAUSE):

@@ -18,6 +18,7 @@ from ..numerics.weighting import argmin
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
 from .constraints import UNFIT, Constraints, complete, decompress, is_refused
 from .grid import Grid, make_room, remember
+from .outputs import Outputs, count_derivatives
 
 MOST_MINIMA = 32
 MOST_PARTS, NO_JOB = 257, -1
@@ -45,6 +46,7 @@ class Ledger(Struct):
     free: Ints  # where each free variable stands in a full point
     template: Floats  # a full point that holds the fixed values
     trace: Floats  # history: a row of (nfev, best, radius, *center) an iteration, or no rows
+    outputs: Outputs
     constraints: Constraints | None
     grid: Grid | None
     noise: Record | None  # the standard error of tally.best, which is then a mean
@@ -62,6 +64,7 @@ def new_tally() -> Record:
         parts=0,
         placed=False,  # whether its points stand in the ledger, and are not to be proposed
         waiting=False,  # whether the method needs a turn in Python before it can go on
+        owing=False,  # whether it has something to measure before the target may end the search
         nfev=0,
         refused=0,  # points that a kept constraint ruled out, and that are not in nfev
         screened=False,  # whether the open batch has been held to such constraints
@@ -132,6 +135,7 @@ def _choose_witness(ledger: Ledger) -> None:
 def _set_best(ledger: Ledger, row: int) -> None:
     ledger.tally.best = ledger.values[row]
     copy(ledger.best_x, ledger.points[row])
+    copy(ledger.outputs.best, ledger.outputs.residuals[row])
     if ledger.constraints is not None:
         copy(ledger.constraints.best, ledger.constraints.readings[row])
         ledger.constraints.run.best_fun = ledger.constraints.exact[row]
@@ -201,10 +205,9 @@ def close_batch(ledger: Ledger) -> None:
     if wants_witness(ledger, row >= 0):
         _choose_witness(ledger)
     for j in range(tally.rows if tally.screened else 0):
-        tally.nfev, tally.refused = (
-            tally.nfev - _is_free(ledger, j),
-            tally.refused + _is_free(ledger, j),
-        )
+        tally.nfev -= _is_free(ledger, j)
+        tally.refused += _is_free(ledger, j)
+    count_derivatives(ledger.outputs, values[: tally.rows])
     tally.nfev += tally.rows
     tally.nit += tally.rows > 0
 
@@ -244,6 +247,11 @@ def _attained(ledger: Ledger, row: int) -> float:
     return value
 
 
+@inner()
+def has_reached_target(ledger: Ledger) -> bool:
+    return -math.inf < _attained(ledger, -1) <= ledger.limits.target
+
+
 @kernel(nogil=False)  # too short to be worth a turn for other threads
 def verdict(ledger: Ledger) -> int:
     """The Status that ends the search here, or RUNNING."""
@@ -256,7 +264,7 @@ def verdict(ledger: Ledger) -> int:
         return UNBOUNDED
     if ledger.noise is not None:
         best = _attained(ledger, -1) if ledger.noise.error < math.inf else math.inf
-    if best <= limits.target:
+    if best <= limits.target and (spent or tally.nit >= limits.max_iter or not tally.owing):
         return TARGET
     if ledger.grid is not None and ledger.grid.run.exhausted:
         return MAX_EVALS if limits.has_target else CONVERGED

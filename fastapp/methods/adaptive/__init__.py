@@ -4,8 +4,12 @@ import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from fastapp._input.checks import integer, real
+from fastapp.kernels.engine.archive import DISTINCT
 from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.glue.jit import Floats
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import record
 
@@ -61,9 +65,18 @@ class Adaptive:
 
     def _start(self, ledger: Ledger, setup: Setup) -> State:
         columns = 0 if ledger.constraints is None else ledger.constraints.best.size
-        size = sizes(setup.scale.size, self.pairs, setup.batch_size, setup.noisy)
-        shape = Shape(setup.scale.size, size.request, setup.integers, columns, setup.noisy)
-        state = _prototype(self, shape, size, setup.guessed, bool(setup.batch_size)).clone()
+        size = sizes(setup.scale.size, self.pairs, setup.batch_size, setup.noisy, setup.residuals)
+        shape = Shape(
+            setup.scale.size,
+            size.request,
+            setup.integers,
+            columns,
+            setup.noisy,
+            setup.residuals,
+            setup.jac,
+        )
+        linear = ledger.constraints is not None and ledger.constraints.shift.size == columns - 1
+        state = _prototype(self, shape, size, setup.guessed, bool(setup.batch_size), linear).clone()
         problem = state.problem
         problem.low[:], problem.high[:], state.origin[:] = ledger.low, ledger.high, ledger.center
         problem.limits["bounded"] = ledger.tally["bounded"]
@@ -80,6 +93,18 @@ class Adaptive:
     def _evidence(self, state: State, ledger: Ledger) -> str | None:
         return describe(state.evidence, int(ledger.tally["nfev"]), ledger.noise is not None)
 
+    def _wrong_variable(self, state: State) -> int | None:
+        return None if (wrong := int(state.run["wrong"])) < 0 else wrong
+
+    def _jacobian(self, state: State, x: Floats) -> Floats | None:
+        """(d, m): the one that is known nearest to x, unless that is far."""
+        tasks = [state.searches[slot].task for slot in state.queue[: state.run["queued"]]]
+        known = [(task.x, task.extras.jacobian) for task in tasks if task.run["has_jacobian"]]
+        known.insert(0, (state.jacobian_x, state.jacobian))
+        with np.errstate(all="ignore"):
+            distances = [np.abs((place - x) / state.scale).max() for place, _ in known]
+        return known[int(np.argmin(distances))][1] if min(distances) < DISTINCT else None
+
     def _noise(self, state: State, ledger: Ledger) -> float:
         noise = float(state.evidence["noise"])
         return noise if noise > CLEARLY * abs(float(ledger.tally["best"])) else 0.0
@@ -87,7 +112,7 @@ class Adaptive:
 
 @functools.lru_cache(maxsize=32)
 def _prototype(
-    method: Adaptive, shape: Shape, size: Sizes, guessed: bool, batched: bool
+    method: Adaptive, shape: Shape, size: Sizes, guessed: bool, batched: bool, linear: bool
 ) -> Prototype[State]:
     design = method._design._asdict()
     broad = int(method._design.broad_share * size.room) if size.searches > 1 else size.least
@@ -95,6 +120,9 @@ def _prototype(
         "reach": method.reach,
         "guessed": guessed,
         "batched": batched,
+        "linear": linear,  # whether all constraints are
+        "residuals": shape.residuals > 0 and not shape.columns,  # whether a finish uses them
+        "jac": shape.jac and not shape.columns,
         "broad_rows": min(broad, size.request),  # for each descent
         "most_broad": max(broad // size.request, 1),  # descents at once
     }

@@ -9,6 +9,7 @@ from .stages.task import LEAST_CAPACITY
 
 MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
 MAX_COORDINATES = 2**17
+MAX_RESIDUALS = 2**22  # in a batch, likewise
 FEWEST_SEARCHES = 4  # with a batch size: a finish, a descent, and two to fill the gaps
 
 
@@ -20,9 +21,16 @@ class Sizes(NamedTuple):
     searches: int  # at once
 
 
-def sizes(dim: int, given_pairs: int | None, batch_size: int | None, noisy: bool = False) -> Sizes:
+def sizes(
+    dim: int,
+    given_pairs: int | None,
+    batch_size: int | None,
+    noisy: bool = False,
+    residuals: int = 0,
+) -> Sizes:
     pairs = given_pairs or min(3 + math.isqrt(dim), (dim + 5) // 2, 32)
-    request = max(2 * max(pairs, min(MAX_PAIRS, MAX_COORDINATES // dim)) + 1, LEAST_CAPACITY)
+    most = min(MAX_PAIRS, MAX_COORDINATES // dim, MAX_RESIDUALS // max(2 * residuals, 1))
+    request = max(2 * max(pairs, most) + 1, LEAST_CAPACITY)
     least = 2 * pairs + 1 if given_pairs else 0
     if not batch_size:
         return Sizes(pairs, request, least, request, 1)

@@ -22,7 +22,7 @@ def work(state: State, ledger: Ledger, job: int) -> None:
     if not state.run.closed:
         if not batches.is_waiting(state, search):
             return  # the batch was paused after this
-        batches.deliver(search, ledger, plan.row, rows - run.missing, run.missing)
+        batches.deliver(state, ledger, job, plan.row, rows - run.missing, run.missing)
     run.advanced_in, run.rival, run.best = state.batch.run.number, plan.rival, plan.best
     recipe.advance(search)
 

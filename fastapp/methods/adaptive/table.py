@@ -10,8 +10,10 @@ from fastapp.kernels.glue.ieee import math
 from .stages import (
     assessment,
     axis_scan,
+    derivative_check,
     descent,
     evaluation,
+    gauss_newton,
     given_point,
     hop,
     opening,
@@ -19,14 +21,17 @@ from .stages import (
     quasi_newton,
     random_start,
     scale_test,
+    smoothness,
     sqp,
 )
 from .stages.descent import polish
 from .stages.integers import exchanges, linear_program, nudge, steps, swap
+from .stages.quasi_newton import given_gradient
 from .stages.sqp import restoration
 from .stages.task import Shape
 
 BEST, CHAIN, BEST_OR_X0 = range(3)  # where a search begins
+DENSE = 300  # variables; in more, a Gauss-Newton step would take too long to solve for
 NONE = -1  # in place of a stage
 
 
@@ -45,6 +50,8 @@ class Use(NamedTuple):
     if_unanimous: float = 1.0  # factors on the share
     if_rough: float = 1.0
     if_batched: float = 1.0
+    if_residuals: float = 1.0  # finishes are then cheap, and cheaper still with a gradient
+    if_jac: float = 1.0
     from_dim: float = 1.0  # the share falls outside this range of variables
     to_dim: float = math.inf
     from_evaluations: float = 0.0  # and before so many evaluations for each
@@ -76,6 +83,14 @@ def _is_mixed(shape: Shape) -> bool:
     return bool(shape.integers) and _has_reals(shape) and _exact(shape) and not shape.columns
 
 
+def _fits(shape: Shape) -> bool:
+    return shape.residuals > 0 and _has_reals(shape) and not shape.columns and shape.dim <= DENSE
+
+
+def _has_gradient(shape: Shape) -> bool:
+    return shape.jac and _has_reals(shape) and not shape.columns and not _fits(shape)
+
+
 ALONE = Use(single=True)
 TABLE = {
     # What the portfolio chooses from; at a tie, the first.
@@ -87,7 +102,9 @@ TABLE = {
     # The axes through one point are soon exhausted.
     "axis_scan": Row(axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)),
     # Hops that run at once cannot build on each other.
-    "hop": Row(hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3)),
+    "hop": Row(
+        hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3, if_residuals=3.0, if_jac=5.0)
+    ),
     "nudge": Row(nudge, _is_mixed, Use(1.0, CHAIN, cheap=True)),
     "swap": Row(swap, is_combinatorial, Use(3.0, CHAIN, cheap=True)),
     # A turn takes far more time than evaluations.
@@ -96,23 +113,53 @@ TABLE = {
     ),
     # In few variables, sampling finds what smoothing would.
     "descent": Row(
-        descent, _always, Use(0.8, BEST_OR_X0, independent=True, broad=True, wide=True, from_dim=8)
+        descent,
+        _always,
+        Use(
+            0.8,
+            BEST_OR_X0,
+            independent=True,
+            broad=True,
+            wide=True,
+            from_dim=8,
+            if_residuals=0.2,
+            if_jac=0.4,
+        ),
     ),
     # It pays late, cannot span many variables, and needs no finish.
     "population": Row(
         population,
         _exact,
-        Use(6.0, single=True, independent=True, if_rough=3.0, to_dim=25, from_evaluations=7000),
+        Use(
+            6.0,
+            single=True,
+            independent=True,
+            if_rough=3.0,
+            to_dim=25,
+            from_evaluations=7000,
+            if_residuals=0.1,
+            if_jac=0.2,
+        ),
     ),
     # What the planner does at the best point.
     "evaluation": Row(evaluation, _always, ALONE),
     "scale_test": Row(scale_test, _always, ALONE),
     "opening": Row(opening, lambda shape: not shape.columns, ALONE),  # far out, nothing is feasible
+    "smoothness": Row(smoothness, lambda shape: _exact(shape) and not shape.columns, ALONE),
     "given_point": Row(given_point, _exact),
     "polish": Row(polish, _exact, Use(single=True, wide=True)),
 }
-# A search ends with the first of each group that exists. The two take turns while the second moves.
+# A search ends with the one of each group that exists; searches/recipe.py has their order.
 FINISHES = (
+    {
+        "gauss_newton": Row(gauss_newton, _fits),
+        "given_gradient": Row(given_gradient, _has_gradient),
+    },
+    {
+        "derivative_check": Row(
+            derivative_check, lambda shape: (shape.residuals or shape.jac) and _has_reals(shape)
+        )
+    },
     {
         "restoration": Row(restoration, lambda shape: shape.columns and shape.noisy),
         "sqp": Row(sqp, lambda shape: shape.columns and _has_reals(shape) and _exact(shape)),
@@ -126,6 +173,7 @@ FINISHES = (
         "integer_steps": Row(steps, lambda shape: shape.integers and _exact(shape)),
     },
 )
-TABLE |= FINISHES[0] | FINISHES[1]
+for group in FINISHES:
+    TABLE |= group
 
 STAGE: Any = namedtuple("Stage", TABLE)(*range(len(TABLE)))  # their numbers

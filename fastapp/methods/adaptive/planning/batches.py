@@ -9,6 +9,7 @@ from fastapp.kernels.engine.grid import Grid
 from fastapp.kernels.engine.ledger import NO_JOB, Ledger
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.machine import window
 from fastapp.kernels.numerics.normal import stream
 from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.numerics.weighting import add_scaled
@@ -109,6 +110,14 @@ def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
 
 
 @inner()
+def mark_derivatives(state: State, ledger: Ledger) -> None:
+    for k in range(state.batch.run.segments if ledger.outputs.slots.size else 0):
+        segment = state.batch.segments[k]
+        if segment.first == 0 and state.searches[segment.search].task.run.wants_derivative:
+            ledger.outputs.slots[segment.row] = segment.search
+
+
+@inner()
 def name_parts(state: State, ledger: Ledger) -> None:
     """Let each search advance as soon as its rows have values, if they are all that it needs."""
     batch, count = state.batch, state.batch.run.segments
@@ -150,9 +159,15 @@ def write(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> N
 
 
 @inner()
-def deliver(search: LocalSearch, ledger: Ledger, row: int, first: int, count: int) -> None:
+def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
     """Give a search the values of so many rows of the batch."""
+    search, outputs = state.searches[slot], ledger.outputs
     copy(search.task.values[first : first + count], ledger.values[row:])
+    for j in range(count if search.task.run.wants_residuals and outputs.best.size else 0):
+        copy(search.task.extras.residuals[first + j], outputs.residuals[row + j])
+    if search.task.run.wants_derivative and first == 0:
+        derivative = window(search.task.extras.derivative, 0, outputs.derivatives.shape[1])
+        copy(derivative, outputs.derivatives[slot])
     if ledger.constraints is not None:
         for j in range(count):
             copy(search.task.readings[first + j], ledger.constraints.readings[row + j])
@@ -171,7 +186,7 @@ def hand_out(state: State, ledger: Ledger) -> None:
         segment = batch.segments[k]
         search = state.searches[segment.search]
         if is_waiting(state, search):
-            deliver(search, ledger, segment.row, segment.first, segment.count)
+            deliver(state, ledger, segment.search, segment.row, segment.first, segment.count)
         state.portfolio[state.plans[segment.search].sponsor].spent += segment.count
     state.evidence.clock += ledger.tally.rows
     batch.run.segments = batch.run.used = 0

@@ -5,12 +5,13 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.status import CONVERGED, RUNNING
 
-from ..searches.state import LocalSearch
-from ..stages.endings import MOVED
+from ..searches.state import FIRST, NEVER, ONLY, LocalSearch
+from ..stages.endings import DONE, MOVED, RIPPLED
 from ..table import NONE, STAGE
-from . import outcomes, portfolio, prelude, scales, stopping
-from .starts import explore, start
+from . import derivatives, outcomes, portfolio, prelude, scales, stopping
+from .starts import dismiss, explore, start
 from .state import (
+    MEASURE,
     POLISHED,
     PREPARE,
     RAW,
@@ -29,20 +30,25 @@ LASTED = 1.5  # against the time it took to find: such a record's digits are wor
 
 @inner()
 def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> None:
-    evidence = state.evidence
+    evidence, is_nearby = state.evidence, state.run.prelude == prelude.NEARBY
+    gave_way = is_nearby and search.run.ending in (DONE, RIPPLED)  # to the opening
     if plan.purpose == REPEAT:
         evidence.noise = max(evidence.noise, search.task.run.accuracy)
-    elif plan.purpose != PREPARE:
+    elif plan.purpose not in (PREPARE, MEASURE) and not gave_way:
         if plan.purpose == RESCALE and search.run.ending == MOVED:
             evidence.best_is = RAW
         outcomes.file(state, ledger, search, plan)
+    if plan.purpose == MEASURE and ledger.tally.owing:
+        ledger.tally.owing, state.run.measured = False, ledger.limits.target
+    if derivatives.file(state, search, plan.purpose == MEASURE):
+        outcomes.restart_wait(evidence, ledger.tally.nfev)
 
 
 @inner()
 def _follow_up(state: State, ledger: Ledger, enough: bool) -> bool:
     """Take the best point one step further, if it needs that. Returns whether it does."""
     run, evidence = state.run, state.evidence
-    stage, purpose = NONE, REFINE
+    stage, purpose, check = NONE, REFINE, NEVER
     lasted = enough or evidence.clock > LASTED * evidence.record_at
     may_rescale = (enough or evidence.best_is == POLISHED) and not run.rescaled
     if evidence.best_is == RAW and ledger.tally.best < math.inf:
@@ -51,28 +57,51 @@ def _follow_up(state: State, ledger: Ledger, enough: bool) -> bool:
         evidence.best_is, stage, purpose = REPEATED, STAGE.evaluation, REPEAT
     elif evidence.best_is == REPEATED and lasted:
         evidence.best_is, stage, run.sponsor = POLISHED, STAGE.polish, STAGE.polish
+    elif evidence.best_is == SMOOTH and lasted and derivatives.is_unchecked(state):
+        evidence.best_is, stage, run.checked, check = TRIED, STAGE.given_point, True, FIRST
     # A finish that settled has measured every variable.
     elif may_rescale and scales.doubt_vast(state, ledger, evidence.best_is != SMOOTH):
         run.rescaled, stage, purpose = True, STAGE.scale_test, RESCALE
+    elif enough and derivatives.has_moved(state, ledger):
+        stage, purpose, check = STAGE.given_point, MEASURE, ONLY
     if stage != NONE:
-        start(state, ledger, stage, purpose, run.sponsor)
+        search = start(state, ledger, stage, purpose, run.sponsor)
+        if check != NEVER:  # values alone are to confirm it
+            search.run.check, search.task.run.informed = check, False
         run.follow_ups += 1
     return stage != NONE
 
 
 @inner()
-def start_first(state: State, ledger: Ledger) -> bool:
-    """After the prelude, a finish: a bowl needs nothing else. Alone, it must beware of ripples."""
+def start_last(state: State, ledger: Ledger) -> None:
+    """At the target, drop all searches and measure the Jacobian."""
+    while state.run.queued:
+        dismiss(state, 0)
+    start(state, ledger, STAGE.given_point, MEASURE, STAGE.given_point).run.check = ONLY
+    ledger.tally.owing = True
+
+
+@inner()
+def start_finish(state: State, ledger: Ledger, lead: int) -> None:
+    """One of the first. Alone, it must beware of ripples, unless it is cheap."""
+    task = start(state, ledger, lead, REFINE, STAGE.given_point).task
+    is_costly = task.x.size > FEW and not task.run.informed
+    task.run.cautious = is_costly and state.queue.size == 1 and ledger.constraints is None
     state.run.sponsor = STAGE.random_start
-    if ledger.tally.best < math.inf:
-        needs_start = state.portfolio[STAGE.linear_program].share > 0.0
-        stage = STAGE.linear_program if needs_start else STAGE.given_point
-        search = start(state, ledger, stage, REFINE, STAGE.given_point)
-        is_alone = state.queue.size == 1
-        search.task.run.cautious = (
-            is_alone and state.scale.size > FEW and ledger.constraints is None
-        )
-    return ledger.tally.best < math.inf
+
+
+@inner()
+def start_first(state: State, ledger: Ledger) -> bool:
+    """After the prelude, a finish, unless one has settled there: a bowl needs nothing else."""
+    evidence, state.run.sponsor = state.evidence, STAGE.random_start
+    is_settled = (
+        evidence.best_is == SMOOTH and ledger.tally.best >= evidence.record - evidence.accuracy
+    )
+    if ledger.tally.best == math.inf or is_settled:
+        return False
+    needs_start = state.portfolio[STAGE.linear_program].share > 0.0
+    start_finish(state, ledger, STAGE.linear_program if needs_start else STAGE.given_point)
+    return True
 
 
 @inner()

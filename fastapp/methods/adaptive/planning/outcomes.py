@@ -7,7 +7,7 @@ from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.engine.ledger import Ledger
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.numerics.placing import clip, copy
 from fastapp.kernels.status import UNBOUNDED
 
 from ..searches.state import LocalSearch
@@ -23,7 +23,11 @@ WORTHWHILE = 1e-3  # a gain, against how far f has to go, or the spread of the k
 LESS_VIOLATION = 0.9
 SAME = 10.0  # accuracies
 ADRIFT, RUNAWAY = 10.0, 1e6  # in scales from the origin
-FAILURES, FAILURES_A_VARIABLE = 20, 2  # of hops in a row, after which their funnel is spent
+FAILURES, FAILURES_A_VARIABLE = 15, 1.2  # of hops in a row, after which their funnel is spent
+# Hops should just reach the next basin, however wide the box: so this share is to fall back.
+RETURNS, ADAPTATION = 0.22, 0.2
+SHORTEST_STRIDE, LONGEST_STRIDE = 0.05, 0.8  # in scales
+LOCATED_DIGITS = 1e-6  # of a value: a finish that cannot win stops at about this accuracy
 
 
 class Outcome(NamedTuple):
@@ -125,6 +129,13 @@ def _extend_chain(state: State, x: Floats, outcome: Outcome, is_hop: bool, recor
 
 
 @inner()
+def _adapt_stride(run: Record, start: float, end: float, margin: float) -> None:
+    has_returned = abs(end - start) <= max(SAME * margin, LOCATED_DIGITS * abs(end))
+    factor = math.exp(ADAPTATION * (has_returned - RETURNS))
+    run.stride = clip(factor * run.stride, SHORTEST_STRIDE, LONGEST_STRIDE)
+
+
+@inner()
 def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> None:
     evidence, task, use = state.evidence, search.task, state.portfolio[plan.sponsor]
     if _is_unbounded(state, ledger, search.run.ending, task.run.value):
@@ -160,7 +171,7 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
     if record:
         evidence.best_is, evidence.accuracy = TRIED if outcome.finished else RAW, accuracy
         evidence.adrift = archive.distance(task.x, state.origin, state.scale) > ADRIFT
-        state.run.rescaled = evidence.solved = False
+        state.run.rescaled = evidence.solved = state.run.checked = False
     evidence.solved |= (
         search.run.lead_ending == SOLVED and value <= evidence.record + margin < UNFIT
     )
@@ -169,4 +180,6 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
     if value <= evidence.record:
         copy(state.record_radius, task.radius)
         state.run.sponsor = plan.sponsor
+    if task.run.stride:
+        _adapt_stride(state.run, plan.rival, value, margin)
     _extend_chain(state, task.x, outcome, use.start == CHAIN, record)

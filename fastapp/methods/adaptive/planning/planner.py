@@ -9,7 +9,7 @@ from fastapp.kernels.status import RUNNING
 
 from ..searches.state import ENDED, STARTING
 from ..table import CHAIN, NONE, STAGE
-from . import batches, exact, noisy, outcomes, prelude, scales, starts
+from . import batches, derivatives, exact, noisy, outcomes, prelude, scales, starts
 from .state import PREPARE, RESCALE, State
 
 
@@ -45,12 +45,20 @@ def start_search(state: State, ledger: Ledger) -> bool:
     run = state.run
     if state.noise is not None and state.searches[0].run.status == STARTING:
         return True
+    if state.noise is None and derivatives.owes_covariance(state, ledger):
+        is_news = not (ledger.tally.owing and run.queued)
+        if is_news:
+            exact.start_last(state, ledger)
+        return is_news
     if run.queued == state.queue.size or _is_over(ledger):
         return False
     if run.prelude < prelude.OVER and not run.tending:
         stage = prelude.next_stage(state, ledger)
         if stage != NONE:
-            starts.start(state, ledger, stage, PREPARE, stage)
+            if run.prelude == prelude.NEARBY:
+                exact.start_finish(state, ledger, stage)
+            else:
+                starts.start(state, ledger, stage, PREPARE, stage)
             return True
         if state.noise is None and exact.start_first(state, ledger):
             return True
@@ -97,6 +105,7 @@ def open_next(state: State, ledger: Ledger) -> None:
     elif waiting:
         rows = batches.fill(state, ledger)
     open_batch(ledger, rows)
+    batches.mark_derivatives(state, ledger)
     if ledger.grid is not None:
         ledger.tally.placed = True
     elif state.queue.size > 1:

@@ -26,6 +26,7 @@ def share(use: Record, evidence: Record, design: Record, dim: int) -> float:
     share = use.share * min(dim / use.from_dim, 1.0) * (lateness * min(use.to_dim / dim, 1.0)) ** 2
     if evidence.unanimous or evidence.adrift:
         share *= use.if_unanimous
+    share *= use.if_jac if design.jac else use.if_residuals if design.residuals else 1.0
     if design.batched:
         share *= use.if_batched
     if evidence.best_is != SMOOTH:

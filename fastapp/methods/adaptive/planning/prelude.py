@@ -8,7 +8,7 @@ from ..table import NONE, STAGE
 from . import scales
 from .state import State
 
-X0, VAST_SCALES, OPENING, TINY_SCALES, OVER = range(1, 6)
+X0, VAST_SCALES, NEARBY, OPENING, TINY_SCALES, OVER = range(1, 7)
 
 
 @inner()
@@ -19,6 +19,11 @@ def _stage_for(state: State, ledger: Ledger, step: int) -> int:
         return NONE if ledger.tally.nit else STAGE.evaluation
     if step == VAST_SCALES:
         return STAGE.scale_test if scales.doubt_vast(state, ledger, False) else NONE
+    if step == NEARBY:  # a smooth function needs no more, and a budget may allow no more
+        is_alone = state.queue.size == 1 and state.noise is None
+        is_due = is_alone and not constrained and state.problem.design.reach > 0
+        stage = STAGE.smoothness if state.searches[0].finish.informed == NONE else STAGE.given_point
+        return stage if is_due and ledger.tally.best < math.inf else NONE
     if step == OPENING:
         opens = not constrained and ledger.tally.best < math.inf and state.problem.design.reach > 0
         state.doubts[:] = opens or constrained

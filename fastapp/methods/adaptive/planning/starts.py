@@ -9,6 +9,7 @@ from fastapp.kernels.numerics.placing import copy
 from ..searches.state import STARTING, VACANT, LocalSearch
 from ..stages.task import Task
 from ..table import BEST_OR_X0, CHAIN, STAGE
+from . import derivatives
 from .state import EXPLORE, State
 
 
@@ -51,6 +52,7 @@ def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) 
     task.run.value, task.run.accuracy = ledger.tally.best, state.evidence.accuracy
     task.run.cautious, task.run.resume, task.run.spent, task.run.requests = False, 0, 0, 0
     task.run.earlier, task.run.agreed = use.started, state.evidence.broad_returns
+    task.run.stride = state.run.stride if use.start == CHAIN else 0.0
     task.run.width = design.broad_rows if use.wide else design.least
     task.run.key = stream(ledger.tally.key, state.run.started, 0)
     copy(task.x, ledger.best_x)
@@ -65,6 +67,7 @@ def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) 
         state.run.started + 1,
     )
     state.run.tending |= purpose != EXPLORE
+    derivatives.brief(state, ledger, search)
     return search
 
 

@@ -11,7 +11,7 @@ from ..stages.task import Problem, Shape, new_problem
 from ..table import NONE, TABLE, is_combinatorial
 
 # Why a search was started. Only one at a time is not to EXPLORE.
-PREPARE, REPEAT, RESCALE, REFINE, EXPLORE = range(5)
+PREPARE, REPEAT, RESCALE, REFINE, MEASURE, EXPLORE = range(6)
 # What is known of the best point: nothing; that a finish failed there; that it was then evaluated
 # again; that a polish has since closed in on it; or that a finish settled there.
 RAW, TRIED, REPEATED, POLISHED, SMOOTH = range(5)
@@ -38,6 +38,8 @@ class State(Struct):
     doubts: Floats  # nonzero for each variable whose scale is to be tested
     chain: Floats  # the minimum that hops start from
     record_radius: Floats  # where the search that set the record ended
+    jacobian: Floats  # (d, m), of the residuals
+    jacobian_x: Floats  # where that is from: at the record, or near it
     noise: Record | None
 
 
@@ -76,6 +78,7 @@ def _new_evidence(shape: Shape) -> Record:
         ends=0,
         # Whether all have led to one minimum. Among choices, they agree by being greedy alike.
         unanimous=not is_combinatorial(shape),
+        is_fit=shape.residuals > 0 and not shape.columns,
         solved=False,  # whether the record is the proven minimum of a model that fits f
         surveyed=False,  # whether one has looked for a second basin from the best point
     )
@@ -109,7 +112,12 @@ def new_state(
         follow_ups=0,  # in a row
         rescaled=False,  # whether the scales have been tested at the best point
         ran_away=False,  # whether any search has
+        checked=False,  # whether the derivative has been, at the best point
+        checks=0,
+        measured=math.nan,  # the target at which the Jacobian has been
+        wrong=-1,  # a variable in which it has proved wrong
         chain=math.inf,  # its value
+        stride=0.22,  # of hops, in scales
         failures=0,  # hops from it that found nothing lower
     )
     noise = record(
@@ -128,6 +136,8 @@ def new_state(
         run,
         _new_evidence(shape),
         _new_portfolio(shape, without),
+        jacobian=zeros(dim, shape.residuals),
+        jacobian_x=np.full(dim, math.inf),
         noise=noise if shape.noisy else None,
         **{name: zeros(dim) for name in ("origin", "scale", "doubts", "chain", "record_radius")},
     )

@@ -16,6 +16,8 @@ UNCONFIRMED = 20_000.0  # more, at a kink that two independent searches have not
 HOPELESS = 2000.0  # evaluations a variable to wait for a tenth less violation
 STEADY = 2000.0  # and for a gain that shows through noise
 BROAD_SEARCHES = 2  # since the record
+# With residuals, searches are so many that a share of them will do.
+INDEPENDENT_QUORUM, MAJORITY, LASTING = 4, 0.2, 3.0
 HASTIEST = 0.2  # of any wait
 
 
@@ -58,6 +60,12 @@ def looked_broadly(evidence: Record) -> bool:
 
 @inner()
 def suffices(evidence: Record, tol: float, has_stood: bool, cheap_searches_are_owed: bool) -> bool:
+    is_exact = evidence.is_fit and evidence.best_is == SMOOTH
+    if is_exact and evidence.record <= evidence.accuracy:  # no sum of squares is below 0
+        return True
+    is_agreed = evidence.independent >= INDEPENDENT_QUORUM
+    if is_exact and is_agreed and evidence.returns >= MAJORITY * evidence.ends_since:
+        return evidence.clock >= thoroughness(tol) * max(LEAST_LOOK, LASTING * evidence.record_at)
     looked_around = evidence.surveyed and (evidence.best_is == SMOOTH or evidence.broad_since > 0)
     if evidence.unanimous and evidence.returns >= QUORUM and looked_around:
         return evidence.clock >= thoroughness(tol) * LEAST_LOOK
@@ -91,6 +99,8 @@ def describe(evidence: Record, nfev: int, noisy: bool) -> str | None:
             "and milp proves that x is then the minimum. Nothing better turned up in the last "
             f"{nfev - evidence.record_nfev:,} evaluations."
         )
+    if evidence.is_fit and evidence.record <= evidence.accuracy:
+        return "The search converged: the residuals vanish, within rounding."
     if evidence.unanimous and evidence.returns:
         count = evidence.returns + 1
         return f"The search converged: all {count} local searches led to this minimum."

@@ -2,6 +2,9 @@
 
 lead --> first finish <--> second finish
   ^-----------'  if the lead has only paused, and f proves rough
+
+With residuals or a gradient, an informed finish stands in for the first. Where it fails, the
+derivative may be checked, and the first finish takes over.
 """
 
 from fastapp.kernels.glue.ieee import math
@@ -22,18 +25,19 @@ from ..stages.endings import (
 from ..stages.task import RESUMED, ROUGH_THERE, round_integers
 from ..table import NONE
 from .calling import BEGIN, TELL, WRITE, call_stage
-from .state import ENDED, RUNNING, STARTING, LocalSearch
+from .state import ENDED, FIRST, IF_ROUGH, NEVER, ONLY, RUNNING, STARTING, LocalSearch
 
 
 @inner()
 def _start_finish(search: LocalSearch) -> int:
     run, task = search.run, search.task
     round_integers(task.problem, task.x)
-    run.ending, run.unrivalled, task.run.accuracy = (
-        SETTLED,
-        task.run.value <= min(run.best, run.lowest),
-        0.0,
-    )
+    run.ending, task.run.accuracy, task.run.has_jacobian = SETTLED, 0.0, False
+    run.unrivalled = task.run.value <= min(run.best, run.lowest)
+    if run.check in (FIRST, ONLY):
+        return search.finish.check
+    if task.run.informed and not task.run.cautious:  # only differences show ripples
+        return search.finish.informed
     return search.finish.second if search.finish.first == NONE else search.finish.first
 
 
@@ -48,11 +52,29 @@ def _after_lead(search: LocalSearch, ending: int) -> int:
 @inner()
 def _after_first_finish(search: LocalSearch, ending: int) -> int:
     run, task = search.run, search.task
+    if ending == PROMISING:
+        task.run.cautious = False
+        return search.finish.informed
     was_trial, task.run.cautious, run.ending = task.run.cautious, False, ending
     if was_trial and run.lead_ending == PAUSED and ending in (ROUGH, RIPPLED):
         task.run.resume, run.unrivalled = ROUGH_THERE if ending == ROUGH else RESUMED, False
         return run.lead
     return NONE if ending in (BEHIND, RIPPLED) else search.finish.second
+
+
+@inner()
+def _after_informed_finish(search: LocalSearch, ending: int) -> int:
+    if ending != ROUGH:
+        return _after_first_finish(search, ending)
+    search.task.run.informed = False
+    return search.finish.check if search.run.check == IF_ROUGH else search.finish.first
+
+
+@inner()
+def _after_check(search: LocalSearch) -> int:
+    run = search.run
+    is_all, run.check, run.checked = run.check == ONLY, NEVER, True
+    return NONE if is_all else search.finish.first
 
 
 @inner()
@@ -68,6 +90,10 @@ def _after_second_finish(search: LocalSearch, ending: int) -> int:
 def _next_stage(search: LocalSearch, ending: int) -> int:
     if search.run.stage == search.run.lead:
         return _after_lead(search, ending)
+    if search.run.stage == search.finish.informed:
+        return _after_informed_finish(search, ending)
+    if search.run.stage == search.finish.check:
+        return _after_check(search)
     if search.run.stage == search.finish.first:
         return _after_first_finish(search, ending)
     return _after_second_finish(search, ending)
@@ -77,6 +103,7 @@ def _next_stage(search: LocalSearch, ending: int) -> int:
 def _prepare(search: LocalSearch) -> None:
     task = search.task
     task.run.rows, task.run.requests = 0, task.run.requests + 1
+    task.run.wants_residuals = task.run.wants_derivative = False
     task.run.rival = math.inf if search.run.unrivalled else search.run.rival
 
 

@@ -14,6 +14,7 @@ from ..stages.task import Problem, Shape, Task, new_task
 from ..table import FINISHES, NONE, STAGE, TABLE
 
 VACANT, STARTING, RUNNING, ENDED = range(4)
+NEVER, IF_ROUGH, FIRST, ONLY = range(4)  # when a search is to check the derivative
 
 # A member for each row of the table: the stage's state, or None if it does not exist.
 Stages: Any = type(
@@ -30,11 +31,12 @@ class LocalSearch(Struct):
 
 
 def _choose_finish(shape: Shape) -> Record:
-    first, second = (
+    informed, check, first, second = (
         next((getattr(STAGE, name) for name, row in group.items() if row.exists(shape)), NONE)
         for group in FINISHES
     )
-    return record(first=first, second=second, always=shape.noisy)  # no lucky value may stand
+    always = shape.noisy  # no lucky value may stand
+    return record(informed=informed, check=check, first=first, second=second, always=always)
 
 
 def _new_run() -> Record:
@@ -48,6 +50,8 @@ def _new_run() -> Record:
         rival=math.inf,
         best=math.inf,  # of all searches
         unrivalled=False,  # whether its finish began at the best point
+        check=NEVER,
+        checked=False,
         lead_ending=GOING,
         ending=GOING,
     )

@@ -14,10 +14,10 @@ from .endings import GOING
 from .sampling import offer, scatter
 from .task import Shape, Task, chance, row_stream
 
-GUESSES = 6
-REDRAWS = 0.6  # their share of the hops
+GUESSES = 8
+REDRAWS = 0.4  # their share of the hops
 MOST_REDRAWN = 3  # variables; neighbours often belong together, as an atom's or a bond's do
-WIDEST_SHAKE, SHAKE_RANGE = 0.6, 2.0  # in scales, and the log of the ratio to the narrowest
+SHAKE_RANGE = 1.4  # log of the ratio of the widest shake to the narrowest
 
 
 class Hop(Struct):
@@ -41,10 +41,10 @@ def begin(state: Hop, task: Task) -> int:
             scatter(point, problem, name, first, first + redrawn)
         else:
             fill_normal(state.jump, name)
-            width = WIDEST_SHAKE * math.exp(-SHAKE_RANGE * size)
+            width = task.run.stride * math.exp(SHAKE_RANGE * (size - 0.5))
             place(point, task.x, task.scale, width, state.jump)
             confine(point, problem.low, problem.high)
-    task.run.rows = GUESSES
+    task.run.rows, task.run.stride = GUESSES, 0.0 if redrawn else task.run.stride
     return GOING
 
 

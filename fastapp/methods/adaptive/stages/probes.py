@@ -5,9 +5,12 @@ from typing import Any
 from fastapp.kernels.glue.jit import Floats, inner, lane
 from fastapp.kernels.glue.machine import muladd
 from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.numerics.weighting import dot
 
+from .endings import GOING
 from .task import Task
 
+SMALLEST = 1e-2  # of a scale: a variable that is smaller may be so by chance
 WHOLE_GRADIENT = 64  # rows up to which a finish's batch may exceed the descent's
 
 
@@ -28,11 +31,36 @@ def ask_line(task: Task, step: float) -> None:
     ask(task, step, -1, 0.0)
 
 
+@inner()
+def ask_gradient(task: Task, step: float) -> int:
+    """For the user's own, at this step along the line."""
+    ask_line(task, step)
+    task.run.wants_derivative = task.run.wants_residuals = True
+    return GOING
+
+
+@inner()
+def given_slope(task: Task, i: int) -> float:
+    extras = task.extras
+    return (
+        2.0 * dot(extras.derivative[i], extras.residuals[0])
+        if extras.at_x.size
+        else extras.derivative[i, 0]
+    )
+
+
 @lane
 def gradient_rows(task: Task) -> int:
     """How many probes along the axes to ask for at once."""
     usual = max(2 * task.problem.design.pairs, WHOLE_GRADIENT)
     return min(max(usual, task.run.width), task.values.size)
+
+
+@inner()
+def magnitude(task: Task, i: int) -> float:
+    """What a difference's offset is a share of: |x|, unless that is far from the scale."""
+    x, scale = abs(task.x[i]), task.scale[i]
+    return max(clip(x, SMALLEST * scale, scale), SMALLEST * x)
 
 
 @inner()

@@ -24,6 +24,8 @@ class Shape(NamedTuple):
     integers: tuple[int, ...] = ()
     columns: int = 0  # of a reading; 0 without constraints
     noisy: bool = False
+    residuals: int = 0  # how many
+    jac: bool = False
 
 
 class Problem(Struct):
@@ -49,6 +51,17 @@ class Probes(Struct):
     at: Floats
 
 
+class Extras(Struct):
+    """Residuals and derivatives; empty for a function that has none."""
+
+    residuals: Floats  # of the first rows, if run.wants_residuals
+    derivative: (
+        Floats  # (d, m), or (d, 1) for a gradient: of the first row, if run.wants_derivative
+    )
+    at_x: Floats  # the residuals there, or at some earlier x
+    jacobian: Floats  # (d, m): at x, if run.has_jacobian
+
+
 class Task(Struct):
     problem: Problem
     run: Record
@@ -60,6 +73,7 @@ class Task(Struct):
     probes: Probes
     values: Floats  # of the rows; infeasible ones lie above UNFIT
     readings: Floats
+    extras: Extras
 
 
 def new_problem(design: Record, shape: Shape) -> Problem:
@@ -80,12 +94,19 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         resume=0,  # nonzero to go on from a pause
         earlier=0,  # searches that began with this stage before
         agreed=0,  # those of them that came back to the record
+        stride=0.0,  # in scales: how far to hop; a stage that does not use it sets it to 0
         width=0,  # rows that cost no more time than one does
         rows=0,  # asked for
         waiting=False,  # for its `serve`
         spent=0,  # rows told so far
         key=np.uint64(0),
         requests=0,  # with the key, this names the random numbers
+        # With residuals or a derivative:
+        wants_residuals=False,
+        wants_derivative=False,
+        has_jacobian=False,
+        wrong=-1,  # a variable in which the derivative has proved wrong
+        informed=False,  # whether a finish that uses them is to take over
         # Under noise:
         elapsed=0,  # evaluations before this task
         patience=0.0,  # how many more are worth spending on one point
@@ -94,7 +115,10 @@ def new_task(problem: Problem, shape: Shape) -> Task:
     )
     probes = Probes(zeros(dim), zeros(rows), zeros(rows, dtype=np.int64), zeros(rows))
     vectors = zeros(dim), zeros(dim), zeros(dim), zeros(dim), zeros(shape.columns)
-    return Task(problem, run, *vectors, probes, zeros(rows), zeros(rows, shape.columns))
+    m = shape.residuals
+    derivative = zeros(dim * shape.jac, max(m, 1))
+    extras = Extras(zeros(min(dim + 2, rows), m), derivative, zeros(m), zeros(dim, m))
+    return Task(problem, run, *vectors, probes, zeros(rows), zeros(rows, shape.columns), extras)
 
 
 @inner()

@@ -32,7 +32,7 @@ def learn_full(state: Descent, task: Task) -> None:
     """metric <- (I + sum of rank-one terms in z) @ metric, its column norms moved to the radius."""
     metric, trend, work = state.metric, state.trend, state.work
     dim, pairs, rate = trend.size, state.run.pairs, task.problem.design.full_rate
-    by_pairs = 0.5 * state.run.learning * min(0.3, rate * pairs / ((dim + 2.0) ** 2 + pairs))
+    by_pairs = 0.5 * min(0.3, rate * pairs / ((dim + 2.0) ** 2 + pairs))
     mean_square = dot(trend, trend) / dim
     by_trend = 0.25 * rate / ((dim + 1.3) ** 2 + pairs) / max(1.0, 0.25 * mean_square)
 

@@ -26,15 +26,21 @@ RECENCY = 2.0  # the average weighs later centres more, and so forgets the way d
 FEWEST_SAMPLES, MOST_SAMPLES = 10, 40  # that the noise's level is averaged over
 FADED = 1.1  # the fall in its logarithm that shows it to fade with f
 FADING_SIGNAL = 0.7  # of f: under such noise, a difference that always counts as a signal
-LEARNING = 0.6  # of the metric's usual rate: on the floor, ranks are mostly noise
+FADING_GREED, FADING_THRIFT = 1.4, 3.0  # on beta and PER_PAIR: there, moving beats averaging
 MOVING = 0.3  # of the average's memory that is kept, when it proves to be still going downhill
 SPACING, LEAST_SPACING = 0.06, 60  # between pauses: a share of all the evaluations so far, and more
 
 
 @inner()
+def _is_fading(floor: Floor) -> bool:
+    return floor.run.level < floor.run.loudest - FADED
+
+
+@inner()
 def _size_batch(state: Descent, floor: Floor, task: Task) -> None:
     run, most = floor.run, state.z.shape[0]
-    pairs = max(run.fewest, int(min(run.held / PER_PAIR, most)))
+    greed, thrift = (FADING_GREED, FADING_THRIFT) if _is_fading(floor) else (1.0, 1.0)
+    pairs = max(run.fewest, int(min(run.held / (thrift * PER_PAIR), most)))
     pairs = min(pairs, most - 1 - most // SHARE)
     run.repeats = max(2 + 2 * (pairs // SHARE), 2 * (run.fewest - pairs))
     width = task.run.width
@@ -42,7 +48,8 @@ def _size_batch(state: Descent, floor: Floor, task: Task) -> None:
     if 0 < rows <= task.values.size:  # use the rows that would be spare
         pairs = max(pairs, min((rows - 3 - 2 * (rows // (2 * SHARE))) // 2, most))
         run.repeats = rows - 1 - 2 * pairs
-    if pairs != state.run.pairs:
+    if pairs != state.run.pairs or state.run.beta != greed * task.problem.design.beta:
+        state.run.beta = greed * task.problem.design.beta
         set_pairs(state, pairs)
 
 
@@ -72,11 +79,6 @@ def _measure_noise(state: Descent, floor: Floor, task: Task) -> None:
 
 
 @inner()
-def _is_fading(floor: Floor) -> bool:
-    return floor.run.level < floor.run.loudest - FADED
-
-
-@inner()
 def _contrast(state: Descent, floor: Floor, task: Task) -> float:
     """From -1 to 1: whether the other points differ from the centre by more than its repeats do."""
     f = task.readings[:, 0] if task.reading.size else task.values
@@ -99,7 +101,6 @@ def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
     run.contrast += (_contrast(state, floor, task) - run.contrast) / MEMORY
     on_floor = run.contrast < LEVEL
     state.run.drift = 0.0 if on_floor and _is_fading(floor) else run.drift
-    state.run.learning = LEARNING if on_floor else 1.0
     if on_floor:
         run.held, state.run.stalled = run.held + rows, 0
     else:

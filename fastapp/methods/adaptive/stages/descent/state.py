@@ -86,7 +86,6 @@ def new(shape: Shape) -> Descent:
             full=False,
             rotating=dim > max(FULL_LIMIT, 1.5 * most_pairs),  # whether one vector gives them all
             drift=0.0,
-            learning=1.0,  # a factor on the rate at which pairs shape the full metric
             path_variance=0.0,  # of one component of a path that is pure noise
             log_step=0.0,  # the step, against the weighted mean's own
             holding=False,

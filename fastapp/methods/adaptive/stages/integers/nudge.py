@@ -31,6 +31,7 @@ def begin(state: Record, task: Task) -> int:
             if problem.low[i] <= x <= problem.high[i]:
                 task.x[i] = x
                 break
+    task.run.stride = 0.0
     ask_line(task, 0.0)
     return GOING
 

@@ -33,7 +33,7 @@ def new(shape: Shape) -> Swap:
 
 @inner()
 def begin(state: Swap, task: Task) -> int:
-    state.run.measuring = True
+    state.run.measuring, task.run.stride = True, 0.0
     model.begin(state.chains.model, task)
     return GOING
 

@@ -8,7 +8,18 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import clip, copy
 
-from ..endings import BEHIND, GOING, HOPE, IN_REACH, LOCATED, RIPPLED, ROUGH, SETTLED, SHORT
+from ..endings import (
+    BEHIND,
+    GOING,
+    HOPE,
+    IN_REACH,
+    LOCATED,
+    PROMISING,
+    RIPPLED,
+    ROUGH,
+    SETTLED,
+    SHORT,
+)
 from ..probes import on_line, write
 from ..task import Task
 from . import gradient, jitter, line, model
@@ -17,6 +28,8 @@ from .state import CENTRAL, FORWARD, JITTER, LINE, QuasiNewton, new
 __all__ = ["begin", "new", "tell", "write"]
 
 ITERATIONS, ITERATIONS_A_VARIABLE = 300, 20
+FIRST_REFRESH = 4  # the iteration that measures the curvatures again; then ever more seldom
+TRIAL = 2  # iterations without ripples, after which a cheaper finish may take over
 NEWTON_LIKE = 3.0  # a step within this factor of the model's own shows that the model holds
 CUT_SHORT = 0.03  # one cut to this share shows that the slope may have been only noise
 RUNAWAY = 1e8  # in scales
@@ -43,7 +56,7 @@ def begin(state: QuasiNewton, task: Task) -> int:
     run = state.run
     run.iterations = run.stored = run.short = run.listen = 0
     run.noise = run.jitter = run.rounding = task.run.accuracy = run.recent = run.strikes = 0.0
-    run.pending, run.again, run.refresh = False, False, 2
+    run.pending, run.again, run.refresh = False, False, FIRST_REFRESH
     for i in range(task.x.size):
         state.radius[i], state.offset[i] = task.radius[i], gradient.FIRST_OFFSET * task.scale[i]
         state.curvature[i] = state.measured_at[i] = 0.0
@@ -52,7 +65,7 @@ def begin(state: QuasiNewton, task: Task) -> int:
 
 
 @inner()
-def _move(state: QuasiNewton, task: Task) -> float:
+def move(state: QuasiNewton, task: Task) -> float:
     """Go to the line's best point. Returns the length of the step, in scales."""
     x, row, length = task.x, state.run.stored % state.products.size, 0.0
     step = state.steps[row]
@@ -68,7 +81,7 @@ def _move(state: QuasiNewton, task: Task) -> float:
 
 
 @inner()
-def _against_rival(state: QuasiNewton, task: Task, length: float) -> int:
+def against_rival(state: QuasiNewton, task: Task, length: float) -> int:
     """LOCATED or BEHIND, if more digits of this minimum are not worth having."""
     run, behind, accuracy = state.run, task.run.value - task.run.rival, task.run.accuracy
     if behind >= -accuracy and run.curved:
@@ -108,7 +121,7 @@ def _ask_next(state: QuasiNewton, task: Task, stuck: bool) -> None:
 def _end_iteration(state: QuasiNewton, task: Task) -> int:
     run, limits = state.run, task.problem.limits
     gain = task.run.value - state.line.best_value
-    length = _move(state, task) if gain > 0.0 else 0.0
+    length = move(state, task) if gain > 0.0 else 0.0
     if state.line.rippled:
         return RIPPLED
     run.iterations, run.recent = run.iterations + 1, gain + 0.5 * run.recent
@@ -117,13 +130,15 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
     target_in_reach = task.run.value - limits.target < IN_REACH * gain
     stuck = gain <= CLEAR * run.noise or (length < limits.tol and not target_in_reach)
 
-    ending = _against_rival(state, task, length)
+    ending = against_rival(state, task, length)
     if ending == GOING and length > RUNAWAY:
         ending = ROUGH
     elif ending == GOING and stuck:
         ending = _when_stuck(state)
     elif ending == GOING:
         run.strikes = max(run.strikes - FORGIVEN, 0.0)
+    if ending == GOING and task.run.informed and run.iterations >= TRIAL:
+        return PROMISING
     if ending == GOING:
         _ask_next(state, task, stuck)
     elif ending in (SETTLED, LOCATED):
@@ -153,7 +168,7 @@ def _step(state: QuasiNewton, task: Task) -> int:
     if run.pending:
         model.remember(state, task)
     run.phase, run.pending = LINE, False
-    slope = model.newton_step(task.probes.direction, state, task)
+    slope = model.newton_step(task.probes.direction, state, task, True)
     line.reset(state, task, slope)
     if run.noise < -slope < math.inf:
         line.begin(state, task)

@@ -14,7 +14,7 @@ from . import gradient
 from .state import QuasiNewton
 
 MAX_TRIES, ENOUGH_TRIES = 10, 4
-CLOSE = 0.2  # a step this near the parabola's minimum will do
+CLOSE = 0.35  # a step this near the parabola's minimum will do
 LEAP = 8.0  # the most that a step grows in one try
 SHORTEST, LONGEST = 0.03, 0.5  # of a step that failed
 FAN, MOST_SIDE = 2.0, 3  # the ratio of neighbouring steps in one batch; their number on each side

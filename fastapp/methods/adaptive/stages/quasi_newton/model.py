@@ -47,7 +47,7 @@ def remember(state: QuasiNewton, task: Task) -> None:
 
 
 @inner()
-def newton_step(out: Floats, state: QuasiNewton, task: Task) -> float:
+def newton_step(out: Floats, state: QuasiNewton, task: Task, boldly: bool) -> float:
     """Write the step to the model's minimum over the variables that can move; return its slope."""
     stored, ring = state.run.stored, state.products.size
     count, row = min(stored, ring - 1), stored % ring
@@ -57,14 +57,15 @@ def newton_step(out: Floats, state: QuasiNewton, task: Task) -> float:
         row = row - 1 if row else ring - 1
         state.shares[row] = share = dot(state.steps[row], out) / state.products[row]
         add_scaled(out, -share, state.changes[row])
-    # The larger of the two usual factors: BFGS soon corrects steps that are too long, but takes
-    # many iterations over ones that are too short.
+    # Boldly, the larger of the two usual factors: with a line search, BFGS soon corrects steps that
+    # are too long, but takes many iterations over ones that are too short.
     factor = 1.0
     if stored:
-        last, factor = (stored - 1) % ring, 0.0
+        last, steps, changes = (stored - 1) % ring, 0.0, 0.0
         for i in range(out.size):
-            factor += state.steps[last, i] / state.inverse[i] * state.steps[last, i]
-        factor /= state.products[last]
+            steps += state.steps[last, i] / state.inverse[i] * state.steps[last, i]
+            changes += state.changes[last, i] * state.inverse[i] * state.changes[last, i]
+        factor = steps / state.products[last] if boldly else state.products[last] / changes
     for i in range(out.size):
         out[i] *= factor * state.inverse[i]
     for _ in range(count):

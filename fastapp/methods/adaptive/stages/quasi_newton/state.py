@@ -49,6 +49,7 @@ def new(shape: Shape) -> QuasiNewton:
         recent=0.0,  # the last gains, with weights that decay
         short=0,  # Newton steps in a row that were tiny
         strikes=0.0,
+        reach=0.0,  # with a given gradient: the longest step allowed
     )
     line = record(
         slope=0.0, tries=0, far=0.0, far_value=0.0, rippled=False,

@@ -22,10 +22,10 @@ from ..endings import (
     SETTLED,
     SHORT,
 )
-from ..probes import ask_line, on_line, write
+from ..probes import ask_gradient, ask_line, on_line, write
 from ..task import Task
 from . import cuts, line, merit, metric, program, slopes, walls
-from .state import CORRECTION, CUT, LINE, SLOPES, START, STEP, Sqp, new
+from .state import CORRECTION, CUT, GRADIENT, LINE, SLOPES, START, STEP, Sqp, new
 
 __all__ = ["Sqp", "begin", "new", "tell", "write"]
 
@@ -69,6 +69,15 @@ def begin(state: Sqp, task: Task) -> int:
 @inner()
 def _probe(state: Sqp, task: Task, level: int) -> int:
     state.run.level, state.run.variable, state.run.one_sided = level, 0, False
+    has_gradient = task.extras.derivative.size > 0 and task.run.wrong < 0
+    if (
+        has_gradient
+        and task.problem.design.linear
+        and level == slopes.ONE_SIDED
+        and state.run.iterations
+    ):
+        state.run.phase = GRADIENT  # the constraints' slopes are as they were
+        return ask_gradient(task, 0.0)
     slopes.ask(state, task)
     return GOING
 
@@ -242,7 +251,10 @@ def _read(state: Sqp, task: Task, rows: int) -> int:
     if run.phase == CUT:
         cuts.read(state, task, rows)
         return GOING if task.run.rows else _after_cut(state, task)
-    if run.phase == SLOPES:
+    if run.phase == GRADIENT:
+        if not slopes.read_gradient(state, task):
+            slopes.ask(state, task)
+    elif run.phase == SLOPES:
         slopes.read(state, task, rows)
         if run.variable < state.reals.size:
             slopes.ask(state, task)

@@ -5,7 +5,7 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.weighting import dot
 
-from ..probes import ask_axis, beside, gradient_rows
+from ..probes import ask_axis, beside, given_slope, gradient_rows
 from ..task import Task
 from . import cuts
 from .state import SLOPES, Sqp
@@ -51,6 +51,16 @@ def read(state: Sqp, task: Task, rows: int) -> None:
                 state.slopes[k, i] = first if math.isfinite(first) else second
             elif not refused:  # in a corner of kept constraints, the last slope must
                 state.slopes[k, i] = 0.0
+
+
+@inner()
+def read_gradient(state: Sqp, task: Task) -> bool:
+    """Returns whether the user's own can be used."""
+    is_usable = not is_refused(task.readings[0])
+    for i in state.reals:
+        state.slopes[0, i] = given_slope(task, i) * task.scale[i]
+        is_usable &= math.isfinite(state.slopes[0, i])
+    return is_usable
 
 
 @inner()

@@ -8,7 +8,7 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 from ..task import Shape
 
 # What the open batch is for. It is empty while a step, or a correction to one, is being solved for.
-START, SLOPES, LINE, SUSPECTS, BRACKET, CUT, STEP, CORRECTION = range(8)
+START, SLOPES, GRADIENT, LINE, SUSPECTS, BRACKET, CUT, STEP, CORRECTION = range(9)
 SMOOTH, SUSPECTED, CUTTING = range(3)
 MEMORY = 2**19  # numbers in the metric's factors, unless that would be fewer than 8 of them
 CUTS_A_VARIABLE = 4  # unless they would take more than MEMORY

@@ -1,0 +1,107 @@
+"""The model's minimum within the trust region and the bounds (Moré, 1978)."""
+
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.numerics.weighting import add_scaled, dot
+
+from ..task import Task
+from .state import GaussNewton
+
+RIDGE = 1e-14  # of each diagonal entry: the least that keeps the equations definite
+# A bound often makes a term vanish, for good. So a step goes only this share of the way to one that
+# is farther than so many scales.
+TOWARD, NEAR = 0.5, 0.02
+CLOSE = 0.15  # of the radius
+MAX_TRIES, MAX_ROUNDS = 8, 4  # for the damping; for the variables that reach a bound
+
+
+@inner()
+def _factorize(state: GaussNewton, damping: float) -> None:
+    normal, factor, held = state.normal, state.factor, state.held
+    for i in range(held.size):
+        row = factor[i]
+        for k in range(i):
+            entry = normal[i, k] - dot(row[:k], factor[k])
+            row[k] = 0.0 if held[i] or held[k] else entry / factor[k, k]
+        least = damping + RIDGE * normal[i, i]
+        pivot = max(normal[i, i] + least - dot(row[:i], row), least)
+        row[i] = 1.0 if held[i] else math.sqrt(pivot)
+
+
+@inner()
+def _forward(state: GaussNewton, vector: Floats) -> None:
+    for i in range(vector.size):
+        vector[i] = (vector[i] - dot(vector[:i], state.factor[i])) / state.factor[i, i]
+
+
+@inner()
+def _backward(state: GaussNewton, vector: Floats) -> None:
+    for i in range(vector.size - 1, -1, -1):
+        vector[i] /= state.factor[i, i]
+        add_scaled(vector[:i], -vector[i], state.factor[i])
+
+
+@inner()
+def _bent(state: GaussNewton, i: int, step: Floats) -> float:
+    """Entry i of J J' step."""
+    total = dot(step[:i], state.normal[i])
+    for k in range(i, step.size):
+        total += state.normal[k, i] * step[k]
+    return total
+
+
+@inner()
+def _solve(state: GaussNewton, radius: float) -> None:
+    """Write the step of the variables that are not held, in work[0]."""
+    run, free, work = state.run, state.work[0], state.work[1]
+    run.damping = 0.0
+    for _ in range(MAX_TRIES):
+        _factorize(state, run.damping)
+        for i in range(free.size):
+            free[i] = 0.0 if state.held[i] else -state.slope[i] - _bent(state, i, state.step)
+        _forward(state, free)
+        _backward(state, free)
+        length = math.sqrt(dot(free, free))
+        if not length > (1.0 + CLOSE) * radius:
+            return
+        copy(work, free)
+        _forward(state, work)
+        run.damping += length / dot(work, work) * length * (length / radius - 1.0)  # Newton's
+    for i in range(free.size):
+        free[i] *= radius / length
+
+
+@inner()
+def _room(task: Task, i: int, bound: float) -> float:
+    way = (bound - task.x[i]) / task.scale[i]
+    return TOWARD * way if abs(way) > NEAR else way
+
+
+@inner()
+def plan(state: GaussNewton, task: Task) -> None:
+    """Write the step, its length and what it promises."""
+    run, step, free, low, high = (
+        state.run,
+        state.step,
+        state.work[0],
+        task.problem.low,
+        task.problem.high,
+    )
+    for i in range(step.size):
+        is_pinned = task.x[i] == (low[i] if state.slope[i] > 0.0 else high[i])
+        step[i], state.held[i] = 0.0, is_pinned or state.normal[i, i] == 0.0
+    for turn in range(MAX_ROUNDS):
+        _solve(state, run.radius)
+        is_inside = True
+        for i in range(step.size):
+            lower, upper = _room(task, i, low[i]), _room(task, i, high[i])
+            if not lower <= free[i] <= upper:
+                step[i], state.held[i], free[i] = clip(free[i], lower, upper), 1.0, 0.0
+                is_inside = False
+        if is_inside or turn == MAX_ROUNDS - 1:
+            break
+    add_scaled(step, 1.0, free)
+    run.promised, run.length = 0.0, math.sqrt(dot(step, step))
+    for i in range(step.size):
+        run.promised -= step[i] * (2.0 * state.slope[i] + _bent(state, i, step))
