@@ -22,11 +22,10 @@ start = model.make_params(
 )
 local = model.fit(data, start, t=t)
 
-fitter = lmfit.Minimizer(lambda params: model.eval(params, t=t) - data, start)
-# At its own max_nfev lmfit aborts, and keeps the last point, not the best. So let ours come first.
-options = {"maxfev": 100_000, "rng": 0}
-found = fitter.scalar_minimize(fastapp.scipy_method, max_nfev=10**6, options=options)
-fit = model.fit(data, found.params, t=t)
+names = model.param_names
+guess, *bounds = zip(*((start[k].value, start[k].min, start[k].max) for k in names), strict=True)
+found, _ = fastapp.curve_fit(ring_down, t, data, guess, bounds=bounds)
+fit = model.fit(data, start, t=t, **dict(zip(names, found, strict=True)))
 
 for name, result in (("least squares alone", local), ("after fastapp", fit)):
     frequency = result.params["frequency"]

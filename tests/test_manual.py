@@ -19,7 +19,7 @@ EXPECTED = {
     "lennard_jones": r"7 atoms: -16\.505.*\n13 atoms: -44\.326",
     "lmfit_global": r"after fastapp: frequency 3\.70, chi-square 3\.",
     "pressure_vessel": r"shell 13/16, head 7/16.*\ncost 6059\.714",
-    "sinusoids": r"frequencies \[0\.7 +1\.3 +2\.1 *\]",
+    "sinusoids": r"SciPy: .* residual 0\.[4-9].*\nfastapp: frequencies \[0\.7 +2\.1 *\]",
 }
 
 

@@ -2,6 +2,7 @@ import functools
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import lmfit
 import numpy as np
 import pytest
 from scipy import optimize
@@ -132,3 +133,11 @@ def test_iterators_and_a_hessian_as_an_array():
             hess=np.eye(2),
         )
     np.testing.assert_allclose(result.x, [2, 1], atol=1e-6)
+
+
+def test_it_serves_lmfit():
+    start = lmfit.create_params(a={"value": 3, "min": -5, "max": 5})
+    fitter = lmfit.Minimizer(lambda p: np.array([p["a"] - 1, 3 * np.sin(5 * (p["a"] - 1))]), start)
+    # At its own max_nfev lmfit aborts, and keeps the last point, not the best.
+    found = fitter.scalar_minimize(fastapp.scipy_method, max_nfev=10**6, options={"rng": 0})
+    assert found.params["a"].value == pytest.approx(1)

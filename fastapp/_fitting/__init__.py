@@ -39,9 +39,8 @@ def _solve(model: Model, options: dict[str, Any]) -> optimize.OptimizeResult:
     look, first = max(FIRST_LOOK, LOOK_A_PARAMETER * model.start.size), None
     options = model.options | options
     if not _DIRECTING & set(options) and options.get("max_evals", math.inf) > 2 * look:
-        first = solve(
-            model.residuals, model.start, **options | {"max_evals": look, "history": True}
-        )
+        brief: dict[str, Any] = options | {"max_evals": look, "history": True}
+        first = solve(model.residuals, model.start, **brief)
         model.calls += first.nfev
         found = first.history.nfev[np.argmax(first.history.fun <= first.fun * (1 + SAME))]
         if first.success or (found < SOON * look and model.leaves_only_noise(first.residuals)):
@@ -103,7 +102,7 @@ def curve_fit(
     budget = min((integer("maxfev", limit, least=1) for limit in limits if limit), default=math.inf)
     if unusable := sorted({"constraints", "integrality", "noisy"} & set(options)):
         raise ValueError(f"curve_fit takes no {unusable[0]}; use solve(residuals=True)")
-    if np.size(sigma) == 1 and sigma is not None:  # SciPy cannot weigh a Jacobian by a scalar
+    if sigma is not None and np.size(sigma) == 1:  # SciPy cannot weigh a Jacobian by a scalar
         sigma = np.full(np.size(ydata), np.ravel(sigma)[0])
     data = {"xdata": xdata, "ydata": ydata, "sigma": sigma, "nan_policy": nan_policy}
     start, box = read_start(f, p0, bounds)
