@@ -52,7 +52,6 @@ class Search:
         informed = plan.gives.length, plan.gives.jac and plan.gives.settled
         scale = plan.problem.scale[free]
         setup = Setup(scale, plan.guessed, integers, plan.noisy, plan.batch_size, *informed)
-        self.has_readings = bool(plan.rules.functions or plan.gives.residuals or plan.gives.jac)
         self.state = method._start(ledger, setup)
         self._rows = np.zeros(ledger.values.size, np.int64)
         self._idle = True  # whether the open batch may need no evaluation
@@ -64,6 +63,12 @@ class Search:
     def nit(self) -> int:
         """Complete iterations."""
         return int(_field(self.ledger.tally, "nit"))
+
+    @property
+    def has_readings(self) -> bool:
+        """Whether an evaluation gives more than f."""
+        plan = self.plan
+        return bool(plan.rules.functions or plan.gives.residuals or plan.gives.jac)
 
     @property
     def running(self) -> bool:

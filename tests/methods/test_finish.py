@@ -85,7 +85,7 @@ def test_bounds_that_span_decades(x0):
 
 
 def test_a_minimum_at_a_wall():
-    assert right(lambda x: x @ x if x[0] >= 2 else 1e5, 4, 20, x0=[0, 0]) >= 19
+    assert right(lambda x: x @ x if x[0] >= 2 else 1e5, 4 + 1e-5, 20, x0=[0, 0]) == 20
     assert right(lambda x: x @ x if x.sum() >= 2 else np.nan, 2, 3, x0=[0, 0]) == 3
 
 

@@ -89,10 +89,11 @@ def test_an_active_inequality_leaves_no_bias():
     assert ((result.x - 1) ** 2).sum() == pytest.approx((5**0.5 - 1) ** 2, abs=0.02)
 
 
-def test_no_success_while_it_still_creeps_along_a_valley():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_no_success_while_it_still_creeps_along_a_valley(seed):
+    rng = np.random.default_rng(seed)
     fun = lambda x: fastapp.functions.rosenbrock(x) + rng.normal(size=len(x))  # noqa: E731
     options = {"bounds": [(-2, 2)] * 22, "noisy": True, "vectorized": True, "max_evals": 400_000}
-    result = fastapp.solve(fun, seed=0, **options)
+    result = fastapp.solve(fun, seed=seed, **options)
     assert result.status is fastapp.Status.MAX_EVALS
     assert result.fun < 18  # it enters the valley at 20

@@ -135,7 +135,8 @@ def _choose_witness(ledger: Ledger) -> None:
 def _set_best(ledger: Ledger, row: int) -> None:
     ledger.tally.best = ledger.values[row]
     copy(ledger.best_x, ledger.points[row])
-    copy(ledger.outputs.best, ledger.outputs.residuals[row])
+    if ledger.outputs.best.size:
+        copy(ledger.outputs.best, ledger.outputs.residuals[row])
     if ledger.constraints is not None:
         copy(ledger.constraints.best, ledger.constraints.readings[row])
         ledger.constraints.run.best_fun = ledger.constraints.exact[row]

@@ -60,6 +60,8 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
         run.status, run.unrivalled = STARTING, False
         task.run.resume = GAINED if has_gained else RESUMED
         task.run.rival_support = 0.0 if noise.leading else noise.support
+        if is_progress and not ledger.limits.has_target:  # a new descent would lose its place
+            task.run.patience = max(task.run.patience, state.evidence.record_at)
         return
     state.evidence.broad_since += 1
     if run.lead_ending == RAN_AWAY and noise.leading:

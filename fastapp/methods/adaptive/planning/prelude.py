@@ -20,7 +20,7 @@ def _stage_for(state: State, ledger: Ledger, step: int) -> int:
     if step == VAST_SCALES:
         return STAGE.scale_test if scales.doubt_vast(state, ledger, False) else NONE
     if step == NEARBY:  # a smooth function needs no more, and a budget may allow no more
-        is_alone = state.queue.size == 1 and state.noise is None
+        is_alone = state.problem.design.least == 0 and state.noise is None  # no rows would idle
         is_due = is_alone and not constrained and state.problem.design.reach > 0
         stage = STAGE.smoothness if state.searches[0].finish.informed == NONE else STAGE.given_point
         return stage if is_due and ledger.tally.best < math.inf else NONE

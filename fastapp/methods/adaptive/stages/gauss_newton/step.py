@@ -13,6 +13,7 @@ RIDGE = 1e-14  # of each diagonal entry: the least that keeps the equations defi
 # is farther than so many scales.
 TOWARD, NEAR = 0.5, 0.02
 CLOSE = 0.15  # of the radius
+RETREAT = 0.25  # of it, if a step that is cut leads uphill: shorter ones turn toward the slope
 MAX_TRIES, MAX_ROUNDS = 8, 4  # for the damping; for the variables that reach a bound
 
 
@@ -79,29 +80,36 @@ def _room(task: Task, i: int, bound: float) -> float:
 
 
 @inner()
-def plan(state: GaussNewton, task: Task) -> None:
-    """Write the step, its length and what it promises."""
-    run, step, free, low, high = (
-        state.run,
-        state.step,
-        state.work[0],
-        task.problem.low,
-        task.problem.high,
-    )
+def _within_bounds(state: GaussNewton, task: Task) -> bool:
+    """Write the step. Returns whether a bound has cut it."""
+    step, free, is_cut = state.step, state.work[0], False
+    low, high = task.problem.low, task.problem.high
     for i in range(step.size):
         is_pinned = task.x[i] == (low[i] if state.slope[i] > 0.0 else high[i])
         step[i], state.held[i] = 0.0, is_pinned or state.normal[i, i] == 0.0
-    for turn in range(MAX_ROUNDS):
-        _solve(state, run.radius)
+    for _ in range(MAX_ROUNDS):
+        _solve(state, state.run.radius)
         is_inside = True
         for i in range(step.size):
             lower, upper = _room(task, i, low[i]), _room(task, i, high[i])
             if not lower <= free[i] <= upper:
                 step[i], state.held[i], free[i] = clip(free[i], lower, upper), 1.0, 0.0
-                is_inside = False
-        if is_inside or turn == MAX_ROUNDS - 1:
+                is_inside, is_cut = False, True
+        if is_inside:
             break
     add_scaled(step, 1.0, free)
-    run.promised, run.length = 0.0, math.sqrt(dot(step, step))
-    for i in range(step.size):
-        run.promised -= step[i] * (2.0 * state.slope[i] + _bent(state, i, step))
+    return is_cut
+
+
+@inner()
+def plan(state: GaussNewton, task: Task) -> None:
+    """Write the step, its length and what it promises."""
+    run, step = state.run, state.step
+    for _ in range(MAX_TRIES):
+        is_cut = _within_bounds(state, task)
+        run.promised, run.length = 0.0, math.sqrt(dot(step, step))
+        for i in range(step.size):
+            run.promised -= step[i] * (2.0 * state.slope[i] + _bent(state, i, step))
+        if run.promised > 0.0 or not (is_cut and run.length > 0.0):
+            return
+        run.radius = RETREAT * min(run.radius, run.length)
