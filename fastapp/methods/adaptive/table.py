@@ -103,7 +103,7 @@ TABLE = {
     "axis_scan": Row(axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)),
     # Hops that run at once cannot build on each other.
     "hop": Row(
-        hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3, if_residuals=3.0, if_jac=5.0)
+        hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3, if_residuals=1.5, if_jac=5.0)
     ),
     "nudge": Row(nudge, _is_mixed, Use(1.0, CHAIN, cheap=True)),
     "swap": Row(swap, is_combinatorial, Use(3.0, CHAIN, cheap=True)),

@@ -14,8 +14,9 @@ from .endings import GOING
 from .sampling import offer, scatter
 from .task import Shape, Task, chance, row_stream
 
-GUESSES = 8
-REDRAWS = 0.4  # their share of the hops
+GUESSES, REDRAWS = 8, 0.4  # the latter is a share of the hops
+# A fit is put right a term at a time, and only a close guess shows where a term belongs.
+FIT_GUESSES, FIT_REDRAWS = 24, 0.8
 MOST_REDRAWN = 3  # variables; neighbours often belong together, as an atom's or a bond's do
 SHAKE_RANGE = 1.4  # log of the ratio of the widest shake to the narrowest
 
@@ -26,14 +27,17 @@ class Hop(Struct):
 
 
 def new(shape: Shape) -> Hop:
-    return Hop(zeros(GUESSES, shape.dim), zeros(shape.dim, dtype="f4"))
+    return Hop(
+        zeros(FIT_GUESSES if shape.residuals else GUESSES, shape.dim), zeros(shape.dim, dtype="f4")
+    )
 
 
 @inner()
 def begin(state: Hop, task: Task) -> int:
     dim, size, problem = task.x.size, chance(task, 0), task.problem
-    redrawn = min(1 + int(MOST_REDRAWN * size), dim) if chance(task, 1) < REDRAWS else 0
-    for j in range(GUESSES):
+    count, redraws = len(state.guesses), FIT_REDRAWS if task.extras.at_x.size else REDRAWS
+    redrawn = min(1 + int(MOST_REDRAWN * size), dim) if chance(task, 1) < redraws else 0
+    for j in range(count):
         point, name = state.guesses[j], row_stream(task, j)
         if redrawn:
             first = int(chance(task, 2 + j) * (dim - redrawn + 1))
@@ -44,7 +48,7 @@ def begin(state: Hop, task: Task) -> int:
             width = task.run.stride * math.exp(SHAKE_RANGE * (size - 0.5))
             place(point, task.x, task.scale, width, state.jump)
             confine(point, problem.low, problem.high)
-    task.run.rows, task.run.stride = GUESSES, 0.0 if redrawn else task.run.stride
+    task.run.rows, task.run.stride = count, 0.0 if redrawn else task.run.stride
     return GOING
 
 
