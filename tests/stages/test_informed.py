@@ -46,6 +46,17 @@ def test_gauss_newton_ends_where_least_squares_does(jac, box):
     np.testing.assert_allclose(driver.task.extras.jacobian.T, expected.jac, atol=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_gauss_newton_solves_a_linear_fit_that_presses_on_its_bounds(seed):
+    rng = np.random.default_rng(seed)
+    matrix, data = rng.normal(size=(8, 5)) + 2 * rng.normal(size=(8, 1)), 5 * rng.normal(size=8)
+    start = rng.uniform(-1, 1, 5)
+    driver = Informed(gauss_newton, lambda x: matrix @ x - data, start, None, True, box=(-1, 1))
+    assert driver.run() == endings.SETTLED
+    expected = optimize.lsq_linear(matrix, data, (-1, 1), "bvls")
+    assert driver.task.run.value == pytest.approx(2 * expected.cost, rel=1e-8)
+
+
 def test_a_given_gradient_costs_one_evaluation_a_step():
     driver = Informed(given_gradient, optimize.rosen, np.zeros(10), optimize.rosen_der)
     assert driver.run() == endings.SETTLED
