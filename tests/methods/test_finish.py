@@ -95,6 +95,17 @@ def test_a_minimum_at_a_wall(fun, lowest):
     assert sum(run.fun < lowest + 1e-6 for run in runs) >= 18
 
 
+def test_a_fit_that_slides_along_an_asymptote_starts_afresh():
+    t = 4 / np.arange(1, 40, 3)
+
+    def model(p):
+        return p[0] * t * (t + p[1]) / (t * (t + p[2]) + p[3])
+
+    data = model([0.2, 0.2, 0.12, 0.14])
+    fun, options = lambda p: np.sum((model(p) - data) ** 2), {"target": 1e-9, "max_evals": 50_000}
+    assert right(fun, 0, 20, x0=[25, 39, 41, 39], **options) == 20
+
+
 def test_reach_zero_stays_near_in_a_wide_box_too():
     seen, options = [], {"bounds": [(-100, 100)] * 3, "sigma": 1, "method": Adaptive(reach=0)}
     fastapp.solve(lambda x: seen.append(x) or functions.rastrigin(x), [1, 1, 1], seed=0, **options)

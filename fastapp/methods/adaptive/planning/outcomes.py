@@ -87,13 +87,14 @@ def restart_wait(evidence: Record, nfev: int) -> None:
 
 
 @inner()
-def _credit(state: State, ledger: Ledger, sponsor: int, value: float) -> bool:
+def _credit(state: State, ledger: Ledger, sponsor: int, outcome: Outcome) -> bool:
     """Reward a record in a new basin. Returns whether it is worth waiting anew for a better."""
-    old = state.evidence.record
+    old, value = state.evidence.record, outcome.value
     if old == math.inf:
         return True
     worth = (old - value) / (max(ledger.depths[ledger.tally.minima // 2], old) - value)
-    portfolio.reward(state.portfolio, sponsor, worth)
+    if outcome.located or not state.evidence.adrift:  # sliding on along an asymptote earns nothing
+        portfolio.reward(state.portfolio, sponsor, worth)
     return worth > WORTHWHILE
 
 
@@ -155,7 +156,7 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
     fallen = evidence.baseline - evidence.record
     margin = max(margin, NEGLIGIBLE * fallen) if fallen < math.inf else margin
 
-    if new and value < evidence.record - margin and _credit(state, ledger, plan.sponsor, value):
+    if new and value < evidence.record - margin and _credit(state, ledger, plan.sponsor, outcome):
         evidence.unanimous &= evidence.ends == 0
         restart_wait(evidence, ledger.tally.nfev)
     else:
@@ -170,7 +171,8 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
 
     if record:
         evidence.best_is, evidence.accuracy = TRIED if outcome.finished else RAW, accuracy
-        evidence.adrift = archive.distance(task.x, state.origin, state.scale) > ADRIFT
+        is_far = archive.distance(task.x, state.origin, state.scale) > ADRIFT
+        evidence.adrift = is_far or (evidence.adrift and not outcome.located)
         state.run.rescaled = evidence.solved = state.run.checked = False
     evidence.solved |= (
         search.run.lead_ending == SOLVED and value <= evidence.record + margin < UNFIT

@@ -29,7 +29,7 @@ def share(use: Record, evidence: Record, design: Record, dim: int) -> float:
     share *= use.if_jac if design.jac else use.if_residuals if design.residuals else 1.0
     if design.batched:
         share *= use.if_batched
-    if evidence.best_is != SMOOTH:
+    if evidence.best_is != SMOOTH and not evidence.adrift:  # an asymptote is not rough
         share *= use.if_rough * (max(dim / MANY, 1.0) ** 2 if use.broad else 1.0)
     return share * (1.0 + design.reward * use.credit)
 

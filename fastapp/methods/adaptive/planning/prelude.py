@@ -4,6 +4,7 @@ from fastapp.kernels.engine.ledger import Ledger
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 
+from ..stages.endings import BEHIND
 from ..table import NONE, STAGE
 from . import scales
 from .state import State
@@ -27,7 +28,8 @@ def _stage_for(state: State, ledger: Ledger, step: int) -> int:
     if step == OPENING:
         opens = not constrained and ledger.tally.best < math.inf and state.problem.design.reach > 0
         state.doubts[:] = opens or constrained
-        return STAGE.opening if opens else NONE
+        # A finish that ran out of iterations is in a long valley, which would distort the scales.
+        return STAGE.opening if opens and state.searches[0].run.ending != BEHIND else NONE
     if step == TINY_SCALES:  # those at which the opening found no response
         return STAGE.scale_test if scales.doubt_tiny(state, ledger) else NONE
     return NONE
