@@ -6,7 +6,8 @@ from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.status import CONVERGED, RUNNING
 
 from ..searches.state import FIRST, NEVER, ONLY, LocalSearch
-from ..stages.endings import DONE, MOVED, RIPPLED
+from ..stages.endings import BEHIND, DONE, MOVED, RIPPLED
+from ..stages.task import Task
 from ..table import NONE, STAGE
 from . import derivatives, outcomes, portfolio, prelude, scales, stopping
 from .starts import dismiss, explore, start
@@ -32,6 +33,7 @@ LASTED = 1.5  # against the time it took to find: such a record's digits are wor
 def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> None:
     evidence, is_nearby = state.evidence, state.run.prelude == prelude.NEARBY
     gave_way = is_nearby and search.run.ending in (DONE, RIPPLED)  # to the opening
+    state.run.has_overrun |= is_nearby and search.run.ending == BEHIND
     if plan.purpose == REPEAT:
         evidence.noise = max(evidence.noise, search.task.run.accuracy)
     elif plan.purpose not in (PREPARE, MEASURE) and not gave_way:
@@ -82,12 +84,13 @@ def start_last(state: State, ledger: Ledger) -> None:
 
 
 @inner()
-def start_finish(state: State, ledger: Ledger, lead: int) -> None:
+def start_finish(state: State, ledger: Ledger, lead: int) -> Task:
     """One of the first. Alone, it must beware of ripples, unless it is cheap."""
     task = start(state, ledger, lead, REFINE, STAGE.given_point).task
     is_costly = task.x.size > FEW and not task.run.informed
     task.run.cautious = is_costly and state.queue.size == 1 and ledger.constraints is None
     state.run.sponsor = STAGE.random_start
+    return task
 
 
 @inner()
@@ -100,7 +103,8 @@ def start_first(state: State, ledger: Ledger) -> bool:
     if ledger.tally.best == math.inf or is_settled:
         return False
     needs_start = state.portfolio[STAGE.linear_program].share > 0.0
-    start_finish(state, ledger, STAGE.linear_program if needs_start else STAGE.given_point)
+    task = start_finish(state, ledger, STAGE.linear_program if needs_start else STAGE.given_point)
+    prelude.go_back(state, task)
     return True
 
 

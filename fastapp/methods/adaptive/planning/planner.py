@@ -24,6 +24,7 @@ def file_outcomes(state: State, ledger: Ledger) -> None:
                 scales.adopt(state, search.task, search.run.lead != STAGE.opening)
             if search.run.lead == STAGE.opening:
                 state.evidence.baseline = search.task.run.value
+                prelude.mark(state, search.task)
             if state.noise is None:
                 exact.file(state, ledger, search, plan)
             else:
@@ -56,7 +57,9 @@ def start_search(state: State, ledger: Ledger) -> bool:
         stage = prelude.next_stage(state, ledger)
         if stage != NONE:
             if run.prelude == prelude.NEARBY:
-                exact.start_finish(state, ledger, stage)
+                prelude.mark(state, exact.start_finish(state, ledger, stage))
+            elif stage == STAGE.opening:
+                prelude.go_back(state, starts.start(state, ledger, stage, PREPARE, stage).task)
             else:
                 starts.start(state, ledger, stage, PREPARE, stage)
             return True

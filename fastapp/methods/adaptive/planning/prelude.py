@@ -3,8 +3,9 @@
 from fastapp.kernels.engine.ledger import Ledger
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.placing import copy
 
-from ..stages.endings import BEHIND
+from ..stages.task import Task
 from ..table import NONE, STAGE
 from . import scales
 from .state import State
@@ -28,8 +29,7 @@ def _stage_for(state: State, ledger: Ledger, step: int) -> int:
     if step == OPENING:
         opens = not constrained and ledger.tally.best < math.inf and state.problem.design.reach > 0
         state.doubts[:] = opens or constrained
-        # A finish that ran out of iterations is in a long valley, which would distort the scales.
-        return STAGE.opening if opens and state.searches[0].run.ending != BEHIND else NONE
+        return STAGE.opening if opens else NONE
     if step == TINY_SCALES:  # those at which the opening found no response
         return STAGE.scale_test if scales.doubt_tiny(state, ledger) else NONE
     return NONE
@@ -43,3 +43,17 @@ def next_stage(state: State, ledger: Ledger) -> int:
         run.prelude += 1
         stage = _stage_for(state, ledger, run.prelude)
     return stage
+
+
+@inner()
+def mark(state: State, task: Task) -> None:
+    copy(state.prelude_x, task.x)
+    state.run.prelude_value = task.run.value
+
+
+@inner()
+def go_back(state: State, task: Task) -> None:
+    """A first finish that ran out of iterations is in a long valley. Try from before it."""
+    if state.run.has_overrun:
+        copy(task.x, state.prelude_x)
+        task.run.value = state.run.prelude_value

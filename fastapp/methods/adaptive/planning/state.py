@@ -36,6 +36,7 @@ class State(Struct):
     origin: Floats
     scale: Floats
     doubts: Floats  # nonzero for each variable whose scale is to be tested
+    prelude_x: Floats  # where the prelude stands, but for its first finish
     chain: Floats  # the minimum that hops start from
     record_radius: Floats  # where the search that set the record ended
     jacobian: Floats  # (d, m), of the residuals
@@ -107,6 +108,8 @@ def new_state(
         newest=0,  # search
         started=0,
         prelude=0,  # its steps so far
+        prelude_value=math.inf,  # at prelude_x
+        has_overrun=False,  # whether the first finish ran out of iterations
         tending=False,  # whether a search that is not to EXPLORE is running
         sponsor=NONE,  # the stage that follow-ups are charged to
         follow_ups=0,  # in a row
@@ -139,5 +142,8 @@ def new_state(
         jacobian=zeros(dim, shape.residuals),
         jacobian_x=np.full(dim, math.inf),
         noise=noise if shape.noisy else None,
-        **{name: zeros(dim) for name in ("origin", "scale", "doubts", "chain", "record_radius")},
+        **{
+            name: zeros(dim)
+            for name in ("origin", "scale", "doubts", "prelude_x", "chain", "record_radius")
+        },
     )
