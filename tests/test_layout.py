@@ -50,7 +50,8 @@ def test_only_the_glue_uses_numbas_internals(private):
 
 
 def test_a_stage_sees_no_ledger_no_search_and_no_other_stage():
-    prefix, shared = "fastapp.methods.adaptive.stages.", {"endings", "probes", "sampling", "task"}
+    prefix = "fastapp.methods.adaptive.stages."
+    shared = {"endings", "guesses", "probes", "sampling", "task"}
     for module in (m for m in MODULES if m.startswith(prefix)):
         allowed = {module.removeprefix(prefix).split(".")[0]} | shared
         for other in imports(module):

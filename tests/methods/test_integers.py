@@ -74,3 +74,15 @@ def test_constraints_that_no_whole_numbers_meet():
 def test_a_problem_that_is_unbounded_says_so():
     result = fastapp.solve(lambda x: x[0], [1, 1], integrality=True, seed=0)
     assert result.status is Status.UNBOUNDED
+
+
+def test_integers_and_reals_that_share_a_narrow_valley():
+    def run(seed):
+        rng = np.random.default_rng(seed)
+        axes = np.linalg.qr(rng.normal(size=(8, 8)))[0] * np.logspace(0, 3, 8)
+        best = np.append(rng.integers(-5, 6, 6), rng.uniform(-5, 5, 2))
+        options = {"bounds": [(-8, 8)] * 8, "integrality": np.arange(8) < 6, "max_evals": 30_000}
+        fun = lambda x: np.sum(((x - best) @ axes) ** 2)  # noqa: E731
+        return fastapp.solve(fun, target=1e-8, seed=seed, **options)
+
+    assert sum(run(seed).success for seed in range(20)) >= 18

@@ -12,7 +12,7 @@ from fastapp.kernels.status import UNBOUNDED
 
 from ..searches.state import LocalSearch
 from ..stages.endings import ASTRAY, BEHIND, LOCATED, RAN_AWAY, SETTLED, SOLVED, STALLED
-from ..stages.task import to_go
+from ..stages.task import Problem, to_go
 from ..table import BEST, CHAIN
 from . import portfolio
 from .state import EXPLORE, RAW, SMOOTH, TRIED, State
@@ -137,6 +137,13 @@ def _adapt_stride(run: Record, start: float, end: float, margin: float) -> None:
 
 
 @inner()
+def _share_minima(problem: Problem, ledger: Ledger) -> None:
+    for k in range(min(ledger.tally.minima, len(problem.minima))):
+        copy(problem.minima[k], ledger.minima[k])
+        problem.limits.minima = k + 1
+
+
+@inner()
 def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> None:
     evidence, task, use = state.evidence, search.task, state.portfolio[plan.sponsor]
     if _is_unbounded(state, ledger, search.run.ending, task.run.value):
@@ -149,6 +156,7 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
         new = value < math.inf and archive.enter(
             ledger, task.x, state.scale, value, accuracy, outcome.located
         )
+        _share_minima(state.problem, ledger)
     accuracy = max(accuracy, 2.0 * evidence.noise)
     margin = max(accuracy, evidence.accuracy)
     record = value < evidence.record - margin

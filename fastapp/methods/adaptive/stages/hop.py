@@ -8,11 +8,13 @@ from fastapp.kernels.glue.jit import Floats, Singles, inner
 from fastapp.kernels.glue.struct import Struct, zeros
 from fastapp.kernels.numerics.normal import fill_normal
 from fastapp.kernels.numerics.placing import confine, copy, place
-from fastapp.kernels.numerics.weighting import argmin
 
 from .endings import GOING
-from .sampling import offer, scatter
+from .guesses import tell, write
+from .sampling import scatter
 from .task import Shape, Task, chance, row_stream
+
+__all__ = ["begin", "new", "tell", "write"]
 
 GUESSES, REDRAWS = 8, 0.4  # the latter is a share of the hops
 # A fit is put right a term at a time, and only a close guess shows where a term belongs.
@@ -50,16 +52,3 @@ def begin(state: Hop, task: Task) -> int:
             confine(point, problem.low, problem.high)
     task.run.rows, task.run.stride = count, 0.0 if redrawn else task.run.stride
     return GOING
-
-
-@inner()
-def write(state: Hop, task: Task, first: int, last: int, out: Floats) -> None:
-    for j in range(first, last):
-        copy(out[j - first], state.guesses[j])
-
-
-@inner()
-def tell(state: Hop, task: Task, rows: int) -> int:
-    lowest = argmin(task.values[:rows])
-    copy(task.x, state.guesses[lowest])
-    return offer(task, task.values[lowest])

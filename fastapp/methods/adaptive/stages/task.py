@@ -11,6 +11,7 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.normal import stream, uniform
 
 LEAST_CAPACITY = 33  # rows that a stage may count on
+SEEN_MINIMA = 32  # as many as a result lists
 # Why a stage goes on from a pause. It also counts the tries of a finish that it has used up.
 RESUMED, ROUGH_THERE, GAINED = 1, 2, 3
 CHOICES = 1 << 40  # the streams from here on belong to no row
@@ -39,6 +40,7 @@ class Problem(Struct):
     reals: Ints  # the variables that are not integers
     integers: Ints
     ranges: Ranges
+    minima: Floats  # with integers, the first limits.minima are the lowest known, in order
     incumbent: Floats  # under noise, the best point so far
 
 
@@ -78,10 +80,11 @@ class Task(Struct):
 
 def new_problem(design: Record, shape: Shape) -> Problem:
     dim, integers = shape.dim, np.array(shape.integers, np.int64)
-    limits = record(tol=0.0, target=-math.inf, bounded=False)
+    limits = record(tol=0.0, target=-math.inf, bounded=False, minima=0)
     box = zeros(dim), zeros(dim), zeros(2, dim)
     reals = np.setdiff1d(np.arange(dim), integers)
-    return Problem(design, limits, *box, reals, integers, new_ranges(shape.columns), zeros(dim))
+    ranges, minima = new_ranges(shape.columns), zeros(SEEN_MINIMA * bool(integers.size), dim)
+    return Problem(design, limits, *box, reals, integers, ranges, minima, zeros(dim))
 
 
 def new_task(problem: Problem, shape: Shape) -> Task:
