@@ -24,6 +24,7 @@ LESS_VIOLATION = 0.9
 SAME = 10.0  # accuracies
 ADRIFT, RUNAWAY = 10.0, 1e6  # in scales from the origin
 FAILURES, FAILURES_A_VARIABLE = 15, 1.2  # of hops in a row, after which their funnel is spent
+CHEAP_FAILURES = 2.5  # times as many, with a given derivative
 # Hops should just reach the next basin, however wide the box: so this share is to fall back.
 RETURNS, ADAPTATION = 0.22, 0.2
 SHORTEST_STRIDE, LONGEST_STRIDE = 0.05, 0.8  # in scales
@@ -125,7 +126,8 @@ def _extend_chain(state: State, x: Floats, outcome: Outcome, is_hop: bool, recor
         run.chain, run.failures = outcome.value, 0
     elif is_hop:
         run.failures += 1
-        if run.failures > FAILURES + FAILURES_A_VARIABLE * x.size:
+        allowed = FAILURES + FAILURES_A_VARIABLE * x.size
+        if run.failures > allowed * (CHEAP_FAILURES if state.problem.design.jac else 1.0):
             run.chain = math.inf
 
 

@@ -19,6 +19,7 @@ __all__ = ["begin", "new", "tell", "write"]
 GUESSES, REDRAWS = 8, 0.4  # the latter is a share of the hops
 # A fit is put right a term at a time, and only a close guess shows where a term belongs.
 FIT_GUESSES, FIT_REDRAWS = 24, 0.8
+GRADIENT_REDRAWS = 0.15  # a cheap finish gains more from a shake, which moves everything
 MOST_REDRAWN = 3  # variables; neighbours often belong together, as an atom's or a bond's do
 SHAKE_RANGE = 1.4  # log of the ratio of the widest shake to the narrowest
 
@@ -35,9 +36,16 @@ def new(shape: Shape) -> Hop:
 
 
 @inner()
+def _redraws(task: Task) -> float:
+    if task.extras.at_x.size:
+        return FIT_REDRAWS
+    return GRADIENT_REDRAWS if task.run.informed else REDRAWS
+
+
+@inner()
 def begin(state: Hop, task: Task) -> int:
     dim, size, problem = task.x.size, chance(task, 0), task.problem
-    count, redraws = len(state.guesses), FIT_REDRAWS if task.extras.at_x.size else REDRAWS
+    count, redraws = len(state.guesses), _redraws(task)
     redrawn = min(1 + int(MOST_REDRAWN * size), dim) if chance(task, 1) < redraws else 0
     for j in range(count):
         point, name = state.guesses[j], row_stream(task, j)
