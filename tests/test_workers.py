@@ -129,7 +129,10 @@ def test_max_time_stops_inside_a_batch_and_counts_what_was_in_flight(wrap):
 
     with ThreadPoolExecutor(2) as pool:
         method = fastapp.Stable(1, 0.9, 1000)
-        result = fastapp.solve(fun, [1], method=method, workers=wrap(pool), max_time=0.3)
+        for limit in (0.3, 1.5, 5):  # on a busy machine, the time may be up before any call
+            result = fastapp.solve(fun, [1], method=method, workers=wrap(pool), max_time=limit)
+            if calls:
+                break
     assert result.status.name == "MAX_TIME"
     assert 0 < result.nfev == len(calls) < 1000
 
