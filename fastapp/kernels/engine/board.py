@@ -11,6 +11,7 @@ CHEAP = 7  # whether evaluating is so cheap that the method's jobs are worth sha
 
 EPOCH = LINE  # counts the shared batches
 BY_PARTS = LINE + 1  # whether that batch is shared by the ledger's parts, or in equal runs of rows
+HEAD_START = LINE + 2  # rows by which the leader's run is the longer
 DISMISSED = -1  # the epoch that ends the helpers
 CLAIMED, FINISHED, STRIDE = 2 * LINE, 3 * LINE, 2 * LINE  # the last epoch of each share
 # The board ends with a line for each part, which holds the last epoch in which it was taken.

@@ -14,6 +14,7 @@ from typing import Any
 from ..glue.jit import Floats, Ints, inner, kernel
 from ..glue.machine import give_way, load, raise_to, store
 from ..glue.pointer import call
+from ..numerics.placing import clip
 from ..status import RUNNING
 from .board import (
     BY_PARTS,
@@ -22,6 +23,7 @@ from .board import (
     DISMISSED,
     EPOCH,
     FINISHED,
+    HEAD_START,
     LINE,
     SHARE_FROM,
     STRIDE,
@@ -35,15 +37,20 @@ PATIENT_SPINS = 20_000
 # Threads can share whole parts evenly if each gets so many, and none is over this much of a share.
 FEWEST_PARTS, LARGEST_PART = 4, 0.7
 LARGE_PART = 0.2  # of a share
+# A helper must first fetch the state from the leader's cache, so the leader takes a few rows more.
+STEP, MOST_HEAD_START = 0.25, 16.0  # rows
 IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
 
 
 @inner()
-def _rows(size: int, share: int, shares: int) -> tuple[int, int]:
+def _rows(size: int, share: int, board: Ints) -> tuple[int, int]:
     """The rows of one share. Cuts are even, which keeps a mirrored pair on one thread."""
-    first = (size * share + shares) // (2 * shares) * 2
-    last = (size * (share + 1) + shares) // (2 * shares) * 2
-    return min(first, size), min(last, size)
+    shares, extra = board[THREADS], min(board[HEAD_START], size // 4)
+    first, last = (
+        extra + (size - extra) * share // shares,
+        extra + (size - extra) * (share + 1) // shares,
+    )
+    return min(first + first % 2, size) * (share > 0), min(last + last % 2, size)
 
 
 @inner()
@@ -119,7 +126,7 @@ def _do_share(
 ) -> Floats:
     """Returns the strip to use next."""
     if work is None or not board[BY_PARTS]:
-        rows = _rows(ledger.tally.rows, share, board[THREADS])
+        rows = _rows(ledger.tally.rows, share, board)
         return evaluate(propose, state, ledger, calls, like, spare, board, rows)
     strip, (position, k) = spare, _claim_part(ledger, board, share, epoch, 0)
     while k >= 0:
@@ -147,7 +154,7 @@ def lead(
     until: int,
 ) -> None:
     """Iterate until a verdict, iteration `until`, a wait for Python, or PAUSE, even in a batch."""
-    tally, strip = ledger.tally, new_strip(ledger, like)
+    tally, strip, head_start = ledger.tally, new_strip(ledger, like), float(board[HEAD_START])
     while tally.nit < until and verdict(ledger) == RUNNING:
         if tally.waiting or is_paused(board):
             return
@@ -157,13 +164,16 @@ def lead(
         if not shared:
             strip = evaluate(propose, state, ledger, calls, like, strip, board, (0, tally.rows))
         for mode in range(1 - by_rows, 1 + by_parts):  # after the rows, only the jobs are left
-            epoch, board[BY_PARTS] = board[EPOCH] + 1, mode
+            epoch, board[BY_PARTS], board[HEAD_START] = board[EPOCH] + 1, mode, int(head_start)
             store(board, EPOCH, epoch)
             for share in range(board[THREADS]):
                 if share == 0 or _is_left(board, share, epoch):
                     strip = _do_share(
                         propose, work, state, ledger, calls, like, strip, board, share, epoch
                     )
+                if share == 0:
+                    is_first = load(board, FINISHED + STRIDE) < epoch
+            head_start = clip(head_start + (STEP if is_first else -STEP), 0.0, MOST_HEAD_START)
         if all_known(ledger.values[: tally.rows]):
             recover(propose, state, ledger)
             step(update, work, state, ledger)

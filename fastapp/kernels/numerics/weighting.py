@@ -119,6 +119,19 @@ def _count_below_by_heapsort(out: Ints, values: Floats) -> None:
 
 
 @inner()
+def _count_below(out: Ints, values: Floats) -> None:
+    """Four values a pass save loads and stores of `out`."""
+    size = values.size
+    out[:size] = 0
+    for j in range(0, size, 4):
+        a, b = values[j], values[j + 1] if j + 1 < size else math.inf
+        c = values[j + 2] if j + 2 < size else math.inf
+        d = values[j + 3] if j + 3 < size else math.inf
+        for i in range(size):
+            out[i] += (a < values[i]) + (b < values[i]) + (c < values[i]) + (d < values[i])
+
+
+@inner()
 def double_ranks(out: Ints, values: Floats) -> None:
     """Twice the rank of each value, from 0 to 2 n - 2, so that ties can share the mean rank.
 
@@ -127,11 +140,15 @@ def double_ranks(out: Ints, values: Floats) -> None:
     """
     if values.size >= SORT_FROM:
         _count_below_by_heapsort(out, values)
-    for j in range(values.size if values.size < SORT_FROM else 0):
-        value, below = values[j], 0
-        for i in range(values.size):
-            below += values[i] < value
-        out[j] = below
+    else:
+        _count_below(out, values)
+    total = 0
+    for j in range(values.size):
+        total += out[j]
+    if 2 * total == values.size * (values.size - 1):  # no two are equal
+        for j in range(values.size):
+            out[j] *= 2
+        return
     # Tied values have the same count below them. The high halves of `out` tally how many do.
     for j in range(values.size):
         out[out[j] & 0xFFFFFFFF] += 1 << 32

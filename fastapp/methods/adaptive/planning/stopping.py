@@ -12,7 +12,9 @@ LEAST_LOOK = 1700.0  # evaluations before even that is believed
 # Evaluations a variable to wait for a better record. Each return to it shortens the wait.
 SHORTEST_WAIT, DOUBT, LONGEST_WAIT = 500.0, 23_000.0, 10_000.0
 NEARBY = 0.25  # the weight of a return that began at a known minimum
-UNCONFIRMED = 20_000.0  # more, at a kink that two independent searches have not found again
+LONE_RETURN, AGREED_RETURN = 0.5, 2.0  # that of any other; and more, if all searches return
+SMALL = 3.0  # variables, in which a broad search's return weighs one more
+UNCONFIRMED, CONFIRMATIONS = 20_000.0, 2  # more, at a kink, until so many independent returns
 HOPELESS = 2000.0  # evaluations a variable to wait for a tenth less violation
 STEADY = 2000.0  # and for a gain that shows through noise
 BROAD_SEARCHES = 2  # since the record
@@ -34,15 +36,13 @@ def patience(evidence: Record, dim: int) -> float:
         return SHORTEST_WAIT * dim
     returns = evidence.independent + NEARBY * (evidence.returns - evidence.independent)
     # A return says less among many searches that went elsewhere.
-    weight = 1.0 + returns * (0.5 + 2.0 * evidence.returns / max(evidence.ends_since, 1))
+    agreement = evidence.returns / max(evidence.ends_since, 1)
+    weight = 1.0 + returns * (LONE_RETURN + AGREED_RETURN * agreement)
     # In many variables, a broad search that returns has seen far more than any one start.
-    weight += evidence.broad_returns * (dim / 3.0) ** 2
+    weight += evidence.broad_returns * (dim / SMALL) ** 2
     wait = min(SHORTEST_WAIT + DOUBT / weight, LONGEST_WAIT) * dim
-    if (
-        evidence.independent < 2 and evidence.best_is != SMOOTH
-    ):  # on a cusp, searches stall anywhere
-        wait += UNCONFIRMED
-    return wait
+    may_be_cusp = evidence.best_is != SMOOTH  # where searches stall anywhere
+    return wait + UNCONFIRMED * (may_be_cusp and evidence.independent < CONFIRMATIONS)
 
 
 @inner()

@@ -12,7 +12,6 @@ from fastapp.kernels.glue.machine import select, window
 from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.normal import fill_uniform
 from fastapp.kernels.numerics.placing import clip, copy
-from fastapp.kernels.numerics.weighting import double_ranks
 
 from .endings import DONE, GOING
 from .sampling import offer, scatter
@@ -44,17 +43,16 @@ class Population(Struct):
     values: Floats
     factors: Floats  # of each trial: the share of a difference that it steps
     rates: Floats  # and the share of its variables that move
-    ranks: Ints
     work: Work
 
 
 def new(shape: Shape) -> Population:
     dim, most = shape.dim, min(shape.capacity, MOST)
-    run = record(count=0, restarts=0, generation=0, improved_at=0, best=0.0, factor=0.0, rate=0.0)
-    ranks, leaders = (zeros(most, dtype=np.int64) for _ in range(2))
-    work = Work(leaders, zeros(most, dim + CHOICES, dtype=np.float32))
+    counts = dict.fromkeys(("count", "restarts", "generation", "improved_at"), 0)
+    run = record(**counts, best=0.0, last_leader=0.0, factor=0.0, rate=0.0)
+    work = Work(zeros(most, dtype=np.int64), zeros(most, dim + CHOICES, dtype=np.float32))
     values, factors, rates = (zeros(most) for _ in range(3))
-    return Population(run, zeros(most, dim), zeros(most, dim), values, factors, rates, ranks, work)
+    return Population(run, zeros(most, dim), zeros(most, dim), values, factors, rates, work)
 
 
 @lane
@@ -63,12 +61,27 @@ def _pick(die: float, count: int) -> int:
 
 
 @inner()
+def _choose_leaders(state: Population) -> int:
+    """Values only fall, so the leaders are among those no higher than the last one was."""
+    run, values, leaders, count = state.run, state.values, state.work.leaders, 0
+    for j in range(run.count):
+        leaders[count] = j
+        count += values[j] <= run.last_leader
+    while True:
+        worst, run.last_leader = 0, -math.inf
+        for k in range(count):
+            worst = select(values[leaders[k]] > run.last_leader, k, worst)
+            run.last_leader = max(run.last_leader, values[leaders[k]])
+        if count <= LEADERS * run.count + 1 or run.last_leader <= run.best:
+            return count
+        count -= 1
+        leaders[worst] = leaders[count]
+
+
+@inner()
 def _make_trials(state: Population, task: Task) -> None:
     run, points, leaders, dice = state.run, state.points, state.work.leaders, state.work.dice
-    count, dim, leading, problem = run.count, task.x.size, 0, task.problem
-    for j in range(count):
-        leaders[leading] = j
-        leading += (state.ranks[j] <= 2.0 * LEADERS * count) | (state.values[j] <= run.best)
+    count, dim, leading, problem = run.count, task.x.size, _choose_leaders(state), task.problem
     fill_uniform(window(dice, 0, count * dice.shape[1]), row_stream(task, 0))
     for j in range(count):
         choices, trial = dice[j, dim:], state.trials[j]
@@ -96,7 +109,8 @@ def begin(state: Population, task: Task) -> int:
     else:
         count = (LEAST + A_VARIABLE * task.x.size) * GROWTH ** float(run.restarts)
         run.count, run.restarts = int(min(count, state.values.size)), run.restarts + 1
-        run.generation, run.best, run.factor, run.rate = 0, math.inf, FIRST_FACTOR, FIRST_RATE
+        run.generation, run.factor, run.rate = 0, FIRST_FACTOR, FIRST_RATE
+        run.best = run.last_leader = math.inf
         for j in range(run.count):
             scatter(state.trials[j], task.problem, row_stream(task, j), 0, task.x.size)
     task.run.rows = run.count
@@ -132,15 +146,15 @@ def _select(state: Population, values: Floats) -> int:
 
 @inner()
 def _is_spent(state: Population, task: Task, lowest: int) -> bool:
-    run, region, median, extent = state.run, task.problem.region, math.inf, 0.0
+    run, region, apart, extent = state.run, task.problem.region, 0, 0.0
+    margin = HOPELESS * max(run.best - task.run.rival, 0.0)
     for j in range(run.count):
-        if state.ranks[j] >= run.count - 1:
-            median = min(median, state.values[j])
+        apart += state.values[j] - run.best > margin
     for i in range(task.x.size):
         other = state.points[run.generation % run.count, i]
         extent = max(extent, abs(other - state.points[lowest, i]) / (region[1, i] - region[0, i]))
     gathered = 0.0 < extent < GATHERED
-    hopeless = not median - run.best > HOPELESS * max(run.best - task.run.rival, 0.0)
+    hopeless = 2 * apart < run.count
     stalled = run.generation - run.improved_at > STALL
     return gathered or hopeless or stalled
 
@@ -151,7 +165,6 @@ def tell(state: Population, task: Task, rows: int) -> int:
     run.generation += 1
     if state.values[lowest] < run.best or run.generation == 1:
         run.best, run.improved_at = state.values[lowest], run.generation
-    double_ranks(state.ranks, state.values[: run.count])
     if _is_spent(state, task, lowest):
         run.count = 0
         copy(task.x, state.points[lowest])

@@ -22,6 +22,8 @@ PAIRS_A_VARIABLE = 12  # more smooth no better
 RESTART_DRIFT = 0.5  # of the first descent's
 FIRST_PAUSE = 200  # evaluations a variable, at the latest; each later one waits as long again
 BACKOFF = 0.4  # of the radius at which it next pauses, for each finish that has failed
+FEW = 10.0  # squared variables, below which the path says little and the drift must do more
+PACE_RATE = 0.25  # of the path's
 FINISH_RADIUS = 2.0  # in radii: how far out a finish must find f smooth
 
 
@@ -29,7 +31,7 @@ FINISH_RADIUS = 2.0  # in radii: how far out a finish must find f smooth
 def start(state: Descent, task: Task, pairs: int, drift: float) -> int:
     """The caller has set the run's beta, holding, polishing and pause_at."""
     run, dim = state.run, task.x.size
-    run.drift = drift * (1.0 + 10.0 / (dim * dim))  # in few dimensions the path says little
+    run.drift = drift * (1.0 + FEW / (dim * dim))
     for i in range(dim):
         state.path[i] = state.trend[i] = 0.0
     for k in range(state.metric.shape[0]):
@@ -89,7 +91,7 @@ def _iterate(state: Descent, task: Task, rows: int) -> int:
     for j in range(rows):
         lowest, highest = min(lowest, task.values[j]), max(highest, task.values[j])
     gain = run.best - lowest if lowest < run.best < math.inf else 0.0
-    run.pace = (1.0 - 0.25 * path_rate(run.pairs, task.x.size)) * run.pace + gain
+    run.pace = (1.0 - PACE_RATE * path_rate(run.pairs, task.x.size)) * run.pace + gain
     run.best, run.spread = min(run.best, lowest), highest - lowest
     flat = not run.spread > ROUNDING * abs(lowest)
     widening = flat and 0 <= run.widenings < MAX_WIDENINGS

@@ -19,6 +19,7 @@ from .state import Descent
 
 BLOCK = 16  # directions made orthogonal to each other; bounds Gram-Schmidt's cost a coordinate
 NEAR_BOUND = 0.3  # in radii
+MOST_USES = 5  # batches from one vector; drawing it is then a small part of an update
 
 
 @inner()
@@ -39,16 +40,19 @@ def _draw_rotations(state: Descent, task: Task) -> None:
     """Each direction is the same Gaussian vector, rotated by its own number of places.
 
     Behind random signs these are as good as independent, and they take the time and the cache of
-    one.
+    one. The vector serves several batches, in rotations that never come again.
     """
-    z, pairs, dim = state.z, state.run.pairs, task.x.size
-    fill_normal(z[0], row_stream(task, 0))
-    stretch(z[0], float(dim))
-    copy(z[1], z[0])
-    for j in range(pairs):
-        first, room = j * dim // pairs, dim // pairs
-        state.starts[j] = first + int(room * uniform(row_stream(task, 1 + j)))
-        state.lengths[j] = dim
+    z, run, dim = state.z, state.run, task.x.size
+    room = dim // run.pairs
+    uses = min(room, MOST_USES)
+    if run.uses == 0:
+        fill_normal(z[0], row_stream(task, 0))
+        stretch(z[0], float(dim))
+        copy(z[1], z[0])
+    for j in range(run.pairs):
+        place = int(room // uses * uniform(row_stream(task, 1 + j))) * uses + run.uses
+        state.starts[j], state.lengths[j] = j * room + place, dim
+    run.uses = (run.uses + 1) % uses
 
 
 @inner()

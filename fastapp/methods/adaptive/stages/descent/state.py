@@ -23,7 +23,7 @@ class Work(Struct):
     pull: Singles  # sum(odd * z)
     spread: Singles  # sum(even * z^2)
     move: Floats
-    gain: Floats  # log of the factor on each radius
+    gain: Singles  # log of the factor on each radius
     mix: Floats  # the weights in the update of the metric
     spare: Floats  # (2, d)
 
@@ -43,8 +43,8 @@ class Descent(Struct):
     run: Record
     evaluated: Floats  # the last centre that has a value
     paused: Floats  # (2, d): the centre and the radius to resume from
-    path: Floats  # the recent directions, averaged; its length steers the radius
-    trend: Floats  # a slower average, which steers the metric
+    path: Singles  # the recent directions, averaged; its length steers the radius
+    trend: Singles  # a slower average, which steers the metric
     metric: Floats  # (d, d) with unit columns: a direction is z @ metric; no rows above FULL_LIMIT
     z: Singles  # (pairs, d): the directions before the metric and the signs
     y: Floats  # and after the metric
@@ -85,6 +85,7 @@ def new(shape: Shape) -> Descent:
             beta=0.0,
             full=False,
             rotating=dim > max(FULL_LIMIT, 1.5 * most_pairs),  # whether one vector gives them all
+            uses=0,  # batches that it has given
             drift=0.0,
             path_variance=0.0,  # of one component of a path that is pure noise
             log_step=0.0,  # the step, against the weighted mean's own
@@ -109,8 +110,8 @@ def new(shape: Shape) -> Descent:
         ),
         evaluated=zeros(dim),
         paused=zeros(2, dim),
-        path=zeros(dim),
-        trend=zeros(dim),
+        path=singles(dim),
+        trend=singles(dim),
         metric=zeros(full_dim, full_dim),
         z=singles(most_pairs, dim),
         y=zeros(most_pairs + 1, full_dim),
@@ -127,7 +128,7 @@ def new(shape: Shape) -> Descent:
             pull=singles(dim),
             spread=singles(dim),
             move=zeros(dim),
-            gain=zeros(dim),
+            gain=singles(dim),
             mix=zeros(full_dim, most_pairs + 1),
             spare=zeros(2, dim),
         ),

@@ -3,9 +3,8 @@
 import numpy as np
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.glue.machine import bits, from_bits, muladd, select, window
-from fastapp.kernels.numerics.elementary import exp
+from fastapp.kernels.glue.jit import Singles, inner, lane
+from fastapp.kernels.glue.machine import bits, from_bits, horner, muladd, select, window
 from fastapp.kernels.numerics.normal import quantile
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_rows, dot, double_ranks
@@ -14,16 +13,31 @@ from ..task import Task
 from .metric import learn_diagonal, learn_full
 from .state import Descent
 
+Term = tuple[Singles, np.float32, np.float32]  # a direction, and its odd and even weight
+
 SURPLUS = 4  # more pairs than variables by this many add no new directions to the path
 WIDEST = 0.3  # of the box
 SLOW = 100.0  # path lifetimes without a tenfold contraction that call for the full metric
+LONGEST_HOLD = 50.0  # path lifetimes at one radius
+ROOT_OF_EXP = (0.125, 0.5, 1.0)  # three terms of exp(x / 2) will do for the small gains
+TENFOLD = math.log(10.0)
+FASTEST_GROWTH = 0.5  # of the log radius, in one iteration
 
 
 @inner()
 def path_rate(pairs: int, dim: int) -> float:
-    """The path forgets at this rate: it spans about one direction for each variable."""
+    """The path forgets at this rate: it spans about one direction for each variable.
+
+    This is eq. 55 of Hansen's CMA-ES tutorial (arXiv:1604.00772), with the pairs for mu_eff.
+    """
     pairs = min(pairs, dim + SURPLUS)
     return (pairs + 2.0) / (dim + pairs + 5.0)
+
+
+@inner()
+def _trend_rate(pairs: int, dim: int) -> float:
+    """The trend forgets more slowly, as CMA-ES's rank-one path does (Hansen's tutorial, eq. 56)."""
+    return (4.0 + pairs / dim) / (dim + 4.0 + 2.0 * pairs / dim)
 
 
 @inner()
@@ -34,7 +48,7 @@ def _normal_score(double_rank: int, count: int) -> float:
 
 @inner()
 def set_pairs(state: Descent, pairs: int) -> None:
-    state.run.pairs = pairs
+    state.run.pairs, state.run.uses = pairs, 0
     for rank in range(4 * pairs - 1):
         state.weights[rank] = math.exp(-state.run.beta * _normal_score(rank, 2 * pairs))
     for rank in range(2 * pairs - 1):
@@ -62,25 +76,42 @@ def weigh(state: Descent, task: Task) -> float:
     return median
 
 
+@lane
+def _term(state: Descent, j: int) -> Term:
+    """Beyond the last pair, one without weight."""
+    k, weight = min(j, state.run.pairs - 1), np.float32(j < state.run.pairs)
+    z = window(state.z, state.starts[k], state.path.size)
+    return z, weight * state.work.odd[k], weight * state.work.even[k]
+
+
+@lane
+def _add(term: Term, i: int, sums: tuple[float, float]) -> tuple[float, float]:
+    z, odd, even = term
+    return muladd(odd, z[i], sums[0]), muladd(even * z[i], z[i], sums[1])
+
+
 @inner()
 def _reduce(state: Descent) -> None:
     """pull = sum(odd z) and spread = sum(even z^2), in one pass over the directions."""
-    work, pull, spread = state.work, state.work.pull, state.work.spread
+    pull, spread = state.work.pull, state.work.spread
     pull[:] = 0.0
     spread[:] = 0.0
-    last = state.run.pairs - 1
-    for j in range(0, last + 1, 2):  # two a pass halve the stores
-        more = j < last
-        a = window(state.z, state.starts[j], pull.size)
-        b = window(state.z, state.starts[j + more], pull.size)
-        odd_a, odd_b = work.odd[j], work.odd[j + 1] if more else np.float32(0.0)
-        even_a, even_b = work.even[j], work.even[j + 1] if more else np.float32(0.0)
+    for j in range(0, state.run.pairs, 4):  # four a pass save loads and stores of the sums
+        a, b = _term(state, j), _term(state, j + 1)
+        c, d = _term(state, j + 2), _term(state, j + 3)
         for i in range(pull.size):
-            x, y = a[i], b[i]
-            pull[i] = muladd(odd_b, y, muladd(odd_a, x, pull[i]))
-            spread[i] = muladd(even_b * y, y, muladd(even_a * x, x, spread[i]))
+            sums = _add(a, i, _add(b, i, _add(c, i, _add(d, i, (pull[i], spread[i])))))
+            pull[i], spread[i] = sums
     for i in range(pull.size):
         pull[i] *= state.signs[i]
+
+
+@inner()
+def _fold(path: Singles, rate: float, pull: Singles, unit: float) -> None:
+    """Average a direction into a path, so that noise keeps its variance."""
+    old, new = np.float32(1.0 - rate), np.float32(unit * math.sqrt(rate * (2.0 - rate)))
+    for i in range(path.size):
+        path[i] = muladd(old, path[i], new * pull[i])
 
 
 @inner()
@@ -101,17 +132,14 @@ def _move(state: Descent, task: Task, rate: float) -> None:
         wanted = center[i] + step * task.radius[i] * move[i]
         center[i] = x = clip(wanted, task.problem.low[i], task.problem.high[i])
         # A push against a bound is not progress, and sampling across it only adds noise.
-        work.pull[i] = select(x == wanted, work.pull[i], np.float32(0.0))
-        work.gain[i] = select(x == wanted, 0.0, -0.5 * rate)
+        pressed = np.float32(x != wanted)
+        work.pull[i] -= pressed * work.pull[i]
+        work.gain[i] = pressed * np.float32(-0.5 * rate)
 
-    slow_rate = (4.0 + run.pairs / dim) / (dim + 4.0 + 2.0 * run.pairs / dim)
     unit = 1.0 / math.sqrt(max(dot(odd, odd), 1e-30))  # makes noise a standard normal
-    fast, slow = math.sqrt(rate * (2.0 - rate)), math.sqrt(slow_rate * (2.0 - slow_rate))
-    for i in range(dim):
-        heading = unit * work.pull[i]
-        state.path[i] = (1.0 - rate) * state.path[i] + fast * heading
-        state.trend[i] = (1.0 - slow_rate) * state.trend[i] + slow * heading
-    run.path_variance = (1.0 - rate) ** 2 * run.path_variance + fast * fast
+    _fold(state.path, rate, work.pull, unit)
+    _fold(state.trend, _trend_rate(run.pairs, dim), work.pull, unit)
+    run.path_variance = (1.0 - rate) ** 2 * run.path_variance + rate * (2.0 - rate)
 
 
 @inner()
@@ -119,10 +147,10 @@ def _contraction(state: Descent, rate: float) -> float:
     """The log factor on the radius, log(rho) / 2: positive if the path is longer than noise."""
     run, dim = state.run, state.path.size
     excess = dot(state.path, state.path) / dim - run.path_variance * (1.0 + run.drift)
-    change = min(0.5 * rate * excess, 0.5)
+    change = min(0.5 * rate * excess, FASTEST_GROWTH)
 
     run.fall, run.slow = max(run.fall - change, 0.0), run.slow + rate
-    if run.fall > math.log(10.0):
+    if run.fall > TENFOLD:
         run.fall, run.slow = 0.0, 0.0
 
     # Short steps at a wide radius average the ripples out. A held run therefore shortens its
@@ -131,7 +159,8 @@ def _contraction(state: Descent, rate: float) -> float:
         absorbed = min(change, -run.log_step)
         run.log_step += absorbed
         change = 0.0 if run.holding else change - absorbed
-        run.holding = run.holding and run.log_step > -0.5 * math.log(dim) and run.slow < SLOW / 2
+        is_shortest = run.log_step <= -0.5 * math.log(dim)
+        run.holding &= not is_shortest and run.slow < LONGEST_HOLD
     return change
 
 
@@ -148,8 +177,10 @@ def descend(state: Descent, task: Task) -> None:
     else:
         learn_diagonal(state, task)
         run.full = run.slow > SLOW and state.metric.size > 0
+    overall = math.exp(change)
     for i in range(radius.size):
-        radius[i] *= exp(change + state.work.gain[i])
+        root = horner(state.work.gain[i], ROOT_OF_EXP)
+        radius[i] *= overall * (root * root)
 
 
 @inner()

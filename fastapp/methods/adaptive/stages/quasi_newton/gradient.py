@@ -19,6 +19,11 @@ CLIFF = 1e6  # f changes this many times more on one side than on the other
 ALIKE, APART = 4.0, 8.0  # ratios of offsets or curvatures; a kink shows only at another offset
 VISIBLE, CURVED, BEYOND_DOUBT = 4.0, 10.0, 100.0  # second differences, against the noise
 WIDENING = 100.0  # of an offset at which no curvature showed
+# An offset is at least this share of x, or else of the scale: f may round x more coarsely than we.
+RELATIVE_OFFSET, SCALED_OFFSET = 1e-8, 1e-6
+NEAR_ZERO = 1e-3  # in scales: a smaller x is known no better than this one
+ROUNDINGS, JITTERS = 1e3, 30.0  # in a value's accuracy
+LAST_DIGITS = 1e-16  # of the bowl's depth, which rounding in x leaves undecided
 
 
 @inner()
@@ -28,7 +33,8 @@ def ask(state: QuasiNewton, task: Task, base: Floats, step: float, central: bool
     for i in problem.reals[first : first + probes.gradient_rows(task) // (1 + central)]:
         x, last = base[i], state.measured_at[i]
         h = state.offset[i] * (1.0 if central else math.sqrt(FORWARD_CLEARANCE / CENTRAL_CLEARANCE))
-        h = max(h, min(1e-8 * abs(x), 1e-6 * task.scale[i]), 4.0 * EPSILON * abs(x))
+        h = max(h, min(RELATIVE_OFFSET * abs(x), SCALED_OFFSET * task.scale[i]))
+        h = max(h, 4.0 * EPSILON * abs(x))
         if central and last / ALIKE < h < ALIKE * last:
             h = APART * last if APART * last <= WIDEST_OFFSET * task.scale[i] else last / APART
         one, other = probes.beside(x, problem.low[i], problem.high[i], h)
@@ -89,10 +95,11 @@ def set_offsets(state: QuasiNewton, task: Task) -> None:
         x, curvature = abs(task.x[i]), abs(state.curvature[i])
         if not is_pinned(state, task, i):
             total += (abs(state.slope[i]) + EPSILON * curvature * x) * x
-        bowl += curvature * min(scale[i], max(x, 1e-3 * scale[i])) ** 2
+        bowl += curvature * min(scale[i], max(x, NEAR_ZERO * scale[i])) ** 2
     run.rounding = EPSILON * total
     run.noise = max(run.rounding, run.jitter)
-    task.run.accuracy = 1e3 * run.rounding + 30.0 * run.jitter + (1e-16 * bowl if run.steady else 0)
+    task.run.accuracy = ROUNDINGS * run.rounding + JITTERS * run.jitter
+    task.run.accuracy += LAST_DIGITS * bowl if run.steady else 0.0
     for i in range(scale.size):
         if state.curvature[i] != 0.0:
             wanted = math.sqrt(CENTRAL_CLEARANCE * run.noise / abs(state.curvature[i]))
