@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numba import njit
 
 import fastapp
 from asv_benchmarks import suites
@@ -104,6 +105,16 @@ def test_a_fit_that_slides_along_an_asymptote_starts_afresh():
     data = model([0.2, 0.2, 0.12, 0.14])
     fun, options = lambda p: np.sum((model(p) - data) ** 2), {"target": 1e-9, "max_evals": 50_000}
     assert right(fun, 0, 20, x0=[25, 39, 41, 39], **options) == 20
+
+
+@pytest.mark.parametrize("start", [4.0, 5.0, 8.0])
+def test_a_first_finish_far_out_on_a_flat_floor_is_not_the_answer(start):
+    @njit
+    def cube(x):
+        return (x[0] - 1) ** 2 + 100 * np.sum((x[1:] - x[:-1] ** 3) ** 2)
+
+    results = [fastapp.solve(cube, np.full(8, start), seed=seed) for seed in range(6)]
+    assert sum(result.success and result.fun > 1e-6 for result in results) <= 1
 
 
 def test_reach_zero_stays_near_in_a_wide_box_too():

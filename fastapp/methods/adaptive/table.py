@@ -28,7 +28,7 @@ from .stages.descent import polish
 from .stages.integers import exchanges, linear_program, nudge, steps, swap
 from .stages.quasi_newton import given_gradient
 from .stages.sqp import restoration
-from .stages.task import Shape
+from .stages.task import Shape, is_mixed
 
 BEST, CHAIN, BEST_OR_X0 = range(3)  # where a search begins
 DENSE = 300  # variables; in more, a Gauss-Newton step would take too long to solve for
@@ -79,10 +79,6 @@ def is_combinatorial(shape: Shape) -> bool:
     return bool(shape.integers and shape.columns) and _exact(shape)
 
 
-def _is_mixed(shape: Shape) -> bool:
-    return bool(shape.integers) and _has_reals(shape) and _exact(shape) and not shape.columns
-
-
 def _fits(shape: Shape) -> bool:
     return shape.residuals > 0 and _has_reals(shape) and not shape.columns and shape.dim <= DENSE
 
@@ -105,7 +101,7 @@ TABLE = {
     "hop": Row(
         hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3, if_residuals=1.5, if_jac=5.0)
     ),
-    "nudge": Row(nudge, _is_mixed, Use(1.0, CHAIN, cheap=True)),
+    "nudge": Row(nudge, is_mixed, Use(1.0, CHAIN, cheap=True)),
     "swap": Row(swap, is_combinatorial, Use(3.0, CHAIN, cheap=True)),
     # A turn takes far more time than evaluations.
     "linear_program": Row(

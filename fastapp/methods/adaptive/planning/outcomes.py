@@ -12,14 +12,13 @@ from fastapp.kernels.status import UNBOUNDED
 
 from ..searches.state import LocalSearch
 from ..stages.endings import ASTRAY, BEHIND, LOCATED, RAN_AWAY, SETTLED, SOLVED, STALLED
-from ..stages.task import Problem, to_go
+from ..stages.task import WORTHWHILE, Problem, to_go
 from ..table import BEST, CHAIN
 from . import portfolio
 from .state import EXPLORE, RAW, SMOOTH, TRIED, State
 
 NEGLIGIBLE = 1e-11  # a difference, against how far f has fallen since the opening
 RETRIES = 4  # of a finish that gains, though it fails
-WORTHWHILE = 1e-3  # a gain, against how far f has to go, or the spread of the known minima
 LESS_VIOLATION = 0.9
 SAME = 10.0  # accuracies
 ADRIFT, RUNAWAY = 10.0, 1e6  # in scales from the origin

@@ -53,7 +53,8 @@ def mark(state: State, task: Task) -> None:
 
 @inner()
 def go_back(state: State, task: Task) -> None:
-    """A first finish that ran out of iterations is in a long valley. Try from before it."""
-    if state.run.has_overrun:
+    """A first finish may end far out in a flat valley. Give what follows a course of its own."""
+    if state.run.goes_back:
         copy(task.x, state.prelude_x)
         task.run.value = state.run.prelude_value
+        state.plans[state.run.newest].best = math.inf

@@ -109,7 +109,7 @@ def new_state(
         started=0,
         prelude=0,  # its steps so far
         prelude_value=math.inf,  # at prelude_x
-        has_overrun=False,  # whether the first finish ran out of iterations
+        goes_back=False,  # whether the first finish ran its course
         tending=False,  # whether a search that is not to EXPLORE is running
         sponsor=NONE,  # the stage that follow-ups are charged to
         follow_ups=0,  # in a row

@@ -11,7 +11,8 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.normal import stream, uniform
 
 LEAST_CAPACITY = 33  # rows that a stage may count on
-SEEN_MINIMA = 32  # as many as a result lists
+SEEN_MINIMA = 32  # the lowest, whose differences span a valley
+WORTHWHILE = 1e-3  # a gain, against how far f has to go
 # Why a stage goes on from a pause. It also counts the tries of a finish that it has used up.
 RESUMED, ROUGH_THERE, GAINED = 1, 2, 3
 CHOICES = 1 << 40  # the streams from here on belong to no row
@@ -29,6 +30,11 @@ class Shape(NamedTuple):
     jac: bool = False
 
 
+def is_mixed(shape: Shape) -> bool:
+    """Whether it has integers and reals, and neither noise nor constraints."""
+    return 0 < len(shape.integers) < shape.dim and not (shape.noisy or shape.columns)
+
+
 class Problem(Struct):
     """All tasks share one, and no stage changes it."""
 
@@ -40,7 +46,7 @@ class Problem(Struct):
     reals: Ints  # the variables that are not integers
     integers: Ints
     ranges: Ranges
-    minima: Floats  # with integers, the first limits.minima are the lowest known, in order
+    minima: Floats  # if `is_mixed`, the first limits.minima are the lowest known, in order
     incumbent: Floats  # under noise, the best point so far
 
 
@@ -83,7 +89,7 @@ def new_problem(design: Record, shape: Shape) -> Problem:
     limits = record(tol=0.0, target=-math.inf, bounded=False, minima=0)
     box = zeros(dim), zeros(dim), zeros(2, dim)
     reals = np.setdiff1d(np.arange(dim), integers)
-    ranges, minima = new_ranges(shape.columns), zeros(SEEN_MINIMA * bool(integers.size), dim)
+    ranges, minima = new_ranges(shape.columns), zeros(SEEN_MINIMA * is_mixed(shape), dim)
     return Problem(design, limits, *box, reals, integers, ranges, minima, zeros(dim))
 
 

@@ -4,7 +4,7 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 
 from ..endings import BEHIND, IN_REACH, RAN_AWAY, SETTLED, STALLED
-from ..task import Task, to_go
+from ..task import WORTHWHILE, Task, to_go
 from .state import Descent
 from .step import path_rate
 
@@ -16,7 +16,6 @@ HOPELESS = 0.01  # the spread, against how far behind it is
 STALL, STALL_LIFETIMES = 100, 30  # iterations without a lower median, and lifetimes of the path
 BRIEF_STALL, FALLING = 5, 10  # at the level of rounding; while running away
 ENOUGH = 1e-4  # a spread, against how far f has to go, that leaves the other digits to a polish
-WORTHWHILE = 1e-3  # a gain, against how far f has to go
 CONTRACTING = 0.1  # of the radius, between two checks
 
 

@@ -21,13 +21,13 @@ from ..endings import (
     SHORT,
 )
 from ..probes import on_line, write
-from ..task import Task
+from ..task import WORTHWHILE, Task, to_go
 from . import gradient, jitter, line, model
 from .state import CENTRAL, FORWARD, JITTER, LINE, QuasiNewton, new
 
 __all__ = ["begin", "new", "tell", "write"]
 
-ITERATIONS, ITERATIONS_A_VARIABLE = 300, 20
+TERM, TERM_A_VARIABLE = 150, 10  # iterations
 FIRST_REFRESH = 4  # the iteration that measures the curvatures again; then ever more seldom
 TRIAL = 2  # iterations without ripples, after which a cheaper finish may take over
 NEWTON_LIKE = 3.0  # a step within this factor of the model's own shows that the model holds
@@ -81,6 +81,18 @@ def move(state: QuasiNewton, task: Task) -> float:
 
 
 @inner()
+def _has_overrun(state: QuasiNewton, task: Task) -> bool:
+    """After two terms, a finish gets another only while it leads and gains."""
+    run, term = state.run, TERM + TERM_A_VARIABLE * task.x.size
+    if run.iterations % term:
+        return False
+    value = task.run.value
+    has_gained = run.value_then - value > WORTHWHILE * to_go(task.problem, value)
+    run.value_then = value
+    return run.iterations > term and not (has_gained and value < task.run.rival)
+
+
+@inner()
 def against_rival(state: QuasiNewton, task: Task, length: float) -> int:
     """LOCATED or BEHIND, if more digits of this minimum are not worth having."""
     run, behind, accuracy = state.run, task.run.value - task.run.rival, task.run.accuracy
@@ -90,7 +102,7 @@ def against_rival(state: QuasiNewton, task: Task, length: float) -> int:
             return LOCATED
         if run.iterations > 2 and behind > HOPE * run.recent and length > SHORT:
             return BEHIND
-    return BEHIND if run.iterations > ITERATIONS + ITERATIONS_A_VARIABLE * task.x.size else GOING
+    return BEHIND if _has_overrun(state, task) else GOING
 
 
 @inner()
