@@ -82,14 +82,20 @@ def move(state: QuasiNewton, task: Task) -> float:
 
 @inner()
 def _has_overrun(state: QuasiNewton, task: Task) -> bool:
-    """After two terms, a finish gets another only while it leads and gains."""
+    """After two terms, a finish gets another only while it leads and gains.
+
+    Nor may it be moving outward, as a fit does along an asymptote.
+    """
     run, term = state.run, TERM + TERM_A_VARIABLE * task.x.size
     if run.iterations % term:
         return False
-    value = task.run.value
+    value, size = task.run.value, 0.0
+    for i in range(task.x.size):
+        size += (task.x[i] / task.scale[i]) ** 2
     has_gained = run.value_then - value > WORTHWHILE * to_go(task.problem, value)
-    run.value_then = value
-    return run.iterations > term and not (has_gained and value < task.run.rival)
+    is_promising = has_gained and value < task.run.rival and size < run.size_then
+    run.value_then, run.size_then = value, size
+    return run.iterations > term and not is_promising
 
 
 @inner()

@@ -47,6 +47,7 @@ def new(shape: Shape) -> QuasiNewton:
         spacing=0.0,  # of the points that measure the jitter
         listen=0,  # the iteration from which a failure has the jitter measured again
         value_then=0.0,  # at the end of the last term
+        size_then=0.0,
         recent=0.0,  # the last gains, with weights that decay
         short=0,  # Newton steps in a row that were tiny
         strikes=0.0,
