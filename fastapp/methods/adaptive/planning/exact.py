@@ -33,7 +33,8 @@ LASTED = 1.5  # against the time it took to find: such a record's digits are wor
 def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> None:
     evidence, is_nearby = state.evidence, state.run.prelude == prelude.NEARBY
     gave_way = is_nearby and search.run.ending in (DONE, RIPPLED)  # to the opening
-    state.run.goes_back |= is_nearby and search.run.ending in (SETTLED, BEHIND)
+    may_be_stuck = search.run.ending == SETTLED and not search.task.run.informed
+    state.run.goes_back |= is_nearby and (may_be_stuck or search.run.ending == BEHIND)
     if plan.purpose == REPEAT:
         evidence.noise = max(evidence.noise, search.task.run.accuracy)
     elif plan.purpose not in (PREPARE, MEASURE) and not gave_way:
@@ -95,9 +96,11 @@ def start_finish(state: State, ledger: Ledger, lead: int) -> Task:
 
 @inner()
 def start_first(state: State, ledger: Ledger) -> bool:
-    """After the prelude, a finish: a bowl needs nothing else."""
-    state.run.sponsor = STAGE.random_start
-    if ledger.tally.best == math.inf:
+    """After the prelude, a finish, unless one has settled there: a bowl needs nothing else."""
+    evidence, state.run.sponsor = state.evidence, STAGE.random_start
+    is_record = ledger.tally.best >= evidence.record - evidence.accuracy
+    is_settled = evidence.best_is == SMOOTH and is_record and not state.run.goes_back
+    if ledger.tally.best == math.inf or is_settled:
         return False
     needs_start = state.portfolio[STAGE.linear_program].share > 0.0
     task = start_finish(state, ledger, STAGE.linear_program if needs_start else STAGE.given_point)

@@ -84,7 +84,7 @@ def move(state: QuasiNewton, task: Task) -> float:
 def _has_overrun(state: QuasiNewton, task: Task) -> bool:
     """After two terms, a finish gets another only while it leads and gains.
 
-    Nor may it be moving outward, as a fit does along an asymptote.
+    Nor may it be far out and moving farther, as a fit does along an asymptote.
     """
     run, term = state.run, TERM + TERM_A_VARIABLE * task.x.size
     if run.iterations % term:
@@ -93,7 +93,7 @@ def _has_overrun(state: QuasiNewton, task: Task) -> bool:
     for i in range(task.x.size):
         size += (task.x[i] / task.scale[i]) ** 2
     has_gained = run.value_then - value > WORTHWHILE * to_go(task.problem, value)
-    is_promising = has_gained and value < task.run.rival and size < run.size_then
+    is_promising = has_gained and value < task.run.rival and size < max(run.size_then, task.x.size)
     run.value_then, run.size_then = value, size
     return run.iterations > term and not is_promising
 
