@@ -11,7 +11,18 @@ import numpy as np
 import fastapp
 
 from . import choices as families
-from . import constrained, informed, integers, landscapes, noisy, picture, problems, speed, suites
+from . import (
+    constrained,
+    informed,
+    integers,
+    landscapes,
+    noisy,
+    picture,
+    problems,
+    speed,
+    suites,
+    uneven,
+)
 from . import fits as own_fits
 from .solvers import NEED_BOUNDS, SOLVERS, run_fastapp
 
@@ -125,6 +136,17 @@ def rounds(options):
             width,
             *(f"{np.mean(counts <= n * width):.1%}" for n in (30, 100, 300)),
         )
+
+
+def stragglers(options):
+    """BBOB's targets reached in 300 mean times of 32 uneven workers. --only busy: real ones."""
+    if options.only:
+        for line in uneven.occupancy():
+            row(*line)
+        return
+    for name, solver in chosen(uneven.SOLVERS, options):
+        counts = np.array(list(landscapes.bbob(solver, 10, options.seeds, (1, 2)).values()))
+        row(name, f"{np.mean(counts < np.inf):.1%}")
 
 
 def scipy_functions(options):
@@ -287,7 +309,7 @@ def timing(options):
 def main():
     commands = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories)
     commands += (rounds, cec2006, tilted, mixint, choices, noise, budgets, fits, clusters)
-    commands += (ablation, timing)
+    commands += (stragglers, ablation, timing)
     parser = argparse.ArgumentParser(
         "python -m asv_benchmarks",
         description=__doc__,
@@ -296,7 +318,7 @@ def main():
     )
     parser.add_argument("command", choices=[c.__name__ for c in commands])
     solvers = SOLVERS | constrained.SOLVERS | informed.SMALL_BUDGETS | informed.FITTERS
-    solvers = list(solvers | informed.RELAXERS)
+    solvers = list(solvers | informed.RELAXERS | uneven.SOLVERS)
     parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers)
     parser.add_argument("--dims", nargs="+", type=int)
     parser.add_argument("--widths", nargs="+", type=int, default=(8, 32, 128), help="batch sizes")

@@ -1,5 +1,6 @@
 """The ask-and-tell interface."""
 
+import functools
 import io
 import math
 import os
@@ -12,32 +13,25 @@ from scipy.optimize import OptimizeResult
 
 from ._checkpoint import file as checkpoint_file
 from ._checkpoint.storage import has_content, read_path, reserved
-from ._input.checks import flag
-from ._input.constraints import TOLD, Sides, read_constraints
-from ._input.objective import (
-    Check,
-    Reading,
-    complete,
-    derivative_array,
-    derivative_rows,
-    many_values,
-    read_jac,
-    readings,
-    split_pair,
-    table,
-)
+from ._input.checks import flag, integer
+from ._input.constraints import read_constraints
+from ._input.known import read_points, read_start, usable
+from ._input.objective import Check, read_jac
 from ._input.outputs import Gives
-from ._input.problem import read_problem
-from ._search.plan import Seed, make_plan, require_default
+from ._search.dispatcher import Dispatcher
+from ._search.pending import places_among, points_of
+from ._search.plan import Seed, check_batch, make_plan, require_default
 from ._search.result import report, warn_of_wrong_derivative
 from ._search.search import Search
+from ._search.told import read_told
+from ._search.warm_start import warm_start
 from .kernels.glue.jit import Floats
 from .kernels.status import Status
 from .methods import Adaptive, Original, Stable
 
 
 class Optimizer:
-    """A search whose points you evaluate yourself. It runs exactly as `solve` would.
+    """A search whose points you evaluate yourself. Batch by batch, it runs as `solve` would.
 
     The parameters are those of `solve`; `max_time` counts from creation, or from loading. `tell`
     evaluates `constraints`; to evaluate some yourself, pass it their values instead.
@@ -74,59 +68,127 @@ class Optimizer:
         seed: Seed = None,
         history: bool = False,
         batch_size: int | None = None,
+        known: Any = None,
+        keep_evaluations: bool = False,
     ) -> None:
         stops = (max_evals, max_iter, max_time, target, tol)
-        problem = read_problem(x0, bounds, sigma, integrality)
+        residuals, records = flag("residuals", residuals), (history, keep_evaluations)
+        region = (bounds, sigma, integrality)
+        problem, earlier = read_start(x0, known, region, residuals, constraint_tol)
         rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
-        gives = Gives.of(flag("residuals", residuals), jac := read_jac(jac))
+        gives = Gives.of(residuals, jac := read_jac(jac))
         plan = make_plan(
-            problem, rules, noisy, sigma, method, stops, seed, history, batch_size, gives
+            problem, rules, noisy, sigma, method, stops, seed, records, batch_size, gives
         )
         self._adopt(Search(plan), 0, checks, jac if callable(jac) else None)
+        if earlier:
+            require_default(plan.method, "known")
+            warm_start(self._search, earlier)
 
     def _adopt(self, search: Search, asked: int, checks: tuple[Check, ...], jac: Any) -> None:
         self._search, search.checks, self._jac = search, checks, jac
-        self._asked = asked  # points that await their values
+        self._asked = asked  # points of the open batch that await their values
+        self._dispatcher = None if search.pending is None else Dispatcher(search)
         self._deadline = monotonic() + (search.plan.limits.max_time or math.inf)
         self._late = False  # changes only in `tell`, so that `done` holds until the next `ask`
 
+    def _out_of_order(self, what: str) -> Dispatcher:
+        """From here on, values may come back in any order."""
+        if self._dispatcher is None:
+            require_default(self._search.plan.method, what)
+            self._dispatcher, self._asked = Dispatcher(self._search, self._asked), 0
+        return self._dispatcher
+
+    def _cause(self) -> Status:
+        if self._late:
+            return Status.MAX_TIME
+        return Status.MAX_EVALS if self._dispatcher and self._dispatcher.is_lost else Status.RUNNING
+
     @property
     def done(self) -> bool:
-        """Whether a stopping rule has been met."""
+        """Whether a stopping rule has been met. Pending points may still be told."""
         if not self._late and (self._has_checks or not self._search.plan.rules.keeps):
-            self._search.prepare()  # after loading, or after Ctrl-C in `tell`
-        return self._late or not self._search.running
+            if self._dispatcher:
+                self._dispatcher.plan()
+            else:
+                self._search.prepare()  # after loading, or after Ctrl-C in `tell`
+        return self._cause() is not Status.RUNNING or not self._search.running
 
-    def ask(self) -> Floats:
-        """The next points, one a row. Asking again gives the same ones.
+    def ask(self, n: int | None = None) -> Floats:
+        """The next points, one a row.
 
-        Their number varies, unless there is a `batch_size`.
+        Without `n`, a whole batch, and asking again gives the same ones. Their number varies,
+        unless there is a `batch_size`. With `n`, so many more, whatever is pending, to be told
+        with `points`. There are fewer only at the end of the budget, and none once it is `done`.
         """
-        if self.done:
+        search = self._search
+        if n is None and self.done:
             raise RuntimeError(f"ask() after the search has ended: {self.result().message}")
         self._require_checks()
-        points = self._search.ask()
-        self._asked = len(points)
-        return points
+        if n is None and self._dispatcher is None:
+            points = search.ask()
+            self._asked = len(points)
+            return points
+        if n is None:
+            return points_of(self._out_of_order("ask()").offer(), search.dim)
+        check_batch(n := integer("n", n, least=0), search.dim, "ask for fewer")
+        return points_of(self._out_of_order("ask(n)").ask_more(0 if self._late else n), search.dim)
 
-    def tell(self, values: Any, constraint_values: ArrayLike | None = None) -> None:
-        """Give the values of the points from `ask`, in their order. Use NaN for a failure.
+    def tell(
+        self,
+        values: Any,
+        constraint_values: ArrayLike | None = None,
+        *,
+        points: ArrayLike | None = None,
+    ) -> None:
+        """Give the values of the points from `ask()`, in their order. Use NaN for a failure.
+
+        With `points`, one a row, give those of any points in any order. One that was never asked
+        for, or not to the last bit, is taken as known, and does not count in `nfev`.
 
         With `residuals`, each point has a row of them. With ``jac=True``, give a list of each
         point's pair, or a tuple of all the values and all the derivatives.
         `constraint_values` has a row for each point, which is feasible where all of it is <= 0.
         Give them at every call or at none. After an error, the same points still await values.
         """
-        if not self._asked:
-            raise RuntimeError("tell() has no points to go with: call ask() before each tell()")
+        search, dispatcher = self._search, self._dispatcher
+        if points is None and not (dispatcher.offered if dispatcher else self._asked):
+            raise RuntimeError(
+                "tell() has no points to go with: call ask() before each tell(), or give points"
+            )
         self._require_checks()
-        if constraint_values is None and not self._search.has_readings:
-            self._search.tell(many_values(values, self._asked, "tell()"))
+        if points is not None:
+            self._tell_at(read_points("points", points, search.dim), values, constraint_values)
+        elif dispatcher:
+            self._tell_at(points_of(dispatcher.offered, search.dim), values, constraint_values)
         else:
-            self._search.tell(self._readings(values, constraint_values))
-        self._asked = 0
-        self._search.prepare(self._deadline)
+            told = values, constraint_values, self._asked, search.ask, search.wanted(self._asked)
+            search.tell(read_told(search, self._jac, *told))
+            self._asked = 0
+        if self._dispatcher is None:
+            search.prepare(self._deadline)
         self._late = monotonic() > self._deadline
+
+    def _tell_at(self, points: Floats, values: Any, told: ArrayLike | None) -> None:
+        search, count = self._search, len(points)
+        read = functools.partial(read_told, search, self._jac, values, told, count, lambda: points)
+        asked = search.ask()[: self._asked] if self._asked else points[:0]
+        if self._dispatcher is None and (places := places_among(points, asked)) is not None:
+            wanted = search.wanted(self._asked)
+            found = read(None if wanted is None else wanted[places])
+            search.choose(places)
+            search.tell(found)
+            self._asked -= count
+            search.ask()  # so that a `tell` without points answers the rest
+            return
+        dispatcher = self._out_of_order("a point that was not asked for")
+        requests = dispatcher.pending.match(points)
+        found = read(np.array([bool(r and r.wants_derivative) for r in requests], bool))
+        others = [j for j, request in enumerate(requests) if request is None]
+        if others and (others := usable(points, others, search.plan.problem)):
+            dispatcher.inherit(points[others], [found[j] for j in others])
+        ours = [found[j] for j, request in enumerate(requests) if request]
+        dispatcher.tell(list(filter(None, requests)), ours)
 
     @property
     def _has_checks(self) -> bool:
@@ -145,44 +207,10 @@ class Optimizer:
                 "give it again, in Optimizer.load(path, jac=...)"
             )
 
-    def _readings(self, values: Any, told: ArrayLike | None) -> list[Reading]:
-        search, rules, gives = self._search, self._search.plan.rules, self._search.plan.gives
-        points, slopes = search.ask(), []
-        wanted = search.wanted(len(points))
-        rows = np.zeros(0, int) if wanted is None else np.flatnonzero(wanted)
-        if gives.paired and isinstance(values, tuple):
-            values, every = split_pair(values)
-            slopes = list(derivative_rows(every, len(points))[rows])
-        elif gives.paired:
-            pairs = list(map(split_pair, values))
-            values = [value for value, _ in pairs]
-            slopes = [derivative_array(pairs[j][1]) for j in rows if j < len(pairs)]
-        found = readings(values, len(points), gives.residuals, "tell()")
-        if gives.jac and not gives.paired:
-            rows = np.array([j for j in rows if found[j].is_finite], int)
-            slopes = [derivative_array(self._jac(points[j].copy())) for j in rows]
-        if (told is not None) != (rules.functions != rules.called):
-            if search.ledger.tally["nfev"]:
-                raise ValueError(f"tell() needs {TOLD} at every call or at none")
-            require_default(search.plan.method, TOLD)
-            rules = rules._replace(functions=(*rules.functions, Sides(TOLD, (-math.inf,), (0.0,))))
-        given = [] if told is None else [table(told, len(points), TOLD)]
-        called = zip(*[[check.at(x) for check in search.checks] for x in points], strict=True)
-        found = complete(found, [*called, *given], rows, slopes)
-        trial = rules
-        for reading in found:  # so that a misfit leaves all the points unanswered
-            trial = trial._replace(widths=trial.widths_with(reading.parts))
-            if reading.residuals is not None:
-                gives = gives._replace(length=gives.length_with(reading.residuals))
-            if reading.derivative is not None:
-                gives.table(reading.derivative, search.dim)
-        search.plan = search.plan._replace(rules=rules)
-        return found
-
     def result(self) -> OptimizeResult:
         """The result so far, as `solve` returns it."""
         warn_of_wrong_derivative(self._search)
-        return report(self._search, Status.MAX_TIME if self._late else Status.RUNNING)
+        return report(self._search, self._cause())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint, atomically. A file that is not a readable checkpoint is refused."""

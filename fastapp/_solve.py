@@ -13,13 +13,14 @@ from scipy.optimize import OptimizeResult
 from ._checkpoint.autosave import Autosave, OtherProblem
 from ._input.checks import LARGEST_COUNT, flag
 from ._input.constraints import read_constraints
+from ._input.known import read_start
 from ._input.objective import read_objective
 from ._input.outputs import Gives
-from ._input.problem import read_problem
-from ._runners.choice import Runner, choose_runner, read_workers
-from ._search.plan import Seed, make_plan
+from ._runners.choice import Runner, check_workers, choose_runner, read_workers
+from ._search.plan import Seed, make_plan, require_default
 from ._search.result import report, warn_of_wrong_derivative
 from ._search.search import Search
+from ._search.warm_start import warm_start
 from ._search.watching import Callback, progress_bar
 from .kernels.status import Status
 from .methods import Adaptive, Original, Stable
@@ -48,9 +49,14 @@ def solve(
     vectorized: bool = False,
     workers: Any = 1,
     batch_size: int | None = None,
+    asynchronous: bool = False,
+    eval_timeout: float | None = None,
+    catch: type[Exception] | tuple[type[Exception], ...] = (),
+    known: Any = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
     history: bool = False,
+    keep_evaluations: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> OptimizeResult:
     """Find the global minimum of a function with many local ones. It needs no derivatives.
@@ -107,6 +113,18 @@ def solve(
         How many points can be evaluated at once: usually the number of workers. Local searches
         then run side by side, and fill every batch. Like `seed`, it decides the run; `workers`
         never does.
+    asynchronous : bool
+        A worker that finishes gets a new point at once. The run then depends on timing.
+        `batch_size` is the number of points under way; by default, that of the workers.
+    eval_timeout : float, optional
+        Seconds for one call, after which its point has failed. With a count of `workers`, even 1,
+        calls run in processes of ours, which are killed and replaced. An Executor or a Dask
+        client cannot end a call: it is ignored, and holds its worker until it returns.
+    catch : exception type, or a tuple of them
+        These fail the point, not the search; so does a worker process that dies, if any is given.
+        If the first 50 points all fail, the first exception is raised.
+    known : (points, values), or the `evaluations` of a result, optional
+        Earlier evaluations. They are trusted, and not counted. Without `x0`, the best serves as it.
     callback : callable, optional
         ``callback(intermediate_result)`` or ``callback(x)``, after each iteration. It stops the
         search by returning True or raising StopIteration.
@@ -114,16 +132,18 @@ def solve(
         Show a progress bar.
     history : bool
         Record `nfev`, `fun`, `sigma` and `center` at each iteration.
+    keep_evaluations : bool
+        Record every point and its value, in `evaluations`.
     checkpoint : path, optional
         Save the search to this file as it goes, and resume from it if it exists.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With `x`, `fun`, `nfev`, `nit`, `success`, `status`, `message`, `center`, `sigma`,
-        `maxcv` and `minima`; and `residuals`, `covariance`, `njev`, `fun_error` and `history` where
-        they apply. An exception that ends the search, KeyboardInterrupt included, carries the
-        result so far as its attribute `result`.
+        With `x`, `fun`, `nfev`, `nfail`, `nit`, `success`, `status`, `message`, `center`, `sigma`,
+        `maxcv` and `minima`; and `residuals`, `covariance`, `njev`, `fun_error`, `history` and
+        `evaluations` where they apply. An exception that ends the search, KeyboardInterrupt
+        included, carries the result so far as its attribute `result`.
 
     Examples
     --------
@@ -132,23 +152,31 @@ def solve(
     >>> result.x.round(6)
     array([ 1., -2.])
     """
-    objective = read_objective(fun, args, vectorized, residuals, jac)
-    workers = read_workers(workers)
+    objective = read_objective(fun, args, vectorized, residuals, jac, catch, eval_timeout)
+    workers, asynchronous = read_workers(workers), flag("asynchronous", asynchronous)
+    check_workers(workers, objective, asynchronous)
     listener = None if callback is None else Callback(callback)
     progress = flag("progress", progress)
     stops = (max_evals, max_iter, max_time, target, tol)
-    problem = read_problem(x0, bounds, sigma, integrality)
+    region = (bounds, sigma, integrality)
+    problem, earlier = read_start(x0, known, region, objective.residuals, constraint_tol)
     rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
     objective = objective._replace(checks=checks)
-    gives = Gives.of(objective.residuals, objective.jac)
-    plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, history, batch_size, gives)
+    gives, records = Gives.of(objective.residuals, objective.jac), (history, keep_evaluations)
+    plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, records, batch_size, gives)
+    if asynchronous or earlier:
+        require_default(plan.method, "known" if earlier else "asynchronous=True")
+    asynchronous &= workers != 1
     autosave = Autosave(checkpoint)
     with autosave.reserve():
-        search = autosave.resume(plan, any_seed=seed is None)
-        search.checks, search.vectorized = checks, objective.vectorized
+        resumed = autosave.resume(plan, any_seed=seed is None, in_order=not asynchronous)
+        search = resumed or Search(plan)
+        search.evaluate_by(objective)
+        if earlier and not resumed:
+            warm_start(search, earlier)
         try:
             with (
-                choose_runner(search, objective, workers) as (runner, evaluate),
+                choose_runner(search, objective, workers, asynchronous) as (runner, evaluate),
                 progress_bar(search, progress) as show,
             ):
                 autosave.begin(search, evaluate)
@@ -186,6 +214,7 @@ def _run(
         nit = search.nit
         runner.advance(nit + 1 if callback else LARGEST_COUNT, deadline)
         show()
+        search.left_to_try()
         autosave.save_if_due(search)
         if callback and (search.nit > nit or not search.running) and callback.stops(search):
             return Status.CALLBACK

@@ -11,7 +11,10 @@ from ._input.checks import integer, optional_module, vector
 from ._input.objective import read_objective
 from ._input.problem import read_bounds
 
-__all__ = ["convergence", "fit", "path"]
+__all__ = ["convergence", "evaluations", "fit", "path"]
+
+MOST_PANELS, MOST_VECTORS = 24, 5000  # variables; dots that are not drawn as an image
+SLACK = 1e-6  # a violation that no picture could show
 
 Results: TypeAlias = OptimizeResult | Sequence[OptimizeResult] | Mapping[str, OptimizeResult]
 
@@ -109,6 +112,55 @@ def path(
     if histories[0][0] is not None:
         ax.legend()
     return ax
+
+
+def evaluations(result: OptimizeResult, axes: Any = None, *, names: Any = None) -> Any:
+    """Draw the values against each variable, and return those axes.
+
+    Later points are darker, infeasible ones grey, and failures are ticks along the top.
+
+    Parameters
+    ----------
+    result : OptimizeResult
+        Of a search with ``keep_evaluations=True``, or its `evaluations`.
+    axes : sequence of matplotlib.axes.Axes, optional
+        One for each of the first variables. By default, for up to 24.
+    names : sequence of str, optional
+        Of the variables.
+    """
+    kept = result.get("evaluations", result)
+    if np.ndim(kept.get("x")) != 2:
+        raise ValueError("result must have evaluations: pass keep_evaluations=True to solve")
+    x, f, dim = kept["x"], kept["fun"], kept["x"].shape[1]
+    names = [f"x[{i}]" for i in range(dim)] if names is None else list(names)
+    if len(names) != dim:
+        raise ValueError(f"names must have {dim} entries, one a variable, got {len(names)}")
+    axes = _grid(min(dim, MOST_PANELS)) if axes is None else np.ravel(axes)
+    infeasible = np.greater(kept.get("maxcv", np.zeros(f.size)), SLACK)
+    failed, shown = ~np.isfinite(f), np.isfinite(f) & ~infeasible
+    dots = {"s": 8, "linewidths": 0, "rasterized": f.size > MOST_VECTORS}
+    for ax, column, name in zip(axes, x.T, names, strict=False):
+        ax.scatter(column[shown], f[shown], c=np.flatnonzero(shown), cmap="viridis_r", **dots)
+        ax.scatter(column[infeasible], f[infeasible], color="0.8", zorder=0, **dots)
+        top = np.ones(np.count_nonzero(failed))
+        ax.plot(column[failed], top, "r|", transform=ax.get_xaxis_transform())
+        ax.set(xlabel=name)
+    if (values := f[~failed]).size and 0 <= 100 * values.min() < values.max():
+        for ax in axes:  # linear near 0, or the last digits of a minimum would fill the picture
+            ax.set_yscale("symlog", linthresh=max(values.min(), 1e-6 * values.max()))
+            ax.set_ylim(0, 2 * values.max())
+    axes[0].set(ylabel="value")
+    return axes
+
+
+def _grid(count: int) -> Any:
+    columns = min(count, 4)
+    rows = -(-count // columns)
+    layout = {"figsize": (1 + 2.6 * columns, 2.6 * rows), "layout": "constrained", "sharey": True}
+    axes = _pyplot().subplots(rows, columns, squeeze=False, **layout)[1].ravel()
+    for ax in axes[count:]:
+        ax.remove()
+    return axes[:count]
 
 
 def fit(

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._input.failures import Failed
 from .._input.objective import Evaluate, Reading, Value
 from .._input.reals import Floats
 from .._search.plan import Plan
@@ -46,6 +47,8 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
         return f"batch_size ({saved.batch_size})"
     if saved.key != plan.key:
         return "seed"
+    if plan.keep_evaluations and not saved.keep_evaluations:
+        return "keep_evaluations (none were kept)"
     return "history (none was recorded)" if plan.history and not saved.history else None
 
 
@@ -61,7 +64,7 @@ class OtherProblem(ValueError):
 
 
 class Autosave:
-    """Holds the file for one call of `solve`. With no path, it starts anew and saves nothing."""
+    """Holds the file for one call of `solve`. With no path, it saves nothing."""
 
     def __init__(self, path: Any) -> None:
         self._path = None if path is None else read_path("checkpoint", path)
@@ -70,25 +73,28 @@ class Autosave:
     def reserve(self) -> AbstractContextManager[None]:
         return reserved(self._path) if self._path else nullcontext()
 
-    def resume(self, plan: Plan, any_seed: bool) -> Search:
+    def resume(self, plan: Plan, any_seed: bool, in_order: bool) -> Search | None:
+        """The saved search, if there is one."""
         if not (self._path and has_content(self._path)):
-            return Search(plan)
+            return None
         saved = file.read(self._path)
         if any_seed:
             plan = plan._replace(key=saved.plan.key)
         if different := _difference(saved.plan, plan):
             raise OtherProblem(self._path, different)
         gives = saved.plan.gives._replace(paired=plan.gives.paired)
-        return saved.search(saved.plan._replace(limits=plan.limits, gives=gives))
+        return saved.search(saved.plan._replace(limits=plan.limits, gives=gives), in_order)
 
     def begin(self, search: Search, evaluate: Evaluate) -> None:
         """Check the objective against the saved values, and that the file can be written."""
 
-        def read(x: Floats) -> Floats:
+        def read(x: Floats) -> Floats | None:
             values: list[Value] = []
             evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf), None)
             if isinstance(values[0], float) and math.isnan(values[0]):
                 raise TimeoutError(f"no worker checked checkpoint {self._path} within max_time")
+            if isinstance(values[0], Failed):
+                return None
             if not isinstance(reading := values[0], Reading):
                 return np.array(values)
             rules, value, residuals = search.plan.rules, reading.fun, reading.residuals

@@ -72,7 +72,8 @@ def unpack(search: Search) -> dict[str, Array]:
     ledger = search.ledger
     batch = {"ledger.points": ledger.points[: ledger.tally["rows"]]}
     state = {name: np.stack(group) for name, group in _state(search).items()}
-    return dict(_ledger(search)) | batch | state | {"trace": ledger.trace[: search.nit]}
+    grown = {"trace": ledger.trace[: search.nit], "log": ledger.log[: ledger.tally["nfev"]]}
+    return dict(_ledger(search)) | batch | state | grown
 
 
 def _carry(array: Array, saved: Array) -> None:
@@ -83,8 +84,8 @@ def _carry(array: Array, saved: Array) -> None:
         array[...] = saved
 
 
-def restore(search: Search, arrays: dict[str, Array], revision: int) -> None:
-    """Fill a new search. `revision` is that of the method which saved the state."""
+def restore(search: Search, arrays: dict[str, Array], has_state: bool) -> None:
+    """Fill a new search. `has_state` says whether the saved state is of use to its method."""
     if search.plan.gives.residuals:
         outputs = outputs_for(search.plan, len(arrays["ledger.values"]))
         search.ledger = dataclasses.replace(search.ledger, outputs=outputs)
@@ -93,9 +94,12 @@ def restore(search: Search, arrays: dict[str, Array], revision: int) -> None:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {array.shape}")
         _carry(array, arrays[name])
     trace = np.array(arrays["trace"], np.float64).reshape(-1, 3 + search.dim)
-    ledger = search.ledger = dataclasses.replace(search.ledger, trace=trace)
+    log = np.array(arrays["log"], np.float64).reshape(-1, 2 + search.dim)
+    search.ledger = dataclasses.replace(search.ledger, trace=trace, log=log)
+    search.reserve()
+    ledger = search.ledger
     ledger.tally["placed"], ledger.tally["parts"] = False, 0
-    if revision == search.plan.method._revision:
+    if has_state:
         for name, group in _state(search).items():
             for array, saved in zip(group, arrays[name], strict=True):
                 _carry(array, saved)

@@ -15,6 +15,8 @@ import numpy as np
 from .._input.constraints import Rules, Sides
 from .._input.outputs import Gives
 from .._input.problem import Problem
+from .._search.failures import Failures
+from .._search.pending import Pending
 from .._search.plan import Limits, Plan
 from .._search.search import Search
 from ..kernels.glue.jit import Array
@@ -30,18 +32,29 @@ class Saved(NamedTuple):
     plan: Plan
     notes: dict[str, Any]  # the writer's own: Optimizer's open question
     arrays: dict[str, Array]
-    revision: int
+    header: dict[str, Any]
 
-    def search(self, plan: Plan) -> Search:
-        """Rebuild the search, under a plan that may have other limits."""
-        search = Search(plan)
-        contents.restore(search, self.arrays, self.revision)
+    def search(self, plan: Plan, in_order: bool = False) -> Search:
+        """Rebuild the search, under a plan that may have other limits.
+
+        If it is to go on `in_order`, batch by batch, any pending points are given up.
+        """
+        search, header = Search(plan), self.header
+        has_state = header["revision"] == plan.method._revision
+        contents.restore(search, self.arrays, has_state)
+        search.failures, search.note = Failures(**header["failures"]), header["known"]
+        if header["pending"] is not None and in_order:
+            search.restart(plan._replace(crowd=0))
+        elif header["pending"] is not None:
+            points = self.arrays["pending.points"]
+            search.pending = Pending.restore(header["pending"], points, has_state)
         return search
 
 
 def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
     plan = search.plan
     method: Any = plan.method
+    pending, points = (None, {}) if search.pending is None else search.pending.unpack()
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -56,9 +69,14 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
         "batch_size": plan.batch_size,
         "gives": plan.gives._asdict(),
         "constraints": {k: v for k, v in plan.rules._asdict().items() if k != "matrix"},
+        "keep_evaluations": plan.keep_evaluations,
+        "failures": dataclasses.asdict(search.failures),
+        "known": search.note,
+        "crowd": plan.crowd,
+        "pending": pending,
         "notes": notes,
     }
-    arrays: dict[str, Any] = contents.unpack(search)
+    arrays: dict[str, Any] = contents.unpack(search) | points
     arrays |= {f"problem.{name}": array for name, array in plan.problem._asdict().items()}
     arrays["problem.matrix"] = plan.rules.matrix
     np.savez(file, header=json.dumps(header), **arrays)
@@ -95,8 +113,10 @@ def load(file: IO[bytes], name: str) -> Saved:
                 header["noisy"],
                 header["batch_size"],
                 Gives(**header["gives"]),
+                header["keep_evaluations"],
+                header["crowd"],
             )
-            saved = Saved(plan, header["notes"], arrays, header["revision"])
+            saved = Saved(plan, header["notes"], arrays, header)
             saved.search(plan)
             return saved
     except Exception as error:  # zipfile, zlib, json and NumPy each fail in many ways

@@ -18,7 +18,8 @@ HOPELESS = 100.0  # margins
 LUCK = 1000.0
 MARGIN = 3.0  # how far outside the fresh values a saved one may lie, in units of their range
 
-Read = Callable[[Floats], Floats]  # f at a point, then the values of the constraint functions
+# f at a point, then the values of the constraint functions; None if the evaluation failed.
+Read = Callable[[Floats], Floats | None]
 
 
 def _spread(fresh: list[float]) -> tuple[float, float]:
@@ -63,9 +64,11 @@ def _recurs(read: Read, search: Search, x: Floats, saved: Floats, margin: float)
     open_columns: dict[int, list[float]] = {k: [] for k in range(saved.size)}
     for _ in range(NOISY_TRIES):
         reading = read(point)
-        if reading.size != saved.size:
+        if reading is not None and reading.size != saved.size:
             return False
         for k, fresh in list(open_columns.items()):
+            if reading is None:
+                break
             fresh.append(float(reading[k]))
             answer = _explained(fresh, float(saved[k]), *allowances[k])
             if answer is False:

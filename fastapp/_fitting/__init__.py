@@ -23,7 +23,7 @@ FIRST_LOOK, LOOK_A_PARAMETER = 2300, 100  # calls
 SOON, SAME = 0.3, 1e-6  # of that look; of the sum of squares
 LAST_STEPS = 3  # SciPy's, for which some calls are held back
 _SOLVES = {p.name for p in parameters(solve)} - {"args", "x0", "residuals", "vectorized"}
-_DIRECTING = {"target", "max_iter", "max_time", "checkpoint", "callback", "progress"}
+_DIRECTING = {"target", "max_iter", "max_time", "checkpoint", "callback", "progress", "known"}
 
 
 class _Checked(Exception):

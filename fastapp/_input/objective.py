@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import flag, function
+from .checks import flag, function, real
+from .failures import Catch, Failed, Guarded, read_catch
 from .reals import Floats, as_reals, has_truth_value
 
 
@@ -24,6 +25,12 @@ class Reading(NamedTuple):
     residuals: Floats | None = None
     derivative: Floats | None = None
 
+    @classmethod
+    def failed(cls, functions: int, residuals: bool) -> "Reading":
+        """With so many constraint functions."""
+        unknown = np.full(1, math.nan)
+        return cls(math.inf, (unknown,) * functions, unknown if residuals else None)
+
     @property
     def is_finite(self) -> bool:
         return (
@@ -34,7 +41,7 @@ class Reading(NamedTuple):
 
 
 Flags = NDArray[np.bool_]
-Value = float | Reading  # NaN if it is unknown
+Value = float | Reading | Failed  # NaN if it is unknown
 # As `Objective.evaluate`.
 Evaluate = Callable[[Floats, list[Value], float, Flags | None], None]
 LAYOUT = (
@@ -179,6 +186,18 @@ class Objective(NamedTuple):
     checks: tuple[Check, ...] = ()
     residuals: bool = False
     jac: Any = None  # a function, or True
+    catch: Catch = ()
+    timeout: float | None = None  # seconds for one call
+
+    @property
+    def may_fail(self) -> bool:
+        return bool(self.catch or self.timeout)
+
+    def wrapped(self, wrap: Callable[[Any], Any]) -> "Objective":
+        """With each of the user's functions passed through `wrap`."""
+        checks = tuple(check._replace(fun=wrap(check.fun)) for check in self.checks)
+        jac = wrap(self.jac) if callable(self.jac) else self.jac
+        return self._replace(fun=wrap(self.fun), checks=checks, jac=jac)
 
     def evaluate(
         self,
@@ -192,7 +211,9 @@ class Objective(NamedTuple):
         `wanted` marks the points whose derivative is.
         """
         fun, args = self.fun, self.args
-        if self.checks or self.residuals or self.jac is not None:
+        if self.may_fail:
+            self._attempt(points, values, deadline, wanted)
+        elif self.checks or self.residuals or self.jac is not None:
             wanted = np.zeros(len(points), bool) if wanted is None else wanted
             if self.vectorized:
                 values += self._read_rows(points, wanted) if len(points) else []
@@ -211,6 +232,25 @@ class Objective(NamedTuple):
                     return
         elif len(points):
             values += many_values(_on_rows(fun, points, args), len(points)).tolist()
+
+    def _attempt(
+        self, points: Floats, values: list[Value], deadline: float, wanted: Flags | None
+    ) -> None:
+        """A call that fails takes all its points with it. Ending one is for the pool to do."""
+        plain = self.wrapped(lambda fun: Guarded(fun, self.catch))._replace(catch=(), timeout=None)
+        size = max(len(points), 1) if self.vectorized else 1
+        for first in range(0, len(points), size):
+            rows, start = slice(first, first + size), monotonic()
+            found: list[Value] = []
+            try:
+                plain.evaluate(points[rows], found, wanted=None if wanted is None else wanted[rows])
+            except Failed as failure:
+                found = [failure] * size
+            if self.timeout and monotonic() - start > self.timeout:
+                found = [Failed.late(self.timeout)] * size
+            values += found
+            if monotonic() > deadline:
+                return
 
     def _read(self, point: Floats, is_wanted: bool) -> Reading:
         """The other functions right after `fun`, so that one cached simulation can serve all."""
@@ -265,9 +305,17 @@ def read_jac(jac: Any) -> Any:
 
 
 def read_objective(
-    fun: Any, args: Any, vectorized: Any, residuals: Any = False, jac: Any = None
+    fun: Any,
+    args: Any,
+    vectorized: Any,
+    residuals: Any = False,
+    jac: Any = None,
+    catch: Any = (),
+    timeout: Any = None,
 ) -> Objective:
     function("fun", fun)
     args = tuple(args) if isinstance(args, tuple) else (args,)  # SciPy's convention
     vectorized, residuals = flag("vectorized", vectorized), flag("residuals", residuals)
-    return Objective(fun, args, vectorized, (), residuals, read_jac(jac))
+    timeout = None if timeout in (None, math.inf) else real("eval_timeout", timeout, above=0)
+    catch = read_catch(() if catch is None else catch)
+    return Objective(fun, args, vectorized, (), residuals, read_jac(jac), catch, timeout)

@@ -110,6 +110,18 @@ def read_problem(x0: Any, bounds: Any, sigma: Any, integrality: Any) -> Problem:
     return Problem(start, low, high, scale, whole)
 
 
+def read_domain(dim: int, bounds: Any, sigma: Any, integrality: Any) -> Problem:
+    """The problem from some start, for known points in so many variables to be held against."""
+    low, high = (
+        np.full((2, dim), [[-np.inf], [np.inf]]) if bounds is None else read_bounds(bounds, None)
+    )
+    if low.size != dim and not (low.size == 1 and isinstance(bounds, Bounds)):
+        raise ValueError(
+            f"known points must have shape (n, {low.size}), as bounds do, got (n, {dim})"
+        )
+    return read_problem(np.clip(np.zeros(dim), low, high), bounds, sigma, integrality)
+
+
 def free_variables(problem: Problem) -> Any:
     """The indices of the variables to search. If all are fixed, the first stands in."""
     free = (problem.low < problem.high).nonzero()[0]

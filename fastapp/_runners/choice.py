@@ -4,7 +4,7 @@ import contextlib
 import numbers
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from scipy.optimize import OptimizeWarning
@@ -13,11 +13,13 @@ from .._input.objective import Evaluate, Objective
 from .._search.plan import Plan
 from .._search.search import Search
 from ..methods import Adaptive
+from .asynchronous import AsynchronousRunner
 from .compiled import CompiledRunner
 from .cores import cores
+from .executors import DaskPool, ExecutorPool, is_dask_client
 from .interpreted import PythonRunner
-from .linking import link
-from .pools import DaskPool, ExecutorPool, MapPool, Pool, is_dask_client
+from .linking import link, may_share, without_gil
+from .pools import MapPool, Pool, TaskPool
 from .processes import ProcessPool
 
 
@@ -38,14 +40,32 @@ def read_workers(workers: Any) -> Any:
     raise TypeError(f"workers must be {allowed}, got {workers!r}")
 
 
-def _pool(workers: Any, objective: Objective) -> Pool:
+def check_workers(workers: Any, objective: Objective, asynchronous: bool) -> None:
+    is_map = not (isinstance(workers, int | Executor) or is_dask_client(workers))
+    if is_map and (asynchronous or objective.timeout):
+        raise ValueError(
+            f"{'asynchronous=True' if asynchronous else 'eval_timeout'} needs workers to be a "
+            f"count, an Executor or a Dask client, but a map gives only whole batches: {workers!r}"
+        )
+
+
+def _pool(workers: Any, objective: Objective, batch_size: int | None) -> Pool:
     if isinstance(workers, int):
         return ProcessPool(objective, cores(), workers)
     if is_dask_client(workers):
         return DaskPool(objective, cores(), workers)
     if isinstance(workers, Executor):
-        return ExecutorPool(objective, cores(), workers, getattr(workers, "_max_workers", None))
+        width = getattr(workers, "_max_workers", batch_size if objective.may_fail else None)
+        return ExecutorPool(objective, cores(), workers, width)
     return MapPool(objective, cores(), workers)
+
+
+def _width(plan: Plan, pool: Pool) -> int:
+    """How many points an asynchronous search has out at once."""
+    if not (width := plan.batch_size or pool.workers()) and not isinstance(pool, DaskPool):
+        message = f"the number of workers is unknown, so {cores()} get points: pass batch_size."
+        warnings.warn(message, OptimizeWarning, stacklevel=5)
+    return width or cores()
 
 
 def _warn_if_idle(plan: Plan, workers: int | None) -> None:
@@ -62,18 +82,29 @@ def _warn_if_idle(plan: Plan, workers: int | None) -> None:
 
 @contextlib.contextmanager
 def choose_runner(
-    search: Search, objective: Objective, workers: Any
+    search: Search, objective: Objective, workers: Any, asynchronous: bool
 ) -> Iterator[tuple[Runner, Evaluate]]:
     """Yields the runner, and a way to evaluate other points where it would."""
-    linked = None if search.plan.rules.keeps else link(objective)
+    plan = search.plan
+    linked = None if plan.rules.keeps or objective.may_fail else link(objective)
     python = PythonRunner(search, objective.evaluate, divisible=not objective.vectorized)
-    if linked and isinstance(workers, int):
-        _warn_if_idle(search.plan, min(workers, cores()))
+    if linked and isinstance(workers, int) and not asynchronous:
+        _warn_if_idle(plan, min(workers, cores()))
         with CompiledRunner(search, linked, min(workers, cores()), python) as runner:
             yield runner, objective.evaluate
-    elif workers == 1:
+        return
+    if workers == 1 and not objective.timeout:
         yield python, objective.evaluate
-    else:
-        with contextlib.closing(_pool(workers, objective)) as pool:
-            _warn_if_idle(search.plan, pool.workers())
+        return
+    with contextlib.ExitStack() as stack:
+        if linked and isinstance(workers, int) and may_share(linked):
+            workers = stack.enter_context(ThreadPoolExecutor(workers, "fastapp"))
+            objective = objective.wrapped(without_gil)
+        pool = stack.enter_context(contextlib.closing(_pool(workers, objective, plan.batch_size)))
+        if asynchronous:
+            assert isinstance(pool, TaskPool)
+            loop = AsynchronousRunner(search, pool, _width(plan, pool), bool(plan.batch_size))
+            yield stack.enter_context(loop), pool.evaluate
+        else:
+            _warn_if_idle(plan, pool.workers())
             yield PythonRunner(search, pool.evaluate, divisible=False), pool.evaluate

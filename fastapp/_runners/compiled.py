@@ -99,11 +99,6 @@ class CompiledRunner:
             self._board[cell.PAUSE] = 1
             self._board[cell.FINISHED + cell.STRIDE * share] = LARGEST_COUNT
 
-    def _evaluations(self) -> int:
-        ledger = self._search.ledger
-        batch = ledger.values[: ledger.tally["rows"]]
-        return int(ledger.tally["nfev"] + np.count_nonzero(batch == batch))
-
     def advance(self, until: int, deadline: float) -> None:
         if self._search.has_readings:
             if not self._search.settled:
@@ -114,9 +109,9 @@ class CompiledRunner:
             self._slice(until)
             return
         board = self._board
-        count, epoch, start = self._evaluations(), board[cell.EPOCH], perf_counter()
+        count, epoch, start = self._search.nfev, board[cell.EPOCH], perf_counter()
         self._slice(until)
-        each = (perf_counter() - start) / max(self._evaluations() - count, 1)
+        each = (perf_counter() - start) / max(self._search.nfev - count, 1)
         board[cell.SHARE_FROM] = self._sharing.smallest_batch(each, board[cell.EPOCH] > epoch)
         board[cell.CHEAP] = (
             each * self._threads < COSTLY_POINT + COSTLY_COORDINATE * self._search.dim

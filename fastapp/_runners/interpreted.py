@@ -25,7 +25,8 @@ class PythonRunner:
         numbers = search.dim + search.plan.gives.length
         most = max(SLICE_COORDINATES // numbers, 2) if self._divisible else LARGEST_COUNT
         while until == LARGEST_COUNT or search.nit < until:
-            points = search.ask(most)
+            left = search.left_to_try() if search.may_fail else None
+            points = search.ask(min(most, left) if left and self._divisible else most)
             values: list[Value] = []
             try:
                 if len(points):

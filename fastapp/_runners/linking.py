@@ -93,7 +93,7 @@ def _link(role: Role, fun: Any, args: tuple[Any, ...], vectorized: bool) -> Call
 def link(objective: Objective) -> Linked | None:
     """None if any function is plain, or the rare @njit one that only Python can call or check."""
     fun: Any
-    fun, args, vectorized, checks, residuals, jac = objective
+    fun, args, vectorized, checks, residuals, jac, *_ = objective
     if hasattr(fun, "_on_point") and not hasattr(fun, "__wrapped__"):  # from fastapp.functions
         if vectorized and (checks or residuals or jac):
             return None
@@ -108,6 +108,11 @@ def link(objective: Objective) -> Linked | None:
     if main is None or slopes is None or None in others:
         return None
     return Linked(*main, vectorized, tuple(filter(None, others)), slopes)
+
+
+def without_gil(fun: Any) -> Any:
+    """An @njit function, for Python's threads to call side by side."""
+    return numba.njit(nogil=True)(lambda x, *args: fun(x, *args))
 
 
 def may_share(objective: Linked) -> bool:

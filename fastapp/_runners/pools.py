@@ -1,25 +1,21 @@
-"""Evaluating a batch on other workers: an Executor, Dask or a `map`."""
+"""Evaluating points on other workers: what all pools share, and the one that is only a `map`."""
 
 import contextlib
 import math
-import sys
 import time
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future
-from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any
+
+import numpy as np
 
 from .._input.objective import Flags, Objective, Value
 from .._input.reals import Floats
 from .remote import Parcel, Stopped, Task, perform
 
 CHUNK_SECONDS = 0.1  # long enough to hide a task's overhead, short enough to stop on time
-
-
-def is_dask_client(workers: object) -> bool:
-    distributed = sys.modules.get("distributed")
-    return distributed is not None and isinstance(workers, distributed.Client)
+GLANCE = 0.05  # seconds between looks at the clock and at signals, while waiting
 
 
 class Pool:
@@ -48,7 +44,9 @@ class Pool:
         values += [math.nan] * count
         width = min(self._width or count, count)
         rounds = max(1, math.ceil(min(count * self._seconds / CHUNK_SECONDS, count) / (width or 1)))
-        pieces = min(count, width * (1 if self._parcel.objective.vectorized else rounds))
+        objective = self._parcel.objective
+        rounds = count if objective.may_fail else rounds  # so that a failure costs one point
+        pieces = min(count, width * (1 if objective.vectorized else rounds))
         chunks = [slice(count * k // pieces, count * (k + 1) // pieces) for k in range(pieces)]
 
         start, misses, enclose = monotonic(), 0, 0
@@ -73,14 +71,14 @@ class Pool:
             chunks = missed if monotonic() <= deadline else []
             if chunks:
                 misses += 1
-                enclose = self._supply(misses)
+                enclose = self.supply(misses)
         self._seconds = (monotonic() - start) * width / max(count, 1)
 
     def workers(self) -> int | None:
         """How many there are, if that is known."""
         return self._known
 
-    def _supply(self, misses: int) -> int:
+    def supply(self, misses: int) -> int:
         """React to a miss. Returns how many of the next tasks are to carry the objective.
 
         One, then two, then four: which worker takes which is not ours to say.
@@ -121,71 +119,57 @@ class MapPool(Pool):
             list(self._map(perform, tasks))
 
 
-class ExecutorPool(Pool):
-    def __init__(self, objective: Objective, cores: int, executor: Any, width: int | None) -> None:
+class TaskPool(Pool):
+    """One that starts tasks singly, and gives their answers as they come."""
+
+    def __init__(self, objective: Objective, width: int | None, cores: int) -> None:
         super().__init__(objective, width, cores)
-        self._executor = executor
+        self._waiting: deque[tuple[Any, Task]] = deque()
+
+    @property
+    def busy(self) -> int:
+        """Tasks that have yet to be answered."""
+        return len(self._waiting) + self._running()
+
+    def spare(self, width: int) -> int:
+        """How many tasks to queue besides one for each worker, to hide their journey."""
+        return 0
+
+    def start(self, key: Any, point: Floats, is_wanted: bool, enclose: bool = False) -> None:
+        """Its answer is None if the worker lacked the objective; then start it again, enclosed."""
+        task = Task(self._parcel, enclose, point[None].copy(), wanted=np.array([is_wanted]))
+        self._waiting.append((key, task))
+
+    def poll(self, seconds: float, any_will_do: bool = True) -> Iterator[tuple[Any, Any]]:
+        """Start what can start, and wait up to so long. Yields keys and answers."""
+        raise NotImplementedError
+
+    def finish(self, deadline: float) -> Iterator[tuple[Any, Any]]:
+        """As `poll`, until all are answered. Those not begun by the deadline are dropped."""
+        last_call = deadline + self._grace()
+        try:
+            while self.busy:
+                if monotonic() > deadline:
+                    self._waiting.clear()
+                if monotonic() > last_call:
+                    self._withdraw()
+                    last_call = math.inf
+                if self.busy:
+                    yield from self.poll(min(max(last_call - monotonic(), 0), GLANCE), False)
+        finally:
+            self._waiting.clear()
+            self._withdraw()
 
     def _run(self, tasks: list[Task], deadline: float) -> Iterator[tuple[int, Any]]:
-        running: dict[Future[Any], int] = {}
-        done: SimpleQueue[Future[Any]] = SimpleQueue()
-        try:
-            for k, task in enumerate(tasks):
-                if monotonic() <= deadline:  # submitting can block
-                    running[self._executor.submit(perform, task)] = k
-            for future in running:  # only now, so that no worker waits for this
-                future.add_done_callback(done.put)
-            last_call = deadline + self._grace()
-            while running:
-                try:
-                    future = done.get(timeout=min(max(last_call - monotonic(), 0), 1))
-                except Empty:
-                    if monotonic() > last_call:  # wait only for those that have begun
-                        running = {f: k for f, k in running.items() if not f.cancel()}
-                        last_call = math.inf
-                else:
-                    if future in running:
-                        yield running.pop(future), future.result()
-        finally:
-            for future in running:
-                future.cancel()
+        self._waiting += enumerate(tasks)
+        return self.finish(deadline)
+
+    def _running(self) -> int:
+        raise NotImplementedError
+
+    def _withdraw(self) -> None:
+        """Cancel those that are running, if they have not truly begun."""
 
     def _grace(self) -> float:
         """How long after the deadline to go on waiting for tasks that could be cancelled."""
         return 0.0
-
-    def _announce(self, tasks: list[Task]) -> None:
-        for task in tasks:
-            self._executor.submit(perform, task)
-
-
-class DaskPool(ExecutorPool):
-    def __init__(self, objective: Objective, cores: int, client: Any) -> None:
-        super().__init__(objective, cores, client.get_executor(pure=False), None)
-        self._client = client
-
-    def _evaluate(
-        self, points: Floats, values: list[Value], deadline: float, wanted: Flags | None
-    ) -> None:
-        self._width = self.workers()  # clusters grow and shrink
-        super()._evaluate(points, values, deadline, wanted)
-
-    def workers(self) -> int | None:
-        return sum(self._client.nthreads().values()) or None
-
-    def _grace(self) -> float:
-        """Dask cancels running tasks too, and so would lose their values."""
-        return CHUNK_SECONDS + (self._seconds if self._seconds < math.inf else 0.0)
-
-    def _tell_all(self, task: Task, workers: list[str] | None = None) -> dict[str, Any]:
-        return self._client.run(perform, task, workers=workers, on_error="ignore")
-
-    def _supply(self, misses: int) -> int:
-        """Hand it to the workers directly. Unlike scattered data, this survives losing them all."""
-        answers = self._tell_all(Task(self._parcel))
-        if lacking := [worker for worker, answer in answers.items() if answer is None]:
-            self._tell_all(Task(self._parcel, enclose=True), lacking)
-        return super()._supply(misses) // 2  # in tasks too, if that does not work
-
-    def _announce(self, tasks: list[Task]) -> None:
-        self._tell_all(tasks[0])

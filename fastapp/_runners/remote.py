@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from .._input.failures import dumps
 from .._input.objective import Flags, Objective, Value
 from .._input.reals import Floats
 
@@ -19,14 +20,6 @@ ABANDONED = 3600.0  # seconds after which an unused objective's search is taken 
 HOST = socket.gethostname()
 
 _finished: deque[str] = deque(maxlen=64)  # in the client; each task carries the news
-
-
-def dumps(value: Any) -> bytes:
-    try:
-        import cloudpickle  # takes lambdas and closures too
-    except ImportError:
-        return pickle.dumps(value)
-    return cloudpickle.dumps(value)
 
 
 class Parcel:

@@ -9,40 +9,18 @@ import socket
 import sys
 import threading
 import time
-import traceback
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .remote import Stopped, dumps, evaluate
+from .._input.failures import Failed
+from .._input.objective import Objective
+from .remote import Stopped, evaluate
 
 PR_SET_PDEATHSIG = 1
 PREFIX, USUAL = 8, 2**14  # bytes, of a message's length and of most messages
-
-
-class WorkerTraceback(Exception):
-    """Where in the worker an exception was raised."""
-
-
-class Failure(NamedTuple):
-    """An exception on its way home. It may be one that cannot travel."""
-
-    pickled: bytes
-    trace: str
-
-    @classmethod
-    def of(cls, error: BaseException) -> "Failure":
-        trace, pickled = "".join(traceback.format_exception(error)), b""
-        with contextlib.suppress(Exception):
-            pickled = dumps(error.args[0] if isinstance(error, Stopped) else error)
-        return cls(pickled, trace)
-
-    def rebuild(self) -> BaseException:
-        error: BaseException = RuntimeError(f"in a worker: {self.trace.splitlines()[-1]}")
-        with contextlib.suppress(Exception):
-            error = pickle.loads(self.pickled)
-        error.__cause__ = WorkerTraceback(f"\n{self.trace}")
-        return Stopped(error) if isinstance(error, StopIteration) else error
+HELLO, READY = "hello", "ready"
+WATCHDOG = "read _; kill -s KILL 0"  # its input ends when the worker does; 0 is their group
 
 
 def send(channel: socket.socket, message: Any) -> None:
@@ -78,17 +56,49 @@ def _attach(parent: int) -> None:
         threading.Thread(target=_follow, args=(parent,), daemon=True).start()
 
 
-def serve(channel: socket.socket, parent: int) -> None:
-    """Answer tasks until the channel closes. The first brings the objective."""
+def _lead_group() -> None:
+    """Whatever ends this process is to end the programs that it has started, too."""
+    os.setpgid(0, 0)
+    theirs, _ = os.pipe()  # our end stays open to the last
+    streams = [(os.POSIX_SPAWN_DUP2, theirs, 0), *((os.POSIX_SPAWN_CLOSE, k) for k in (1, 2))]
+    os.posix_spawn("/bin/sh", ["sh", "-c", WATCHDOG], {}, file_actions=streams)
+    os.close(theirs)
+
+
+def _load(pickled: bytes) -> Objective:
+    """An @njit function is compiled now, outside any time limit."""
+    objective: Any = pickle.loads(pickled)
+    if objective.timeout and hasattr(fun := objective.fun, "typeof_pyval"):
+        with contextlib.suppress(Exception):  # the first call will say what is wrong
+            x = np.zeros((1,) * (1 + objective.vectorized))
+            fun.compile(tuple(map(fun.typeof_pyval, (x, *objective.args))))
+    return objective
+
+
+def _answer_tasks(channel: socket.socket, objective: Objective) -> None:
+    while True:
+        shape, content, *rest = receive(channel)
+        try:
+            answer: Any = evaluate(objective, np.ndarray(shape, float, content), *rest)
+        except BaseException as error:
+            answer = Failed(error.args[0] if isinstance(error, Stopped) else error)
+        send(channel, answer)
+
+
+def serve(channel: socket.socket, parent: int, as_group: bool) -> None:
+    """Load the objective, and answer tasks until the channel closes."""
     _attach(parent)
+    channel.set_inheritable(False)  # a program that held it would hide our death
+    if as_group:
+        _lead_group()
     channel.setblocking(True)
-    objective = None
     with contextlib.suppress(EOFError, ConnectionError):
-        while True:
-            pickled, shape, content, *rest = receive(channel)
-            try:
-                objective = objective or pickle.loads(pickled)
-                answer: Any = evaluate(objective, np.ndarray(shape, float, content), *rest)
-            except BaseException as error:
-                answer = Failure.of(error)
-            send(channel, answer)
+        send(channel, HELLO)
+        pickled = receive(channel)
+        try:
+            objective = _load(pickled)
+        except BaseException as error:
+            send(channel, Failed(error))
+        else:
+            send(channel, READY)
+            _answer_tasks(channel, objective)

@@ -11,13 +11,14 @@ from .._input.checks import LARGEST_COUNT, check_size
 from ..kernels.engine.constraints import Constraints, Ranges
 from ..kernels.engine.grid import Grid, new_grid
 from ..kernels.engine.ledger import MOST_MINIMA, MOST_PARTS, Ledger, new_parts, new_tally
-from ..kernels.engine.outputs import Outputs, new_outputs
-from ..kernels.glue.jit import Ints
+from ..kernels.engine.outputs import UNWANTED, Outputs, new_outputs
+from ..kernels.glue.jit import Floats, Ints
 from ..kernels.glue.prototype import Prototype
 from ..kernels.glue.struct import record, zeros
 from ..methods.adaptive.sizes import sizes
 from .plan import Plan
 
+FEWEST_BATCHES = 64  # that a history or a log grows by
 HALF = 0.499  # an integer's range is widened by this, so that its end values are as likely as any
 
 
@@ -44,8 +45,9 @@ def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None
 
 def outputs_for(plan: Plan, open_rows: int = 0) -> Outputs:
     count, dim = plan.gives.length, plan.free.size
-    size = sizes(dim, getattr(plan.method, "pairs", None), plan.batch_size, residuals=count)
-    rows, slots = max(size.room, open_rows), size.searches * plan.gives.jac
+    pairs = getattr(plan.method, "pairs", None)
+    rows = max(sizes(dim, pairs, plan.batch_size, residuals=count).room, open_rows)
+    slots = sizes(dim, pairs, plan.width, asynchronous=plan.crowd > 1).searches * plan.gives.jac
     check_size(f"a batch of {count} residuals", 8 * count * max(rows, dim), "use fewer")
     return new_outputs(rows, count, slots, dim)
 
@@ -66,6 +68,7 @@ def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> Prototype[Led
         free=zeros(free, dtype=np.int64),
         template=zeros(dim),
         trace=zeros(0, 3 + dim),
+        log=zeros(0, 2 + dim),
         outputs=new_outputs(),
         constraints=None,
         grid=None,
@@ -91,6 +94,9 @@ def new_ledger(plan: Plan) -> Ledger:
         limits.target is not None,
         limits.tol,
     )
+    if plan.keep_evaluations:
+        ledger.limits["max_evals"] = min(ledger.limits["max_evals"], plan.log_limit)
+        ledger = replace(ledger, log=np.zeros((capacity, 2 + problem.x0.size)))
     if plan.gives.residuals or plan.gives.jac:
         ledger = replace(ledger, outputs=outputs_for(plan))
     if plan.rules.any:
@@ -103,10 +109,48 @@ def new_ledger(plan: Plan) -> Ledger:
     return ledger
 
 
+def with_room(ledger: Ledger, plan: Plan) -> tuple[Ledger, int]:
+    """Lengthen any history and log that are full. Also returns the iteration that they last to."""
+    nit, nfev, until = int(ledger.tally["nit"]), int(ledger.tally["nfev"]), LARGEST_COUNT
+    if plan.history:
+        if nit >= len(ledger.trace):
+            rows = min(max(2 * nit, FEWEST_BATCHES), plan.limits.max_iter or LARGEST_COUNT)
+            ledger = replace(ledger, trace=_longer(ledger.trace[:nit], max(rows, nit + 1)))
+        until = len(ledger.trace)
+    if plan.keep_evaluations:
+        batch = ledger.values.size
+        if nfev + batch > len(ledger.log):
+            rows = min(max(2 * nfev, FEWEST_BATCHES * batch), int(ledger.limits["max_evals"]))
+            ledger = replace(ledger, log=_longer(ledger.log[:nfev], max(rows, nfev) + batch))
+        until = min(until, nit + (len(ledger.log) - nfev) // batch)
+    return ledger, until
+
+
+def _longer(table: Floats, rows: int) -> Floats:
+    """The new rows take no memory until they are written."""
+    longer = np.zeros((rows, table.shape[1]))
+    longer[: len(table)] = table
+    return longer
+
+
+def keep_rows(ledger: Ledger, rows: Ints) -> None:
+    """Cut the open batch, whose points are placed, down to these rows."""
+    tables = [ledger.points, ledger.values, ledger.outputs.residuals, ledger.outputs.slots]
+    if (constraints := ledger.constraints) is not None:
+        tables += [constraints.readings, constraints.exact, constraints.drift]
+    for table in tables:
+        if table.size:
+            table[: rows.size] = table[rows]
+    ledger.outputs.slots[rows.size :] = UNWANTED
+    ledger.tally["rows"] = rows.size
+
+
 def widened(old: Ledger, new: Ledger, before: list[int], after: list[int]) -> Ledger:
     """`old` with the constraints of `new`, in which some single columns are several."""
-    assert old.constraints is not None
     assert new.constraints is not None
+    old.tally["placed"] = True
+    if old.constraints is None:
+        return replace(old, constraints=new.constraints, grid=new.grid)
     sources, first = [0], 1
     for narrow, wide in zip_longest(before, after, fillvalue=0):
         # A function is added only while every point has been refused, and so is NaN, as f is.
@@ -118,6 +162,5 @@ def widened(old: Ledger, new: Ledger, before: list[int], after: list[int]) -> Le
             getattr(new.constraints, name)[:] = columns[..., sources]
     remembered = [0, *(1 + k for k in sources)]
     grid = old.grid and replace(old.grid, memory=old.grid.memory.take(remembered, 1))
-    old.tally["placed"] = True
     constraints = replace(new.constraints, run=old.constraints.run, exact=old.constraints.exact)
     return replace(old, constraints=constraints, grid=grid)

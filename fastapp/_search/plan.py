@@ -39,6 +39,18 @@ class Plan(NamedTuple):
     noisy: bool
     batch_size: int | None
     gives: Gives
+    keep_evaluations: bool = False
+    crowd: int = 0  # points that are out at once, if their values come back in any order
+
+    @property
+    def width(self) -> int | None:
+        """The batch size that the method is to plan for."""
+        return self.crowd if self.crowd > 1 else self.batch_size
+
+    @property
+    def log_limit(self) -> int:
+        """The most evaluations that can be kept."""
+        return MEMORY_LIMIT // (8 * (self.problem.x0.size + 2))
 
     @property
     def free(self) -> Any:
@@ -113,11 +125,14 @@ def make_plan(
     method: Any,
     stops: tuple[Any, Any, Any, Any, Any],
     seed: Seed,
-    history: Any,
+    records: tuple[Any, Any],
     batch_size: Any,
     gives: Gives,
 ) -> Plan:
-    """`stops` holds the fields of `Limits`, as the user gave them."""
+    """`stops` holds the fields of `Limits`, as the user gave them.
+
+    `records` are `history` and `keep_evaluations`.
+    """
     free, dim = free_variables(problem), problem.x0.size
     boxed = np.count_nonzero(np.isfinite(problem.high - problem.low)[free])
     stated = sigma is not None or bool(boxed)
@@ -149,11 +164,16 @@ def make_plan(
     )
 
     limits = _read_limits(*stops)
-    history = flag("history", history)
+    history, keep = map(flag, ("history", "keep_evaluations"), records)
     unlimited = stops[0] is limits.max_iter is limits.max_time is None
     if history:
         limits = _fit_history(limits, usual, dim)
+    if keep and limits.max_evals:
+        what = f"keep_evaluations=True for {limits.max_evals} points in {dim} variables"
+        check_size(what, 8 * (dim + 2) * limits.max_evals, "lower max_evals, or log them in fun")
     if unlimited:
         limits = limits._replace(max_evals=200_000 + 20_000 * free.size)
     key, guessed = read_seed(seed), sigma is None
-    return Plan(problem, settings, key, limits, history, guessed, rules, noisy, batch_size, gives)
+    return Plan(
+        problem, settings, key, limits, history, guessed, rules, noisy, batch_size, gives, keep
+    )

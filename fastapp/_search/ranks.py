@@ -15,7 +15,7 @@ EXCEPTIONS = 0.1  # rounding spoils the scores of values that are nearly equal
 def compare_with_last(tally: Record, values: Floats) -> None:
     """Such batches, if as large, have the same sum or the same ends. Counts them in the tally."""
     ordered = np.unique(values)
-    if ordered.size < max(values.size, FEWEST) or not np.isfinite(total := ordered.sum()):
+    if ordered.size < values.size or not np.isfinite(total := ordered.sum()):
         return
     low, high = ordered[[0, -1]]
     if tally["last_count"] == values.size:

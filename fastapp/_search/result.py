@@ -9,7 +9,15 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..kernels.engine.archive import list_minima
 from ..kernels.engine.constraints import HUGE, UNFIT, decompress
-from ..kernels.engine.ledger import MOST_MINIMA, REFUSALS, Ledger, expand, record_row, trace_row
+from ..kernels.engine.ledger import (
+    MOST_MINIMA,
+    REFUSALS,
+    Ledger,
+    expand,
+    log_batch,
+    record_row,
+    trace_row,
+)
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
@@ -48,6 +56,7 @@ MESSAGES = {
     ),
 }
 EXHAUSTED = "Every point that the search can reach has been evaluated."
+LOG_IS_FULL = "The kept evaluations reached the memory limit; go on in a new search, with `known`."
 NOISY = " One point gave values that differ by {:.2g}, so fun may be a lucky one: pass noisy=True."
 WRONG_JAC = " jac disagrees with the values of fun in x[{}], so differences were used instead."
 _OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
@@ -70,12 +79,7 @@ def _standing(search: Search) -> _Standing:
     tally, constraints = ledger.tally, ledger.constraints
     values = ledger.values[: tally["rows"]]
     count = int(np.count_nonzero(values == values))
-    paid = count
-    if constraints is not None and tally["screened"]:
-        paid -= int(
-            np.count_nonzero(np.isnan(constraints.readings[: values.size, 0]) & (values == values))
-        )
-    counts, row = (int(tally["nfev"]) + paid, int(tally["nit"]) + bool(count)), -1
+    counts, row = (search.nfev, int(tally["nit"]) + bool(count)), -1
     if count and (row := record_row(ledger)) >= 0:
         search.place(row, row + 1)
     value, x = (values[row], ledger.points[row]) if row >= 0 else (tally["best"], ledger.best_x)
@@ -90,7 +94,10 @@ def _status(search: Search, cause: Status, now: _Standing) -> Status:
     status = search.verdict()
     if status is Status.RUNNING or cause in (Status.ERROR, Status.INTERRUPTED):
         status = cause
-    if now.nit and status in (Status.CONVERGED, *_OUT_OF_BUDGET):
+    if (now.nit or search.ledger.tally["inherited"]) and status in (
+        Status.CONVERGED,
+        *_OUT_OF_BUDGET,
+    ):
         if now.value == math.inf:
             return Status.NO_FINITE_VALUE
         if now.reading is not None and now.value > UNFIT:
@@ -116,6 +123,10 @@ def warn_of_wrong_derivative(search: Search) -> None:
 
 
 def _message(search: Search, status: Status) -> str:
+    return _reason(search, status) + search.note + search.failures.describe()
+
+
+def _reason(search: Search, status: Status) -> str:
     method, ledger, message = search.plan.method, search.ledger, MESSAGES[status]
     if ledger.grid is not None and ledger.grid.run["exhausted"]:
         if status in (Status.CONVERGED, Status.MAX_EVALS):
@@ -127,6 +138,8 @@ def _message(search: Search, status: Status) -> str:
         and ledger.tally["refused"] > REFUSALS * ledger.limits["max_evals"]
     ):
         message += f" Kept constraints refused {ledger.tally['refused']:,} points."
+    elif status is Status.MAX_EVALS and search.plan.keep_evaluations:
+        message = LOG_IS_FULL if ledger.limits["max_evals"] == search.plan.log_limit else message
     message += wrong_derivative(search) or ""
     noise = method._noise(search.state, ledger)
     return message + NOISY.format(noise) if noise else message
@@ -174,6 +187,17 @@ def _history(search: Search, now: _Standing) -> OptimizeResult:
     )
 
 
+def _evaluations(search: Search) -> OptimizeResult:
+    search.place()
+    search.reserve()
+    log, closed = search.ledger.log, int(search.ledger.tally["nfev"])
+    log = log[: closed + log_batch(log[closed:], search.ledger)]
+    found = OptimizeResult(x=log[:, 2:].copy(), fun=log[:, 0].copy())
+    if search.ledger.constraints is not None:
+        found.maxcv = log[:, 1].copy()
+    return found
+
+
 def _derivatives(search: Search, now: _Standing) -> int:
     outputs, rows = search.ledger.outputs, search.ledger.tally["rows"]
     values, slots = search.ledger.values[:rows], outputs.slots[:rows]
@@ -200,6 +224,7 @@ def report(search: Search, cause: Status = Status.RUNNING, whole: bool = True) -
         fun=now.fun,
         x=x,
         nfev=now.nfev,
+        nfail=search.failures.count,
         nit=now.nit,
         center=center,
         sigma=sigma,
@@ -215,6 +240,8 @@ def report(search: Search, cause: Status = Status.RUNNING, whole: bool = True) -
         result.residuals = (outputs.best if now.row < 0 else outputs.residuals[now.row]).copy()
         if whole:
             result.covariance = covariance(search, now.x)
+    if whole and search.plan.keep_evaluations:
+        result.evaluations = _evaluations(search)
     if whole and search.plan.history:
         result.history = _history(search, now)
     return result

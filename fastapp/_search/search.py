@@ -12,18 +12,22 @@ import numpy as np
 
 from .._input.checks import LARGEST_COUNT
 from .._input.constraints import Rules
-from .._input.objective import Check, Flags, Reading, Value
+from .._input.failures import Failed, Guarded
+from .._input.objective import Check, Flags, Objective, Reading, Value
 from ..kernels.engine.constraints import decompress
 from ..kernels.engine.ledger import expand
 from ..kernels.engine.outputs import UNWANTED, enter_residuals
+from ..kernels.engine.stepping import inherit
 from ..kernels.glue.jit import Floats, kind_of
 from ..kernels.status import RUNNING, Status
 from ..methods import Adaptive
 from ..methods.base import Setup
-from .ledgers import new_ledger, outputs_for, widened
+from .failures import Failures
+from .ledgers import new_ledger, outputs_for, widened, with_room
 from .machinery import machinery
+from .pending import Pending
 from .plan import Plan
-from .ranks import compare_with_last, may_be_ranks
+from .ranks import FEWEST, compare_with_last, may_be_ranks
 from .screen import Screen, kept_parts
 
 _NO_VALUES = np.zeros(0)
@@ -38,8 +42,12 @@ class Search:
     # Whoever evaluates sets these, since a kept constraint must be called before any point is out.
     checks: tuple[Check, ...] = ()
     vectorized = False
+    may_fail = False  # whether a value may be `Failed`
 
     def __init__(self, plan: Plan) -> None:
+        self.failures = Failures()
+        self.note = ""  # on the evaluations that were known
+        self.pending: Pending | None = None  # once values may come back in any order
         self.start(plan)
 
     def start(self, plan: Plan) -> None:
@@ -51,13 +59,27 @@ class Search:
         integers = tuple(plan.problem.whole[free].nonzero()[0].tolist())
         informed = plan.gives.length, plan.gives.jac and plan.gives.settled
         scale = plan.problem.scale[free]
-        setup = Setup(scale, plan.guessed, integers, plan.noisy, plan.batch_size, *informed)
+        kind = plan.guessed, integers, plan.noisy, plan.width, *informed, plan.crowd > 1
+        setup = Setup(scale, *kind)
         self.state = method._start(ledger, setup)
         self._rows = np.zeros(ledger.values.size, np.int64)
         self._idle = True  # whether the open batch may need no evaluation
         self._keeps, self._may_be_ranks = plan.rules.keeps, isinstance(method, Adaptive)
         kinds = kind_of(self.state), kind_of(ledger)
         self.code = machinery(method._propose, method._update, method._work, *kinds)
+
+    def evaluate_by(self, objective: Objective) -> None:
+        self.checks, self.vectorized = objective.checks, objective.vectorized
+        self.may_fail = objective.may_fail
+        if objective.catch:  # those that we call ourselves
+            self.checks = objective.wrapped(lambda f: Guarded(f, objective.catch, math.nan)).checks
+
+    def restart(self, plan: Plan) -> None:
+        """Go on from the ledger with a new state. No batch may be open."""
+        old = self.ledger
+        self.start(plan)
+        outputs = replace(self.ledger.outputs, run=old.outputs.run, best=old.outputs.best)
+        self.ledger, old.tally["waiting"] = replace(old, outputs=outputs), False
 
     @property
     def nit(self) -> int:
@@ -78,16 +100,11 @@ class Search:
         return Status(self.code.verdict(self.ledger))
 
     def reserve(self) -> int:
-        """Make room in the history. Returns the iteration up to which there is room."""
-        if not self.plan.history:
+        """Make room in the history and the log. Returns the iteration up to which there is."""
+        if not (self.plan.history or self.plan.keep_evaluations):
             return LARGEST_COUNT
-        trace, nit = self.ledger.trace, self.nit
-        if nit >= len(trace):
-            rows = min(max(2 * nit, 64), self.plan.limits.max_iter or LARGEST_COUNT)
-            self.ledger = replace(
-                self.ledger, trace=np.pad(trace, ((0, max(rows - nit, 1)), (0, 0)))
-            )
-        return len(self.ledger.trace)
+        self.ledger, until = with_room(self.ledger, self.plan)
+        return until
 
     def place(self, first: int = 0, last: int | None = None) -> None:
         """Write the open batch's points in the ledger: the compiled loop may not have."""
@@ -105,6 +122,38 @@ class Search:
         count = code.ask(code.propose, self.state, ledger, self._rows, points)
         return points if count == len(points) else points[:count]
 
+    @property
+    def room(self) -> int:
+        """For the rows of a batch."""
+        return len(self.ledger.outputs.residuals) or self.ledger.values.size
+
+    def open(self, points: Floats) -> None:
+        """Make a batch of these full points, as if they had been asked for. No other is open."""
+        ledger, count = self.ledger, len(points)
+        ledger.points[:count], ledger.values[:count] = points[:, ledger.free], math.nan
+        ledger.outputs.slots[:] = UNWANTED
+        tally = ledger.tally
+        tally["rows"], tally["parts"], tally["placed"], tally["screened"] = (
+            count,
+            0,
+            True,
+            self._keeps,
+        )
+        self._rows[:count] = range(count)
+
+    def choose(self, places: Sequence[int]) -> None:
+        """Of the points last asked for, the next `tell` is to answer these."""
+        self._rows[: len(places)] = self._rows[list(places)]
+
+    def inherit(self, points: Floats, values: Sequence[Value] | Floats) -> None:
+        """Take evaluations that are not ours. No batch may be open."""
+        first = 0
+        while first < len(points):  # the first residuals may leave less room
+            rows, first = slice(first, first + self.room), first + self.room
+            self.open(points[rows])
+            found = np.array([self._write(j, value) for j, value in enumerate(values[rows])])
+            inherit(self.ledger, found)
+
     def wanted(self, count: int) -> Flags | None:
         """Which of the points last asked for need their derivative."""
         if not self.plan.gives.jac:
@@ -113,19 +162,32 @@ class Search:
 
     def tell(self, values: Sequence[Value] | Floats) -> None:
         """Take the values of the points last asked for; NaN or too few leave some unknown."""
-        if not self.has_readings:
+        if not (self.has_readings or self.may_fail):
             self._advance(np.fromiter(values, np.float64, len(values)))
             return
         known, misfit = np.full(len(values), math.nan), None
-        for j, reading in enumerate(values):
-            if isinstance(reading, Reading):
-                try:
-                    known[j] = self._write(j, reading)
-                except ValueError as error:  # the other points still count
-                    misfit = misfit or error
+        for j, value in enumerate(values):
+            try:
+                known[j] = self._write(j, value)
+            except ValueError as error:  # the other points still count
+                misfit = misfit or error
         self._advance(known)
         if misfit:
             raise misfit
+
+    @property
+    def nfev(self) -> int:
+        """With those of the open batch."""
+        tally, constraints = self.ledger.tally, self.ledger.constraints
+        paid = ~np.isnan(self.ledger.values[: tally["rows"]])
+        if constraints is not None and tally["screened"]:
+            paid &= ~np.isnan(constraints.readings[: paid.size, 0])
+        return int(tally["nfev"] + np.count_nonzero(paid))
+
+    def left_to_try(self) -> int | None:
+        """While every evaluation has failed, how many more may. Raises the first error at none."""
+        is_hopeful = not self.may_fail or _field(self.ledger.tally, "nfev") > self.failures.count
+        return None if is_hopeful else self.failures.left_to_try(self.nfev)
 
     def prepare(self, deadline: float = math.inf) -> None:
         """Take any steps that need no evaluation, so that `ask` has points to give."""
@@ -133,11 +195,10 @@ class Search:
             self._advance(_NO_VALUES)
 
     def _advance(self, values: Floats) -> None:
-        if self.plan.history:
-            self.reserve()
-        if self._keeps and self._is_unscreened:
-            self._screen()
-        if self._may_be_ranks and values.size == _field(self.ledger.tally, "rows"):
+        self.reserve()
+        if self._keeps:
+            self.screen()
+        if self._may_be_ranks and FEWEST <= values.size == _field(self.ledger.tally, "rows"):
             self._may_be_ranks = may_be_ranks(self.ledger.tally)
             if self._may_be_ranks:
                 compare_with_last(self.ledger.tally, values)
@@ -165,7 +226,10 @@ class Search:
                 raise _Wider(widths)
         return np.array([rules.flatten(parts) for parts in rows])
 
-    def _screen(self) -> None:
+    def screen(self) -> None:
+        """Hold the open batch to the kept constraints, unless it has been."""
+        if not self._is_unscreened:
+            return
         try:
             if self.plan.rules.functions and not self.plan.rules.widths:
                 self._kept_columns(self.plan.problem.x0[None])
@@ -179,9 +243,14 @@ class Search:
         """Whether every function has shown how many values it has."""
         return self.plan.rules.settled and self.plan.gives.settled
 
-    def _write(self, j: int, reading: Reading) -> float:
+    def _write(self, j: int, reading: Value) -> float:
         """Put all but f in the ledger, and return f. The first show how much room they need."""
         rules, gives, row = self.plan.rules, self.plan.gives, self._rows[j]
+        if isinstance(reading, Failed):
+            self.failures.add(reading.error)
+            reading = Reading.failed(len(rules.functions), gives.residuals)
+        if not isinstance(reading, Reading):
+            return reading
         if rules.functions and (widths := rules.widths_with(reading.parts)) != rules.widths:
             self._widen(rules._replace(widths=widths))
         value = reading.fun
@@ -190,7 +259,7 @@ class Search:
                 self._lengthen(length)
             value = enter_residuals(self.ledger.outputs, row, reading.residuals)
             value = value if length else math.inf
-        if reading.derivative is not None:
+        if reading.derivative is not None and self.ledger.outputs.slots[row] != UNWANTED:
             table, outputs = (
                 self.plan.gives.table(reading.derivative, self.dim),
                 self.ledger.outputs,
@@ -215,7 +284,9 @@ class Search:
     def _widen(self, rules: Rules) -> None:
         """Go on with longer readings. The method's state cannot, and so begins again."""
         before, plan = self.plan.rules, self.plan._replace(rules=rules)
-        has_begun = bool(before.widths or self.ledger.tally["screened"])
+        has_begun = bool(
+            before.widths or self.ledger.tally["screened"] or self.ledger.tally["placed"]
+        )
         if before.widths and rules.columns == before.columns:
             self.plan = plan
             return
@@ -233,7 +304,7 @@ class Search:
         """The "best" point or the "witness", if any yet, with f and the constraint functions."""
         ledger, x = self.ledger, np.empty(self.dim)
         expand(x, getattr(ledger, f"{name}_x"), ledger)
-        if ledger.tally[name] == math.inf:
+        if ledger.tally[name] == math.inf or (name == "best" and ledger.tally["inherited"]):
             return None
         if ledger.constraints is None:
             return x, np.array([ledger.tally[name]])

@@ -16,6 +16,7 @@ class Setup(NamedTuple):
     batch_size: int | None
     residuals: int  # how many; 0 for none
     jac: bool
+    asynchronous: bool  # whether values come back in any order; so many points are out at once
 
 
 class Method(Protocol):

@@ -70,13 +70,20 @@ def excess(ranges: Ranges, k: int, value: float) -> float:
 
 
 @inner()
-def grade(ranges: Ranges, reading: Floats) -> float:
-    """The value that ranks a point."""
+def violation(ranges: Ranges, reading: Floats) -> float:
+    """The largest. NaN is an infinite one, unless it stands for a function that was not called."""
     worst, refused = 0.0, is_refused(reading)
     for k in range(1, reading.size):
-        violation = abs(excess(ranges, k, reading[k]))
-        worst = max(worst, violation if violation == violation else 0.0 if refused else math.inf)
-    if (worst <= ranges.limits.tol and not refused) or reading[0] == math.inf:
+        apart = abs(excess(ranges, k, reading[k]))
+        worst = max(worst, apart if apart == apart else 0.0 if refused else math.inf)
+    return worst
+
+
+@inner()
+def grade(ranges: Ranges, reading: Floats) -> float:
+    """The value that ranks a point."""
+    worst = violation(ranges, reading)
+    if (worst <= ranges.limits.tol and not is_refused(reading)) or reading[0] == math.inf:
         return reading[0]
     return 2.0 * UNFIT + _PER_VIOLATION * min(worst, _LARGEST_VIOLATION)
 

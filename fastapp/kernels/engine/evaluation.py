@@ -47,7 +47,7 @@ def _is_stored(ledger: Ledger) -> bool:
     if ledger.constraints is not None:
         return True
     has_fixed = ledger.free.size < ledger.template.size
-    return ledger.tally.placed or has_fixed or ledger.outputs.slots.size > 0
+    return ledger.tally.placed or has_fixed or ledger.outputs.slots.size + ledger.log.size > 0
 
 
 @inner()

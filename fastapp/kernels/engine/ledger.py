@@ -16,7 +16,7 @@ from ..glue.struct import Struct, record, records
 from ..numerics.placing import copy
 from ..numerics.weighting import argmin
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
-from .constraints import UNFIT, Constraints, complete, decompress, is_refused
+from .constraints import UNFIT, Constraints, complete, decompress, is_refused, violation
 from .grid import Grid, make_room, remember
 from .outputs import Outputs, count_derivatives
 
@@ -46,6 +46,7 @@ class Ledger(Struct):
     free: Ints  # where each free variable stands in a full point
     template: Floats  # a full point that holds the fixed values
     trace: Floats  # history: a row of (nfev, best, radius, *center) an iteration, or no rows
+    log: Floats  # a row of (f, violation, *x) an evaluation, or no rows
     outputs: Outputs
     constraints: Constraints | None
     grid: Grid | None
@@ -70,6 +71,7 @@ def new_tally() -> Record:
         screened=False,  # whether the open batch has been held to such constraints
         nit=0,  # batches that were not empty
         best=math.inf,
+        inherited=False,  # whether that is a value that was known, and not one of ours
         witness=math.inf,  # the value at witness_x
         witness_at=0,  # the iteration that it is from
         minima=0,
@@ -133,7 +135,7 @@ def _choose_witness(ledger: Ledger) -> None:
 
 @inner()
 def _set_best(ledger: Ledger, row: int) -> None:
-    ledger.tally.best = ledger.values[row]
+    ledger.tally.best, ledger.tally.inherited = ledger.values[row], False
     copy(ledger.best_x, ledger.points[row])
     if ledger.outputs.best.size:
         copy(ledger.outputs.best, ledger.outputs.residuals[row])
@@ -156,7 +158,7 @@ def set_mean(ledger: Ledger, x: Floats, mean: float, error: float, reading: Floa
             return
         copy(ledger.constraints.best, reading)
         ledger.constraints.run.best_fun = decompress(reading[0])
-    ledger.tally.best, ledger.noise.error = mean, error
+    ledger.tally.best, ledger.noise.error, ledger.tally.inherited = mean, error, False
     copy(ledger.best_x, x)
 
 
@@ -176,7 +178,8 @@ def record_row(ledger: Ledger) -> int:
         for j in range(row + 1, tally.rows):  # f decides between equal values
             row = j if ledger.values[j] == value and exact[j] < exact[row] else row
         tied = value == tally.best < math.inf and exact[row] < ledger.constraints.run.best_fun
-        better |= tied or (tally.nit == 0 and value == math.inf)  # x0 has a violation all the same
+        is_x0 = tally.nit == 0 and tally.best == math.inf  # it has a violation all the same
+        better |= tied or is_x0
     if ledger.noise is not None and ledger.noise.error < math.inf and value > -math.inf:
         # Luck counts only until the method has given a mean. Less violation is not luck.
         better = ledger.constraints is not None and tally.best > UNFIT and value < tally.best
@@ -190,9 +193,26 @@ def _is_free(ledger: Ledger, row: int) -> bool:
     return not math.isnan(ledger.values[row]) and is_refused(ledger.constraints.readings[row])
 
 
+@kernel(nogil=False)
+def log_batch(out: Floats, ledger: Ledger) -> int:
+    """Write the open batch's evaluations as rows of the log, and return how many there are."""
+    count = 0
+    for j in range(ledger.tally.rows):
+        f, worst = ledger.values[j], 0.0
+        if math.isnan(f) or _is_free(ledger, j):
+            continue
+        if ledger.constraints is not None:
+            f = ledger.constraints.exact[j]
+            worst = violation(ledger.constraints.ranges, ledger.constraints.readings[j])
+        out[count, 0], out[count, 1] = f if f < math.inf else math.nan, worst
+        expand(out[count][2:], ledger.points[j], ledger)
+        count += 1
+    return count
+
+
 @inner()
-def close_batch(ledger: Ledger) -> None:
-    """Count a complete batch. A method's `update` begins with this."""
+def note_values(ledger: Ledger) -> bool:
+    """Remember what a complete batch has shown. Returns whether that is a new best point."""
     tally, values, row = ledger.tally, ledger.values, record_row(ledger)
     if ledger.grid is not None:
         make_room(ledger.grid)
@@ -200,15 +220,24 @@ def close_batch(ledger: Ledger) -> None:
             reading = values[:0] if ledger.constraints is None else ledger.constraints.readings[j]
             remember(ledger.grid, ledger.points[j], values[j], reading)
     for j in range(0 if tally.varied else tally.rows):
-        tally.varied |= values[j] != (tally.best if tally.nit else values[0])
+        tally.varied |= values[j] != (tally.best if tally.nit or tally.inherited else values[0])
     if row >= 0:
         _set_best(ledger, row)
-    if wants_witness(ledger, row >= 0):
+    return row >= 0
+
+
+@inner()
+def close_batch(ledger: Ledger) -> None:
+    """Count a complete batch. A method's `update` begins with this."""
+    tally = ledger.tally
+    if wants_witness(ledger, note_values(ledger)):
         _choose_witness(ledger)
+    if ledger.log.size:
+        log_batch(ledger.log[tally.nfev :], ledger)
     for j in range(tally.rows if tally.screened else 0):
         tally.nfev -= _is_free(ledger, j)
         tally.refused += _is_free(ledger, j)
-    count_derivatives(ledger.outputs, values[: tally.rows])
+    count_derivatives(ledger.outputs, ledger.values[: tally.rows])
     tally.nfev += tally.rows
     tally.nit += tally.rows > 0
 

@@ -5,7 +5,7 @@ from typing import Any
 from ..glue.ieee import math
 from ..glue.jit import Floats, Ints, inner, kernel
 from ..glue.pointer import call
-from .ledger import NO_JOB, Ledger, affordable, all_known, enter, expand
+from .ledger import NO_JOB, Ledger, affordable, all_known, enter, expand, note_values
 
 
 @kernel(nogil=False)
@@ -28,6 +28,16 @@ def refuse(ledger: Ledger, rows: Ints) -> None:
     """Close these rows without f. The readings of the kept constraint functions are in place."""
     for row in rows:
         enter(ledger, row, math.nan)
+
+
+@kernel(nogil=False)
+def inherit(ledger: Ledger, values: Floats) -> None:
+    """Take the values of the open batch as known: no method sees them, and they do not count."""
+    for j in range(values.size):
+        enter(ledger, j, values[j])
+    if note_values(ledger):
+        ledger.tally.inherited = ledger.tally.best < math.inf
+    ledger.tally.rows = 0
 
 
 @inner()

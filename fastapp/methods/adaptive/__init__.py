@@ -65,7 +65,8 @@ class Adaptive:
 
     def _start(self, ledger: Ledger, setup: Setup) -> State:
         columns = 0 if ledger.constraints is None else ledger.constraints.best.size
-        size = sizes(setup.scale.size, self.pairs, setup.batch_size, setup.noisy, setup.residuals)
+        kind = setup.noisy, setup.residuals, setup.asynchronous
+        size = sizes(setup.scale.size, self.pairs, setup.batch_size, *kind)
         shape = Shape(
             setup.scale.size,
             size.request,
@@ -76,7 +77,8 @@ class Adaptive:
             setup.jac,
         )
         linear = ledger.constraints is not None and ledger.constraints.shift.size == columns - 1
-        state = _prototype(self, shape, size, setup.guessed, bool(setup.batch_size), linear).clone()
+        mode = bool(setup.batch_size), setup.asynchronous
+        state = _prototype(self, shape, size, setup.guessed, *mode, linear).clone()
         problem = state.problem
         problem.low[:], problem.high[:], state.origin[:] = ledger.low, ledger.high, ledger.center
         problem.limits["bounded"] = ledger.tally["bounded"]
@@ -112,7 +114,13 @@ class Adaptive:
 
 @functools.lru_cache(maxsize=32)
 def _prototype(
-    method: Adaptive, shape: Shape, size: Sizes, guessed: bool, batched: bool, linear: bool
+    method: Adaptive,
+    shape: Shape,
+    size: Sizes,
+    guessed: bool,
+    batched: bool,
+    asynchronous: bool,
+    linear: bool,
 ) -> Prototype[State]:
     design = method._design._asdict()
     broad = int(method._design.broad_share * size.room) if size.searches > 1 else size.least
@@ -120,6 +128,7 @@ def _prototype(
         "reach": method.reach,
         "guessed": guessed,
         "batched": batched,
+        "impatience": method._design.impatience * asynchronous,
         "linear": linear,  # whether all constraints are
         "residuals": shape.residuals > 0 and not shape.columns,  # whether a finish uses them
         "jac": shape.jac and not shape.columns,

@@ -24,4 +24,5 @@ class Design(NamedTuple):
     # With a batch size
     broad_share: float = 0.66  # of each batch, for the descents
     greed: float = 2.5  # the most that spare pairs raise a descent's beta and drift by
+    impatience: float = 0.15  # the share of its points that an asynchronous stage may leave behind
     speculate: bool = True  # a line search probes the next slope too

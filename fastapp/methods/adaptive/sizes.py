@@ -11,6 +11,8 @@ MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all d
 MAX_COORDINATES = 2**17
 MAX_RESIDUALS = 2**22  # in a batch, likewise
 FEWEST_SEARCHES = 4  # with a batch size: a finish, a descent, and two to fill the gaps
+# Searches that wait for their slowest points leave their other workers to as many again.
+OVERLAP = 2
 
 
 class Sizes(NamedTuple):
@@ -27,6 +29,7 @@ def sizes(
     batch_size: int | None,
     noisy: bool = False,
     residuals: int = 0,
+    asynchronous: bool = False,
 ) -> Sizes:
     pairs = given_pairs or min(3 + math.isqrt(dim), (dim + 5) // 2, 32)
     most = min(MAX_PAIRS, MAX_COORDINATES // dim, MAX_RESIDUALS // max(2 * residuals, 1))
@@ -34,6 +37,7 @@ def sizes(
     least = 2 * pairs + 1 if given_pairs else 0
     if not batch_size:
         return Sizes(pairs, request, least, request, 1)
+    batch_size *= OVERLAP if asynchronous else 1
     rows = -(-max(least, 1) // batch_size) * batch_size
     if noisy:  # averaging gains from every row, so one descent takes them all
         return Sizes(pairs, max(request, 2 * rows + 1), rows, rows, 1)

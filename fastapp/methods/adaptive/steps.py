@@ -18,11 +18,11 @@ def propose(state: State, ledger: Ledger, first: int, last: int, out: Floats) ->
 def work(state: State, ledger: Ledger, job: int) -> None:
     """Advance one search. If this comes early, it first takes its values."""
     search, plan = state.searches[job], state.plans[job]
-    run, rows = search.run, search.task.run.rows
+    run = search.run
     if not state.run.closed:
         if not batches.is_waiting(state, search):
             return  # the batch was paused after this
-        batches.deliver(state, ledger, job, plan.row, rows - run.missing, run.missing)
+        batches.deliver(state, ledger, job, plan.row, run.rows - run.missing, run.missing)
     run.advanced_in, run.rival, run.best = state.batch.run.number, plan.rival, plan.best
     recipe.advance(search)
 
@@ -36,7 +36,7 @@ def update(state: State, ledger: Ledger) -> int:
         batches.hand_out(state, ledger)
     while run.turn < run.queued:
         job, run.turn = state.queue[run.turn], run.turn + 1
-        if batches.is_waiting(state, state.searches[job]) and state.searches[job].run.missing == 0:
+        if batches.is_waiting(state, state.searches[job]) and batches.is_answered(state, job):
             return job
     run.turn = state.queue.size
     planner.file_outcomes(state, ledger)

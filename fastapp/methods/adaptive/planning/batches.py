@@ -15,6 +15,7 @@ from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.numerics.weighting import add_scaled
 
 from ..searches import recipe
+from ..searches.retries import stage_row
 from ..searches.state import LocalSearch
 from ..stages.sampling import scatter
 from ..stages.task import round_integers
@@ -22,12 +23,19 @@ from .state import Batch, State
 
 RECALLED = 0.02  # of a row on the clock: no evidence, but a search with nowhere to go must end
 TRIES = 50  # for each spare row, to find an integer point that is new
+DRAWS = 1 << 24  # more than any batch takes
 
 
 @inner()
 def is_waiting(state: State, search: LocalSearch) -> bool:
     """Whether it has yet to advance on the open batch."""
     return search.run.advanced_in < state.batch.run.number
+
+
+@inner()
+def is_answered(state: State, slot: int) -> bool:
+    search = state.searches[slot]
+    return search.run.missing == 0 and search.run.lent <= search.task.run.dispensable
 
 
 @inner()
@@ -39,15 +47,15 @@ def _add(batch: Batch, slot: int, first: int, count: int) -> None:
 
 @inner()
 def _sample(state: State, ledger: Ledger, draw: int, point: Floats) -> None:
-    name = stream(~ledger.tally.key, ledger.tally.nit, draw)
+    name = stream(~ledger.tally.key, ledger.tally.nit, state.batch.run.loans * DRAWS + draw)
     scatter(point, state.problem, name, 0, point.size)
     round_integers(state.problem, point)
 
 
 @inner()
 def _least(state: State, ledger: Ledger) -> int:
-    design = state.problem.design
-    return design.least if ledger.tally.nit or design.batched else 0
+    is_x0_alone = not (ledger.tally.nit or state.problem.design.batched or state.batch.run.loans)
+    return 0 if is_x0_alone else state.batch.run.least
 
 
 @inner()
@@ -62,7 +70,7 @@ def wanted(state: State) -> int:
 @inner()
 def fill(state: State, ledger: Ledger) -> int:
     """Share out the next batch, and return its size."""
-    batch, room, queue = state.batch, state.problem.design.room, state.queue[: state.run.queued]
+    batch, room, queue = state.batch, state.batch.run.room, state.queue[: state.run.queued]
     for slot in queue:
         state.plans[slot].granted = min(state.searches[slot].run.missing, room)
         room -= state.plans[slot].granted
@@ -71,14 +79,14 @@ def fill(state: State, ledger: Ledger) -> int:
             search, plan = state.searches[slot], state.plans[slot]
             if plan.granted and plan.home % 2 == side:
                 plan.row = batch.run.used
-                _add(batch, slot, search.task.run.rows - search.run.missing, plan.granted)
+                _add(batch, slot, search.run.rows - search.run.missing, plan.granted)
     return max(batch.run.used, _least(state, ledger))
 
 
 @inner()
 def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
     """As `fill`, where points come again. Returns 0 if a search can go on from memory alone."""
-    batch, room, answered = state.batch, state.problem.design.room, False
+    batch, room, answered = state.batch, state.batch.run.room, False
     for slot in state.queue[: state.run.queued]:
         search = state.searches[slot]
         run, task = search.run, search.task
@@ -97,7 +105,7 @@ def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
                         state.evidence.clock + RECALLED,
                     )
                     state.portfolio[state.plans[slot].sponsor].spent += 1
-        answered |= run.missing == 0
+        answered |= is_answered(state, slot)
     if answered:
         batch.run.segments = batch.run.used = 0
         return 0
@@ -113,7 +121,8 @@ def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
 def mark_derivatives(state: State, ledger: Ledger) -> None:
     for k in range(state.batch.run.segments if ledger.outputs.slots.size else 0):
         segment = state.batch.segments[k]
-        if segment.first == 0 and state.searches[segment.search].task.run.wants_derivative:
+        search = state.searches[segment.search]
+        if search.task.run.wants_derivative and stage_row(search, segment.first) == 0:
             ledger.outputs.slots[segment.row] = segment.search
 
 
@@ -159,8 +168,7 @@ def write(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> N
 
 
 @inner()
-def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
-    """Give a search the values of so many rows of the batch."""
+def _store(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
     search, outputs = state.searches[slot], ledger.outputs
     copy(search.task.values[first : first + count], ledger.values[row:])
     for j in range(count if search.task.run.wants_residuals and outputs.best.size else 0):
@@ -175,6 +183,15 @@ def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count
             reading = search.task.readings[first + j]  # as it is at the point that was asked for
             add_scaled(reading, 1.0, ledger.constraints.drift[row + j])
             search.task.values[first + j] = grade(ledger.constraints.ranges, reading)
+
+
+@inner()
+def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
+    """Give a search the values of so many rows of the batch."""
+    search = state.searches[slot]
+    pieces, size = (count, 1) if search.run.attempt else (1, count)
+    for j in range(pieces):
+        _store(state, ledger, slot, row + j, stage_row(search, first + j), size)
     search.run.missing -= count
 
 

@@ -65,7 +65,7 @@ def start_search(state: State, ledger: Ledger) -> bool:
             return True
         if state.noise is None and exact.start_first(state, ledger):
             return True
-    if run.prelude < prelude.OPENING or batches.wanted(state) >= state.problem.design.room:
+    if run.prelude < prelude.OPENING or batches.wanted(state) >= state.batch.run.demand:
         return False
     if state.noise is None:
         return exact.start_next(state, ledger)
@@ -95,7 +95,7 @@ def open_next(state: State, ledger: Ledger) -> None:
     state.batch.run.number += 1
     rows, waiting = 0, not _is_over(ledger)
     for slot in state.queue[: state.run.queued]:
-        waiting &= state.searches[slot].run.missing > 0
+        waiting &= not batches.is_answered(state, slot)
         ledger.tally.waiting |= state.searches[slot].task.run.waiting
     if _is_over(ledger):
         copy(ledger.center, ledger.best_x)

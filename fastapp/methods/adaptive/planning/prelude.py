@@ -18,7 +18,7 @@ def _stage_for(state: State, ledger: Ledger, step: int) -> int:
     constrained = ledger.constraints is not None
     if step == X0:  # so that the answer is never worse
         scales.set_region(state)
-        return NONE if ledger.tally.nit else STAGE.evaluation
+        return NONE if ledger.tally.nit or ledger.tally.inherited else STAGE.evaluation
     if step == VAST_SCALES:
         return STAGE.scale_test if scales.doubt_vast(state, ledger, False) else NONE
     if step == NEARBY:  # a smooth function needs no more, and a budget may allow no more

@@ -6,6 +6,7 @@ from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.normal import stream
 from fastapp.kernels.numerics.placing import copy
 
+from ..searches import retries
 from ..searches.state import STARTING, VACANT, LocalSearch
 from ..stages.task import Task
 from ..table import BEST_OR_X0, CHAIN, STAGE
@@ -47,7 +48,8 @@ def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) 
     run, task = search.run, search.task
     plan.home = use.started  # threads then get equally many of each kind
     plan.purpose, plan.sponsor, plan.twin, plan.from_x0 = purpose, sponsor, False, False
-    run.status, run.lead, run.missing, run.unrivalled = STARTING, stage, 0, False
+    run.status, run.lead, run.unrivalled = STARTING, stage, False
+    run.missing = run.lent = 0
     run.lowest, plan.rival, plan.best = math.inf, state.evidence.record, ledger.tally.best
     task.run.value, task.run.accuracy = ledger.tally.best, state.evidence.accuracy
     task.run.cautious, task.run.resume, task.run.spent, task.run.requests = False, 0, 0, 0
@@ -56,6 +58,8 @@ def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) 
     task.run.width = design.broad_rows if use.wide else design.least
     task.run.key = stream(ledger.tally.key, state.run.started, 0)
     copy(task.x, ledger.best_x)
+    if ledger.tally.inherited:  # or it might retrace the run that found this point
+        retries.shift(state.problem, task.x, 1)
     copy(task.scale, state.scale)
     copy(task.radius, state.scale)
     copy(task.doubts, state.doubts)

@@ -109,7 +109,7 @@ def new_state(
         started=0,
         prelude=0,  # its steps so far
         prelude_value=math.inf,  # at prelude_x
-        goes_back=False,  # whether the first finish ran its course
+        goes_back=False,  # whether the first finish may have ended in a flat valley
         tending=False,  # whether a search that is not to EXPLORE is running
         sponsor=NONE,  # the stage that follow-ups are charged to
         follow_ups=0,  # in a row
@@ -127,15 +127,21 @@ def new_state(
         leading=True,  # whether the current descent gave the best point
         support=0.0,  # the evaluations that were averaged for that point
     )
-    segments = records(
-        max(count, rows * (len(shape.integers) == dim)), search=0, first=0, count=0, row=0
+    batch = record(
+        number=0,
+        segments=0,
+        used=0,
+        least=int(design["least"]),  # rows in the next, and the most
+        room=rows,
+        demand=rows,  # searches start until they want so many
+        loans=0,  # batches that a caller has taken away, to bring their values later
     )
     return State(
         problem,
         new_searches(problem, shape, count),
         _new_plans(count),
         zeros(count, dtype=np.int64),
-        Batch(record(number=0, segments=0, used=0), segments),
+        Batch(batch, records(max(count, rows), search=0, first=0, count=0, row=0)),
         run,
         _new_evidence(shape),
         _new_portfolio(shape, without),

@@ -24,6 +24,7 @@ from ..stages.endings import (
 )
 from ..stages.task import RESUMED, ROUGH_THERE, round_integers
 from ..table import NONE
+from . import retries
 from .calling import BEGIN, TELL, WRITE, call_stage
 from .state import ENDED, FIRST, IF_ROUGH, NEVER, ONLY, RUNNING, STARTING, LocalSearch
 
@@ -102,7 +103,7 @@ def _next_stage(search: LocalSearch, ending: int) -> int:
 @inner()
 def _prepare(search: LocalSearch) -> None:
     task = search.task
-    task.run.rows, task.run.requests = 0, task.run.requests + 1
+    task.run.rows, task.run.dispensable, task.run.requests = 0, 0, task.run.requests + 1
     task.run.wants_residuals = task.run.wants_derivative = False
     task.run.rival = math.inf if search.run.unrivalled else search.run.rival
 
@@ -113,10 +114,13 @@ def advance(search: LocalSearch) -> None:
     run, task = search.run, search.task
     stage = run.lead
     if run.status != STARTING:
-        rows = task.run.rows
-        task.run.spent += rows
+        rows, has_failed = task.run.rows, run.attempt > 0
+        task.run.spent, run.lent = task.run.spent + run.rows, 0
         for j in range(rows):
             run.lowest = min(run.lowest, task.values[j])
+            has_failed |= task.values[j] == math.inf
+        if has_failed and retries.ask_again(search):
+            return
         _prepare(search)
         ending = call_stage(search, TELL, 0, rows, task.readings)
         stage = NONE if ending == GOING else _next_stage(search, ending)
@@ -125,12 +129,18 @@ def advance(search: LocalSearch) -> None:
         _prepare(search)
         ending = call_stage(search, BEGIN, 0, 0, task.readings)
         stage = NONE if ending == GOING else _next_stage(search, ending)
-    run.status, run.missing = RUNNING if ending == GOING else ENDED, task.run.rows
+    run.status, run.attempt = RUNNING if ending == GOING else ENDED, 0
+    run.rows = run.missing = task.run.rows
 
 
 @inner()
 def write(search: LocalSearch, first: int, last: int, out: Floats) -> None:
-    problem = search.task.problem
-    call_stage(search, WRITE, first, last, out)
+    problem, attempt = search.task.problem, search.run.attempt
+    for j in range(last - first if attempt else 0):
+        row = search.repeated[first + j]
+        call_stage(search, WRITE, row, row + 1, out[j:])
+        retries.shift(problem, out[j], attempt)
+    if not attempt:
+        call_stage(search, WRITE, first, last, out)
     for j in range(last - first if problem.integers.size else 0):
         round_integers(problem, out[j])

@@ -26,6 +26,7 @@ class LocalSearch(Struct):
     finish: Record  # the same for all searches
     run: Record
     task: Task
+    repeated: Ints  # the rows of its stage that it is asking for again
     stages: Opaque
     code: Ints  # the address of each stage's kernel
 
@@ -44,7 +45,13 @@ def _new_run() -> Record:
         status=VACANT,
         lead=NONE,
         stage=NONE,  # whose rows are asked for
-        missing=0,  # how many of them have no value yet
+        rows=0,  # in its request
+        missing=0,  # how many of them have no value yet, and are not lent
+        lent=0,  # to a caller, who will bring their values in some later batch
+        attempt=0,  # nonzero if the request repeats rows that have failed
+        failures=0,  # of all searches that have had this state; their repeats; those that succeeded
+        repeats=0,
+        recovered=0,
         advanced_in=0,  # the number of the batch that was open when it last advanced
         lowest=math.inf,  # of all its values
         rival=math.inf,
@@ -65,6 +72,7 @@ def new_searches(problem: Problem, shape: Shape, count: int) -> Many[LocalSearch
     def new_search() -> LocalSearch:
         own = {name: row.stage.new(shape) for name, row in rows.items() if name not in single}
         stages = Stages(**dict.fromkeys(TABLE) | single | own)
-        return LocalSearch(finish, _new_run(), new_task(problem, shape), stages, code)
+        task, repeated = new_task(problem, shape), zeros(shape.capacity, dtype=np.int64)
+        return LocalSearch(finish, _new_run(), task, repeated, stages, code)
 
     return Many([new_search() for _ in range(count)])

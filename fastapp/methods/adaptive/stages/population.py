@@ -113,7 +113,7 @@ def begin(state: Population, task: Task) -> int:
         run.best = run.last_leader = math.inf
         for j in range(run.count):
             scatter(state.trials[j], task.problem, row_stream(task, j), 0, task.x.size)
-    task.run.rows = run.count
+    task.run.rows, task.run.dispensable = run.count, int(task.problem.design.impatience * run.count)
     return GOING
 
 
@@ -129,6 +129,7 @@ def _select(state: Population, values: Floats) -> int:
     run, lowest = state.run, 0
     gains, factors, squares, rates = 0.0, 0.0, 0.0, 0.0
     for j in range(run.count):
+        values[j] = min(math.inf, values[j])  # in this order, one that never came loses
         gain = state.values[j] - values[j]
         if run.generation and 0.0 < gain < math.inf:
             gains, rates = gains + gain, rates + gain * state.rates[j]

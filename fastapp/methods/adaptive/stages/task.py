@@ -106,6 +106,7 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         stride=0.0,  # in scales: how far to hop; a stage that does not use it sets it to 0
         width=0,  # rows that cost no more time than one does
         rows=0,  # asked for
+        dispensable=0,  # so many of them need not be waited for; their values are then NaN
         waiting=False,  # for its `serve`
         spent=0,  # rows told so far
         key=np.uint64(0),

@@ -4,7 +4,7 @@ Now and then it pauses, so that a finish can try to end it sooner.
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics.placing import copy
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY, STALLED
@@ -149,8 +149,22 @@ def _hand_over(state: Descent, task: Task, ending: int, value: float) -> int:
 
 
 @inner()
+def _fill_gaps(values: Floats, middle: int) -> None:
+    """A pair that lacks a value is to pull neither way."""
+    known = math.inf
+    for j in range(middle + 1):
+        known = known if math.isnan(values[j]) else values[j]
+    for j in range(middle):
+        if math.isnan(values[j]):
+            values[j] = known if math.isnan(values[j ^ 1]) else values[j ^ 1]
+    values[middle] = min(math.inf, values[middle])
+
+
+@inner()
 def tell(state: Descent, task: Task, rows: int) -> int:
     run, middle = state.run, 2 * state.run.pairs  # the row of the centre
+    if task.problem.design.impatience:
+        _fill_gaps(task.values, middle)
     value = task.values[middle]
     copy(state.evaluated, task.x)
     if state.lagrangian is not None:

@@ -91,6 +91,8 @@ def draw(state: Descent, task: Task) -> int:
         window(y, 0, run.pairs * task.x.size)[:] = 0.0
         add_products(y[: run.pairs], state.z, state.metric)
     task.run.rows = 2 * run.pairs + 1 + (0 if state.floor is None else state.floor.run.repeats)
+    if state.floor is None and state.lagrangian is None:
+        task.run.dispensable = int(task.problem.design.impatience * task.run.rows)
     return GOING
 
 

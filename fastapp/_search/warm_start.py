@@ -1,0 +1,46 @@
+"""Starting a search from evaluations that are known."""
+
+import math
+
+import numpy as np
+
+from .._input.known import Known
+from .._input.objective import Reading, Value
+from ..kernels.engine.constraints import UNFIT
+from ..kernels.engine.grid import MOST_SLOTS
+from .plan import read_seed
+from .search import Search
+
+
+def _value(search: Search, known: Known, j: int) -> Value:
+    """The constraint functions must be called: how a point fails matters, not only whether."""
+    parts = tuple(check.at(known.points[j]) for check in search.checks)
+    return Reading(known.values[j], parts) if parts else float(known.values[j])
+
+
+def _enter(search: Search, known: Known) -> None:
+    """Integer points are all remembered. Of others, only the best that is feasible matters."""
+    if search.ledger.grid is not None:
+        rows = range(min(len(known.points), MOST_SLOTS // 2))[::-1]
+        search.inherit(known.points[list(rows)], [_value(search, known, j) for j in rows])
+        return
+    for j in range(np.count_nonzero(known.values < math.inf)):
+        search.inherit(known.points[j : j + 1], [_value(search, known, j)])
+        is_least = known.violations is not None and known.violations[j] > 0
+        if search.ledger.constraints is None or is_least or search.ledger.tally["best"] < UNFIT:
+            return
+
+
+def warm_start(search: Search, known: Known) -> None:
+    """For a search that has not begun."""
+    search.note = known.note
+    if not known.values.size:
+        return
+    _enter(search, known)
+    search.restart(search.plan)
+    plan, ledger = search.plan, search.ledger
+    # With the seed of the known run, its random points would all come again.
+    ledger.tally["key"] = read_seed(np.random.SeedSequence([plan.key, known.values.size]))
+    if not (known.points == plan.problem.x0).all(axis=1).any():
+        search.open(plan.problem.x0[None])
+        search.ledger.tally["screened"] = False
