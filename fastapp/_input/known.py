@@ -21,6 +21,7 @@ class Known(NamedTuple):
     points: Floats
     values: Floats  # inf where there is none
     violations: Floats | None  # 0 where feasible
+    residuals: Floats | None
     note: str  # for the result's message
 
 
@@ -50,11 +51,8 @@ def usable(points: Floats, rows: list[int], problem: Problem) -> list[int]:
     return [j for j, is_inside in zip(rows, inside, strict=True) if is_inside]
 
 
-@np.errstate(all="ignore")
-def _column(name: str, values: Any, count: int, may_be_rows: bool = False) -> Floats:
+def _column(name: str, values: Any, count: int) -> Floats:
     array = as_reals(values)
-    if array is not None and may_be_rows and array.ndim == 2 and len(array) == count:
-        return np.einsum("ji,ji->j", array, array)
     if array is None or array.shape not in ((count,), (count, 1)):
         got = reprlib.repr(values) if array is None else f"shape {array.shape}"
         error = TypeError if array is None else ValueError
@@ -98,7 +96,11 @@ def read_start(
     points, values, violations = _split(known)
     problem = None if x0 is None else read_problem(x0, *region)
     points = read_points("known points", points, None if problem is None else problem.x0.size)
-    values = _column("values", values, len(points), residuals)
+    table = as_reals(values) if residuals else None
+    table = table if table is not None and table.ndim == 2 and table.shape[1] > 1 else None
+    values = _column(
+        "values", values if table is None else np.einsum("ji,ji->j", table, table), len(points)
+    )
     domain = problem or read_domain(points.shape[1], *region)
     inside = in_domain(points, domain)
     order = np.argsort(np.fmin(values, np.inf), kind="stable")
@@ -108,10 +110,13 @@ def read_start(
         violations[~(values < np.inf)] = np.inf
         order = order[np.argsort(violations[order], kind="stable")]
     order = order[inside[order]]
-    rows = points[order].view(np.dtype((np.void, 8 * points.shape[1]))).ravel()
+    rows = (
+        np.ascontiguousarray(points[order]).view(np.dtype((np.void, 8 * points.shape[1]))).ravel()
+    )
     order = order[np.sort(np.unique(rows, return_index=True)[1])]
     note = _note(values, inside, order.size)
     best = points[order[0]] if order.size and values[order[0]] < np.inf else None
     violations = None if violations is None else violations[order]
-    found = Known(points[order], np.fmin(values[order], np.inf), violations, note)
+    table = None if table is None else table[order]
+    found = Known(points[order], np.fmin(values[order], np.inf), violations, table, note)
     return problem or read_problem(best, *region), found

@@ -21,6 +21,7 @@ from ..kernels.engine.stepping import inherit
 from ..kernels.glue.jit import Floats, kind_of
 from ..kernels.status import RUNNING, Status
 from ..methods import Adaptive
+from ..methods.adaptive.planning import prior
 from ..methods.base import Setup
 from .failures import Failures
 from .ledgers import new_ledger, outputs_for, widened, with_room
@@ -47,6 +48,7 @@ class Search:
     def __init__(self, plan: Plan) -> None:
         self.failures = Failures()
         self.note = ""  # on the evaluations that were known
+        self.known_points: Floats | None = None  # best first, for any state that starts anew
         self.pending: Pending | None = None  # once values may come back in any order
         self.start(plan)
 
@@ -62,6 +64,8 @@ class Search:
         kind = plan.guessed, integers, plan.noisy, plan.width, *informed, plan.crowd > 1
         setup = Setup(scale, *kind)
         self.state = method._start(ledger, setup)
+        if self.known_points is not None:
+            prior.adopt(self.state, self.known_points)
         self._rows = np.zeros(ledger.values.size, np.int64)
         self._idle = True  # whether the open batch may need no evaluation
         self._keeps, self._may_be_ranks = plan.rules.keeps, isinstance(method, Adaptive)
@@ -259,6 +263,8 @@ class Search:
                 self._lengthen(length)
             value = enter_residuals(self.ledger.outputs, row, reading.residuals)
             value = value if length else math.inf
+            if self.ledger.tally["inherited"]:
+                self._borrow_residuals(row)
         if reading.derivative is not None and self.ledger.outputs.slots[row] != UNWANTED:
             table, outputs = (
                 self.plan.gives.table(reading.derivative, self.dim),
@@ -271,6 +277,13 @@ class Search:
             columns = self.plan.rules.flatten(reading.parts)
             self.ledger.constraints.readings[row, 1 : 1 + columns.size] = columns
         return value
+
+    def _borrow_residuals(self, row: int) -> None:
+        """A best point that was known by its value alone takes those of the point next to it."""
+        ledger, outputs = self.ledger, self.ledger.outputs
+        is_beside = np.nextafter(ledger.best_x, ledger.points[row]) == ledger.points[row]
+        if is_beside.all() and np.isnan(outputs.best).all():
+            outputs.best[:] = outputs.residuals[row]
 
     def _lengthen(self, length: int) -> None:
         """Go on with room for the residuals, and a state that can use them."""

@@ -8,6 +8,7 @@ from .._input.known import Known
 from .._input.objective import Reading, Value
 from ..kernels.engine.constraints import UNFIT
 from ..kernels.engine.grid import MOST_SLOTS
+from ..kernels.glue.jit import Floats
 from .plan import read_seed
 from .search import Search
 
@@ -15,7 +16,7 @@ from .search import Search
 def _value(search: Search, known: Known, j: int) -> Value:
     """The constraint functions must be called: how a point fails matters, not only whether."""
     parts = tuple(check.at(known.points[j]) for check in search.checks)
-    return Reading(known.values[j], parts) if parts else float(known.values[j])
+    return Reading(known.values[j], parts, None if known.residuals is None else known.residuals[j])
 
 
 def _enter(search: Search, known: Known) -> None:
@@ -31,16 +32,29 @@ def _enter(search: Search, known: Known) -> None:
             return
 
 
+def _first_points(search: Search, known: Known) -> list[Floats]:
+    """x0, unless it is known; and for want of the best point's residuals, the one next to it."""
+    problem, ledger = search.plan.problem, search.ledger
+    first = [] if (known.points == problem.x0).all(axis=1).any() else [problem.x0]
+    if search.plan.gives.residuals and known.residuals is None and ledger.tally["inherited"]:
+        best = problem.x0.copy()
+        best[ledger.free] = ledger.best_x
+        beside = np.nextafter(best, np.where(best < problem.high, problem.high, problem.low))
+        first.append(np.where(problem.whole, best, beside))
+    return first
+
+
 def warm_start(search: Search, known: Known) -> None:
     """For a search that has not begun."""
     search.note = known.note
     if not known.values.size:
         return
     _enter(search, known)
+    search.known_points = known.points[known.values < math.inf].take(search.ledger.free, axis=1)
     search.restart(search.plan)
     plan, ledger = search.plan, search.ledger
     # With the seed of the known run, its random points would all come again.
     ledger.tally["key"] = read_seed(np.random.SeedSequence([plan.key, known.values.size]))
-    if not (known.points == plan.problem.x0).all(axis=1).any():
-        search.open(plan.problem.x0[None])
+    if first := _first_points(search, known):
+        search.open(np.array(first))
         search.ledger.tally["screened"] = False

@@ -112,7 +112,8 @@ def start_first(state: State, ledger: Ledger) -> bool:
 def _descent_is_due(state: State, ledger: Ledger) -> bool:
     """A single funnel needs nothing else."""
     unsure = state.evidence.best_is != SMOOTH or ledger.constraints is not None
-    return state.portfolio[STAGE.descent].started == 0 and unsure and state.scale.size > FEW
+    is_first = state.portfolio[STAGE.descent].started == 0 or state.run.has_prior
+    return is_first and unsure and state.scale.size > FEW
 
 
 @inner()

@@ -21,6 +21,8 @@ def _stage_for(state: State, ledger: Ledger, step: int) -> int:
         return NONE if ledger.tally.nit or ledger.tally.inherited else STAGE.evaluation
     if step == VAST_SCALES:
         return STAGE.scale_test if scales.doubt_vast(state, ledger, False) else NONE
+    if state.run.has_looked:
+        return NONE
     if step == NEARBY:  # a smooth function needs no more, and a budget may allow no more
         is_alone = state.problem.design.least == 0 and state.noise is None  # no rows would idle
         is_due = is_alone and not constrained and state.problem.design.reach > 0

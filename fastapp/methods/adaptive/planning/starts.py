@@ -105,6 +105,10 @@ def explore(state: State, ledger: Ledger, stage: int) -> None:
     if use.start == CHAIN:
         copy(search.task.x, state.chain)
         state.plans[slot].rival = state.run.chain
+    elif use.start == BEST_OR_X0 and state.run.has_prior:
+        search.task.run.earlier, state.run.has_prior = 0, False
+        copy(search.task.x, state.prior[0])
+        copy(search.task.radius, state.prior[1])
     elif use.start == BEST_OR_X0:
         state.plans[slot].from_x0 = search.task.run.earlier % 2 == 1
         state.plans[slot].twin = _has_twin(state, slot)

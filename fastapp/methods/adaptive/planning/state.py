@@ -37,6 +37,7 @@ class State(Struct):
     scale: Floats
     doubts: Floats  # nonzero for each variable whose scale is to be tested
     prelude_x: Floats  # where the prelude stands, but for its first finish
+    prior: Floats  # (2, d): a centre and a radius, from evaluations that were known
     chain: Floats  # the minimum that hops start from
     record_radius: Floats  # where the search that set the record ended
     jacobian: Floats  # (d, m), of the residuals
@@ -107,6 +108,8 @@ def new_state(
         turn=0,  # the place in the queue up to which they have been
         newest=0,  # search
         started=0,
+        has_looked=False,  # whether known evaluations stand in for the prelude's look around
+        has_prior=False,  # until a descent has started from it
         prelude=0,  # its steps so far
         prelude_value=math.inf,  # at prelude_x
         goes_back=False,  # whether the first finish may have ended in a flat valley
@@ -145,6 +148,7 @@ def new_state(
         run,
         _new_evidence(shape),
         _new_portfolio(shape, without),
+        prior=zeros(2, dim),
         jacobian=zeros(dim, shape.residuals),
         jacobian_x=np.full(dim, math.inf),
         noise=noise if shape.noisy else None,

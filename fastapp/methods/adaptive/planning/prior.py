@@ -1,0 +1,38 @@
+"""What the planner takes from known evaluations, besides the best of them. This runs in Python."""
+
+import math
+
+import numpy as np
+
+from fastapp.kernels.glue.jit import Floats
+
+from ..table import STAGE
+from .state import State
+
+ENOUGH = 15  # evaluations a variable; fewer may be no more than an opening
+CELL = 0.01  # in scales: a finish's many probes are to count as one point
+ELITE, FEWEST = 0.05, 8  # the share of the lowest points that show where the funnel narrows
+RADIUS = 0.7  # of their spread, which spans several batches of the descent that they may be from
+FIRST_DESCENT = 400  # evaluations a variable until the next, which has twice the pairs
+CREDIT = 0.5  # the records are set already, so no kind of search can now earn it
+
+
+def adopt(state: State, points: Floats) -> None:
+    """Go on as if they had been our own. `points` are in order, best first."""
+    count, dim = points.shape
+    if count < ENOUGH * dim:
+        return
+    design, descent = state.problem.design, state.portfolio[STAGE.descent]
+    state.evidence["clock"], state.run["has_looked"] = count, True
+    descent["started"] = int(math.log2(1 + count / (FIRST_DESCENT * dim)))
+    is_informed = design["residuals"] or design["jac"]
+    state.portfolio[STAGE.hop if is_informed else STAGE.descent]["credit"] = CREDIT
+    with np.errstate(all="ignore"):
+        cells = np.floor(points / (CELL * state.scale)) + 0.0
+        firsts = np.unique(cells.view(np.dtype((np.void, 8 * dim))), return_index=True)[1]
+        elite = points[np.sort(firsts)[: int(ELITE * firsts.size)]]
+        if len(elite) >= FEWEST:
+            spread = math.sqrt(np.mean((elite.std(axis=0) / state.scale) ** 2))
+            centre = np.clip(elite.mean(axis=0), state.problem.low, state.problem.high)
+            state.prior[:] = centre, RADIUS * spread * state.scale
+            state.run["has_prior"] = np.isfinite(state.prior).all()
