@@ -13,7 +13,7 @@ from .helpers import ROOT, run_python
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXPECTED = {
     "ab_protein": r"ABBABBABABBAB: -3\.(2|19)",
-    "dask_resumable": "The target was reached",
+    "external_program": r"The target was reached.*\n\[ 1\. -2\.\]",
     "fast_objective": "The target was reached",
     "first_script": r"\[ *1\. +-2\. *\]",
     "lennard_jones": r"7 atoms: -16\.505.*\n13 atoms: -44\.326",
@@ -53,6 +53,11 @@ def test_the_reference_covers_every_public_name():
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_example(example, tmp_path):
     assert re.search(EXPECTED[example.stem], python(example, cwd=tmp_path))
+
+
+def test_the_external_program_on_dask(tmp_path):
+    output = python(ROOT / "examples" / "external_program.py", "dask", cwd=tmp_path)
+    assert re.search(EXPECTED["external_program"], output)
 
 
 def test_the_demonstration(tmp_path):

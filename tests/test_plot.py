@@ -35,3 +35,15 @@ def test_what_cannot_be_drawn_is_named():
         plot.convergence(fastapp.solve(bowl, [1], max_iter=2))
     with pytest.raises(ValueError, match="2 variables, got 1"):
         plot.path(bowl, fastapp.solve(bowl, [1], max_iter=2, history=True))
+
+
+def test_evaluations_against_each_variable():
+    fun = lambda x: np.nan if x[0] > 4 else x @ x  # noqa: E731
+    result = fastapp.solve(fun, bounds=[(-5, 6)] * 5, seed=0, keep_evaluations=True)
+    axes, kept = fastapp.plot.evaluations(result, names="abcde"), result.evaluations
+    drawn = np.column_stack([kept.x[:, 4], kept.fun])[~np.isnan(kept.fun)]
+    assert [ax.get_xlabel() for ax in axes] == list("abcde")
+    np.testing.assert_array_equal(axes[4].collections[0].get_offsets(), drawn)
+    assert min(axes[0].lines[0].get_xdata()) > 4
+    with pytest.raises(ValueError, match="keep_evaluations=True"):
+        fastapp.plot.evaluations(fastapp.solve(fun, [1, 1], max_evals=5))

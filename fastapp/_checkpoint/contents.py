@@ -73,7 +73,7 @@ def unpack(search: Search) -> dict[str, Array]:
     batch = {"ledger.points": ledger.points[: ledger.tally["rows"]]}
     state = {name: np.stack(group) for name, group in _state(search).items()}
     grown = {"trace": ledger.trace[: search.nit], "log": ledger.log[: ledger.tally["nfev"]]}
-    return dict(_ledger(search)) | batch | state | grown
+    return dict(_ledger(search)) | batch | state | grown | {"known": ledger.known}
 
 
 def _carry(array: Array, saved: Array) -> None:
@@ -95,7 +95,8 @@ def restore(search: Search, arrays: dict[str, Array], has_state: bool) -> None:
         _carry(array, arrays[name])
     trace = np.array(arrays["trace"], np.float64).reshape(-1, 3 + search.dim)
     log = np.array(arrays["log"], np.float64).reshape(-1, 2 + search.dim)
-    search.ledger = dataclasses.replace(search.ledger, trace=trace, log=log)
+    known = np.array(arrays["known"], np.int64)
+    search.ledger = dataclasses.replace(search.ledger, trace=trace, log=log, known=known)
     search.reserve()
     ledger = search.ledger
     ledger.tally["placed"], ledger.tally["parts"] = False, 0

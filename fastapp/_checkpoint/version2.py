@@ -46,7 +46,7 @@ def migrate(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Change a header and its arrays in place."""
     header |= {"batch_size": None, "gives": {}, "keep_evaluations": False, "failures": {}}
     header |= {"known": "", "crowd": 0, "pending": None}
-    arrays["log"] = np.zeros(0)
+    arrays["log"] = arrays["known"] = np.zeros(0)
     if "ledger.grid.recalled" in arrays:
         _drop_recalled_rows(arrays)
     if "ledger.constraints.best" in arrays:

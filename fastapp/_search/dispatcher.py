@@ -104,11 +104,14 @@ class Dispatcher:
         """Let the method judge the values that have come, and start searches for free workers."""
         clock = self.pending.clock
         if not clock.is_planned and self._search.running:
-            for request in self.pending.overdue(self._crowd):
-                for ticket in self._claim(request):
-                    lending.give_up(self._search.state, ticket)
+            self._give_up()
             self._step(max(self._crowd - len(self.pending.awaited), 1))
         clock.is_planned = True
+
+    def _give_up(self, every: bool = False) -> None:
+        for request in self.pending.overdue(self._crowd, every):
+            for ticket in self._claim(request):
+                lending.give_up(self._search.state, ticket)
 
     def _claim(self, request: Request) -> list[lending.Ticket]:
         tickets, request.tickets = request.tickets, []
@@ -158,6 +161,8 @@ class Dispatcher:
         if self._search.plan.crowd:
             self.plan()
         if count and self._search.running and self._affordable > 0:
+            if clock.in_vain >= IN_VAIN:  # all that is left of a small grid is out
+                self._give_up(every=True)
             self.expect(max(clock.burst + min(count, self._affordable), int(clock.wait)))
         return self.ask(count, count) if count else []
 

@@ -69,6 +69,7 @@ def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> Prototype[Led
         template=zeros(dim),
         trace=zeros(0, 3 + dim),
         log=zeros(0, 2 + dim),
+        known=zeros(0, dtype=np.int64),
         outputs=new_outputs(),
         constraints=None,
         grid=None,

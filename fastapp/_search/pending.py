@@ -33,7 +33,7 @@ class Clock:
     burst: int = 0  # points that have gone out since the last value came
     wait: float = 0.0  # on average; by Little's law, also the number that are out
     longest: int = 0
-    in_vain: int = 0  # calls of `ask` since then that the budget left nothing for
+    in_vain: int = 0  # calls of `ask` since then that got nothing
     is_planned: bool = False  # whether the method has since judged its evidence
 
 
@@ -70,8 +70,9 @@ class Pending:
         return self._by_point.get(key_of(x), [])
 
     def match(self, points: Floats) -> list[Request | None]:
-        """A request for each point, none twice."""
-        twins = {key_of(x): iter(self.find(x)) for x in points}
+        """A request for each point, none twice. One that is overdue has probably been lost."""
+        is_overdue = lambda request: request not in self.awaited  # noqa: E731
+        twins = {key_of(x): iter(sorted(self.find(x), key=is_overdue)) for x in points}
         return [next(twins[key_of(x)], None) for x in points]
 
     def _list(self, request: Request) -> None:
@@ -101,9 +102,9 @@ class Pending:
     def _patience(self, crowd: int) -> int:
         return max(LATE * self.clock.longest, LEAST_PATIENCE * crowd)
 
-    def overdue(self, crowd: int) -> Iterator[Request]:
+    def overdue(self, crowd: int, every: bool = False) -> Iterator[Request]:
         """Each once. Their values are still welcome."""
-        oldest = self.clock.told - self._patience(crowd)
+        oldest = self.clock.told + 1 if every else self.clock.told - self._patience(crowd)
         while self.awaited and (request := next(iter(self.awaited))).since < oldest:
             del self.awaited[request]
             yield request

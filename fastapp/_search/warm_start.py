@@ -1,13 +1,14 @@
 """Starting a search from evaluations that are known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from .._input.known import Known
 from .._input.objective import Reading, Value
 from ..kernels.engine.constraints import UNFIT
-from ..kernels.engine.grid import MOST_SLOTS
+from ..kernels.engine.grid import MOST_SLOTS, list_keys
 from ..kernels.glue.jit import Floats
 from .plan import read_seed
 from .search import Search
@@ -39,8 +40,10 @@ def _first_points(search: Search, known: Known) -> list[Floats]:
     if search.plan.gives.residuals and known.residuals is None and ledger.tally["inherited"]:
         best = problem.x0.copy()
         best[ledger.free] = ledger.best_x
-        beside = np.nextafter(best, np.where(best < problem.high, problem.high, problem.low))
-        first.append(np.where(problem.whole, best, beside))
+        end = np.where(
+            problem.whole, best, np.where(best < problem.high, problem.high, problem.low)
+        )
+        first.append(np.nextafter(best, end))
     return first
 
 
@@ -53,6 +56,8 @@ def warm_start(search: Search, known: Known) -> None:
     search.known_points = known.points[known.values < math.inf].take(search.ledger.free, axis=1)
     search.restart(search.plan)
     plan, ledger = search.plan, search.ledger
+    list_keys(keys := np.zeros(len(known.points), np.int64), known.points.take(ledger.free, axis=1))
+    search.ledger = replace(ledger, known=np.sort(keys))
     # With the seed of the known run, its random points would all come again.
     ledger.tally["key"] = read_seed(np.random.SeedSequence([plan.key, known.values.size]))
     if first := _first_points(search, known):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..glue.jit import Floats, Ints, Record, inner
+from ..glue.jit import Floats, Ints, Record, inner, kernel
 from ..glue.machine import bits
 from ..glue.struct import Struct, record, zeros
 from ..numerics.normal import stream
@@ -32,8 +32,24 @@ def new_grid(points: float, capacity: int, width: int) -> Grid:
 def _key(point: Floats) -> int:
     key = np.uint64(0)
     for i in range(point.size):
-        key = stream(key, bits(point[i]) >> 32, bits(point[i]) & 0xFFFFFFFF)
+        key = stream(key, bits(point[i] + 0.0) >> 32, bits(point[i]) & 0xFFFFFFFF)
     return int(key >> np.uint64(1)) | 1
+
+
+@kernel()
+def list_keys(out: Ints, points: Floats) -> None:
+    for j in range(out.size):
+        out[j] = _key(points[j])
+
+
+@inner()
+def is_among(keys: Ints, point: Floats) -> bool:
+    """`keys` are sorted, and there is at least one."""
+    key, low, high = _key(point), 0, keys.size
+    while low + 1 < high:
+        middle = (low + high) // 2
+        low, high = (middle, high) if keys[middle] <= key else (low, middle)
+    return keys[low] == key
 
 
 @inner()

@@ -47,6 +47,7 @@ class Ledger(Struct):
     template: Floats  # a full point that holds the fixed values
     trace: Floats  # history: a row of (nfev, best, radius, *center) an iteration, or no rows
     log: Floats  # a row of (f, violation, *x) an evaluation, or no rows
+    known: Ints  # the sorted keys of points that were evaluated elsewhere
     outputs: Outputs
     constraints: Constraints | None
     grid: Grid | None

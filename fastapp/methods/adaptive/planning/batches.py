@@ -15,7 +15,7 @@ from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.numerics.weighting import add_scaled
 
 from ..searches import recipe
-from ..searches.retries import stage_row
+from ..searches.retries import shift, stage_row
 from ..searches.state import LocalSearch
 from ..stages.sampling import scatter
 from ..stages.task import round_integers
@@ -154,17 +154,28 @@ def _segment_at(batch: Batch, row: int) -> int:
 
 
 @inner()
+def _step_aside(state: State, ledger: Ledger, point: Floats) -> None:
+    """A known value comes without what a stage may need with it, and so cannot be recalled."""
+    for _ in range(TRIES):
+        if not memory.is_among(ledger.known, point):
+            return
+        shift(state.problem, point, 1)
+
+
+@inner()
 def write(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> None:
     batch, k, row = state.batch, _segment_at(state.batch, first), first
     while row < min(last, batch.run.used):
         segment = batch.segments[k]
-        search, shift = state.searches[segment.search], segment.first - segment.row
+        search, offset = state.searches[segment.search], segment.first - segment.row
         stop = min(last, segment.row + segment.count)
         if is_waiting(state, search):
-            recipe.write(search, row + shift, stop + shift, out[row - first :])
+            recipe.write(search, row + offset, stop + offset, out[row - first :])
         k, row = k + 1, stop
     for j in range(row, last):
         _sample(state, ledger, j, out[j - first])
+    for j in range(last - first if ledger.known.size else 0):
+        _step_aside(state, ledger, out[j])
 
 
 @inner()

@@ -14,7 +14,9 @@ CELL = 0.01  # in scales: a finish's many probes are to count as one point
 ELITE, FEWEST = 0.05, 8  # the share of the lowest points that show where the funnel narrows
 RADIUS = 0.7  # of their spread, which spans several batches of the descent that they may be from
 FIRST_DESCENT = 400  # evaluations a variable until the next, which has twice the pairs
-CREDIT = 0.5  # the records are set already, so no kind of search can now earn it
+# The records are set already, so no kind of search can earn credit for them now. Descents get most,
+# unless finishes are cheap, or so many evaluations a variable would have solved a funnel.
+CREDIT, LESSER_CREDIT, LONG = 0.5, 0.15, 900
 
 
 def adopt(state: State, points: Floats) -> None:
@@ -25,8 +27,10 @@ def adopt(state: State, points: Floats) -> None:
     design, descent = state.problem.design, state.portfolio[STAGE.descent]
     state.evidence["clock"], state.run["has_looked"] = count, True
     descent["started"] = int(math.log2(1 + count / (FIRST_DESCENT * dim)))
-    is_informed = design["residuals"] or design["jac"]
-    state.portfolio[STAGE.hop if is_informed else STAGE.descent]["credit"] = CREDIT
+    should_hop = design["residuals"] or design["jac"] or count > LONG * dim
+    descent["credit"] = 0.0 if should_hop else CREDIT
+    state.portfolio[STAGE.hop]["credit"] = CREDIT if should_hop else LESSER_CREDIT
+    state.evidence["unanimous"] = False  # nothing shows that they all led to one minimum
     with np.errstate(all="ignore"):
         cells = np.floor(points / (CELL * state.scale)) + 0.0
         firsts = np.unique(cells.view(np.dtype((np.void, 8 * dim))), return_index=True)[1]

@@ -6,7 +6,6 @@ from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.normal import stream
 from fastapp.kernels.numerics.placing import copy
 
-from ..searches import retries
 from ..searches.state import STARTING, VACANT, LocalSearch
 from ..stages.task import Task
 from ..table import BEST_OR_X0, CHAIN, STAGE
@@ -58,8 +57,6 @@ def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) 
     task.run.width = design.broad_rows if use.wide else design.least
     task.run.key = stream(ledger.tally.key, state.run.started, 0)
     copy(task.x, ledger.best_x)
-    if ledger.tally.inherited:  # or it might retrace the run that found this point
-        retries.shift(state.problem, task.x, 1)
     copy(task.scale, state.scale)
     copy(task.radius, state.scale)
     copy(task.doubts, state.doubts)

@@ -13,14 +13,14 @@ from .state import LocalSearch
 MOST_ATTEMPTS = 6  # even if half of all points fail, few rows are then left without a value
 EARNED = 3.0  # repeats, by each one that succeeds
 CURIOSITY = 3.0  # repeats for each e-fold of the failures: all that a true wall costs
-ROUNDING = 2.0**-52
+ROUNDING, BESIDE_ZERO = 2.0**-52, 1e-60
 
 
 @inner()
 def shift(problem: Problem, point: Floats, roundings: int) -> None:
     """Make it another point, to a function that always fails at this one, or to a cache."""
     for i in problem.reals:
-        step = roundings * ROUNDING * point[i]
+        step = roundings * (ROUNDING * point[i] if point[i] else BESIDE_ZERO)
         for x in (point[i] - step, point[i] + step):
             if problem.low[i] <= x <= problem.high[i] and math.isfinite(x):
                 point[i] = x

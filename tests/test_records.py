@@ -1,0 +1,208 @@
+"""`keep_evaluations`, and starting from such a record with `known`."""
+
+import math
+import runpy
+import time
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+
+import fastapp
+from asv_benchmarks import fits, problems
+from fastapp import Optimizer, Status
+from fastapp._search import plan
+
+from .helpers import METHODS, ROOT, assert_same_run, bowl, drive, rugged, start_python
+
+
+def spy(fun):
+    def logged(x, *args):
+        logged.points.append(x.copy())
+        return fun(x, *args)
+
+    logged.points = []
+    return logged
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("bounds", [None, [(-5, 5), (3, 3), (-5, 5)]])
+def test_the_record_is_what_fun_saw_in_either_loop(method, bounds):
+    options = {
+        "method": method,
+        "bounds": bounds,
+        "seed": 0,
+        "max_evals": 40_001,
+        "target": -np.inf,
+    }
+    plain = fastapp.solve(rugged, [3, 3, 3], **options)
+    fastapp.solve(fun := spy(rugged), [3, 3, 3], **options)
+    for each, workers in ((rugged, 1), (rugged, 2), (spy(rugged), 1)):
+        result = fastapp.solve(each, [3, 3, 3], keep_evaluations=True, workers=workers, **options)
+        assert_same_run(result, plain)
+        np.testing.assert_array_equal(result.evaluations.x, fun.points)
+        np.testing.assert_array_equal(result.evaluations.fun, list(map(rugged, fun.points)))
+    assert "evaluations" not in plain
+
+
+@pytest.mark.parametrize("kept", [False, True])
+def test_under_constraints_it_has_the_exact_f_and_the_violation(kept):
+    fun, rule = spy(lambda x: 1e150 * bowl(x)), LinearConstraint([1, 1], lb=2, keep_feasible=kept)
+    options = {"constraints": rule, "max_evals": 333, "keep_evaluations": True, "seed": 0}
+    found = fastapp.solve(fun, [3, 3], **options).evaluations
+    np.testing.assert_array_equal(found.x, fun.points)
+    np.testing.assert_array_equal(found.fun, [1e150 * bowl(x) for x in found.x])
+    np.testing.assert_allclose(found.maxcv, np.maximum(2 - found.x.sum(axis=1), 0), atol=1e-12)
+
+
+def test_an_exception_in_the_compiled_loop_carries_the_record():
+    @njit
+    def fragile(x, count):
+        count[0] += 1
+        if count[0] == 778:
+            raise ValueError
+        return rugged(x)
+
+    with pytest.raises(ValueError) as caught:  # noqa: PT011
+        fastapp.solve(fragile, np.ones(9), args=(np.zeros(1),), keep_evaluations=True, seed=0)
+    whole = fastapp.solve(rugged, np.ones(9), max_evals=777, keep_evaluations=True, seed=0)
+    np.testing.assert_array_equal(caught.value.result.evaluations.x, whole.evaluations.x)
+
+
+def test_the_record_survives_a_kill(tmp_path):
+    code = """
+        import sys, time, fastapp
+        from tests.helpers import bowl
+        fun = lambda x: time.sleep(0.002) or bowl(x)
+        fastapp.solve(fun, [3, 3], seed=0, keep_evaluations=True, checkpoint=sys.argv[1])
+    """
+    with start_python(code, path := tmp_path / "file") as job:
+        while not (path.exists() and Optimizer.load(path).result().nfev) and job.poll() is None:
+            time.sleep(0.05)
+        job.kill()
+    options = {"seed": 0, "keep_evaluations": True}
+    resumed = fastapp.solve(fun := spy(bowl), [3, 3], checkpoint=path, **options)
+    assert 2 < len(fun.points) < resumed.nfev + 2
+    np.testing.assert_equal(resumed.evaluations, fastapp.solve(bowl, [3, 3], **options).evaluations)
+
+
+def test_a_record_is_refused_or_capped_at_the_memory_limit(monkeypatch, tmp_path):
+    with pytest.raises(ValueError, match=r"keep_evaluations=True for .* over the limit of 2 GiB"):
+        fastapp.solve(bowl, np.ones(1000), max_evals=1e6, keep_evaluations=True)
+    fastapp.solve(bowl, [1, 1], max_evals=9, checkpoint=tmp_path / "file")
+    with pytest.raises(ValueError, match="none were kept"):
+        fastapp.solve(bowl, [1, 1], keep_evaluations=True, checkpoint=tmp_path / "file")
+    monkeypatch.setattr(plan, "MEMORY_LIMIT", 32 * 100)
+    result = fastapp.solve(rugged, [1, 1], keep_evaluations=True)
+    assert (result.status, len(result.evaluations.x)) == (Status.MAX_EVALS, 100)
+    assert "memory limit" in result.message
+
+
+def funnel(seed):
+    p = problems.make("revised_rastrigin", 20, seed)
+    return {"fun": p.fun, "args": p.args, "bounds": p.bounds, "target": 1e-6}
+
+
+def fit(seed):
+    fun, args, bounds, target = fits.problem("staircase")
+    return {"fun": fun, "args": args, "bounds": bounds, "target": target, "residuals": True}
+
+
+CLUSTER = runpy.run_path(str(ROOT / "examples" / "lennard_jones.py"))
+
+
+def cluster(seed):
+    fun, bounds = CLUSTER["energy_and_gradient"], CLUSTER["box"](13)
+    return {"fun": fun, "bounds": bounds, "target": -44.3267, "jac": True}
+
+
+@pytest.mark.parametrize("make", [funnel, fit, cluster])
+def test_a_whole_record_has_the_answer_and_half_of_one_saves_work(make):
+    ratios = []
+    for seed in range(20):
+        problem = make(seed)
+        x0 = np.random.default_rng(seed).uniform(*np.transpose(problem["bounds"]))
+        fresh = fastapp.solve(x0=x0, seed=seed, keep_evaluations=True, **problem)
+        again = fastapp.solve(known=fresh.evaluations, **problem)
+        assert (again.nfev, again.fun, again.success) == (0, fresh.fun, True)
+        np.testing.assert_array_equal(again.x, fresh.x)
+        half = [fresh.evaluations[name][: fresh.nfev // 2] for name in ("x", "fun")]
+        ratios.append(fastapp.solve(known=half, seed=seed + 99, **problem).nfev / fresh.nfev)
+    assert np.median(ratios) < 0.9
+
+
+@pytest.mark.parametrize(
+    ("fun", "options"),
+    [
+        (rugged, {}),
+        (rugged, {"batch_size": 8}),
+        (rugged, {"integrality": True}),
+        (rugged, {"constraints": NonlinearConstraint(np.square, 1, 9)}),
+        (lambda x: np.append(x - 1, np.sin(3 * x)), {"residuals": True}),
+    ],
+)
+@pytest.mark.parametrize("x0", [None, [7, 7, 7]])
+def test_nothing_known_is_repeated_or_counted(fun, options, x0):
+    options = options | {"bounds": [(-9, 9)] * 3, "seed": 0, "max_evals": 600, "target": -np.inf}
+    first = fastapp.solve(fun, x0, keep_evaluations=True, **options)
+    second = fastapp.solve(fun := spy(fun), x0, known=first.evaluations, **options)
+    assert not {x.tobytes() for x in fun.points} & {x.tobytes() for x in first.evaluations.x}
+    assert second.nfev == len(fun.points) == 600
+    assert second.fun <= first.fun
+    assert second.maxcv <= 1e-8
+    if "residuals" in options:
+        assert second.residuals @ second.residuals == pytest.approx(second.fun)
+    assert_same_run(second, drive(Optimizer(x0, known=first.evaluations, **options), fun))
+
+
+def test_an_x0_that_is_not_known_is_evaluated_first():
+    result = fastapp.solve(bowl, [0.25, 0.25], known=([[1, 1]], [1.125]), max_evals=1)
+    assert (result.nfev, result.fun) == (1, 0)
+
+
+def test_the_best_feasible_point_is_found_among_the_known():
+    known, rule = ([[0], [2], [3]], [0, 4, 9]), {"type": "ineq", "fun": lambda x: x[0] - 1}
+    assert Optimizer(known=known, constraints=rule).result().x == 2
+
+
+def test_known_residuals():
+    result = Optimizer(known=([[0], [1]], [[3, 4], [1, 2]]), residuals=True).result()
+    assert (result.fun, result.x, result.residuals.tolist()) == (5, 1, [1, 2])
+
+
+def test_odd_points_are_reported():
+    points = [[9, 9], [math.nan, 0], [1, 1], [1, 1], [0, 0], [2, 2]]
+    known = points, [-5, -5, 1.125, 1.125, math.nan, 6.125]
+    with pytest.warns(OptimizeWarning, match="2 outside the bounds.* 1 NaN.* 1 repeated"):
+        result = fastapp.solve(bowl, bounds=[(-3, 3)] * 2, known=known, seed=0)
+    assert 0 <= result.fun < 1e-12
+    assert "6 evaluations were known" in result.message
+    assert fastapp.solve(bowl, [1, 1], known=(np.zeros((0, 2)), [])).success
+
+
+def test_a_checkpoint_resumes_though_the_known_values_were_rounded(tmp_path):
+    options = {"known": ([[0.25, 0.26]], [0.0]), "checkpoint": tmp_path / "file", "seed": 0}
+    fastapp.solve(bowl, max_evals=30, **options)
+    resumed = fastapp.solve(bowl, max_evals=90, **options)
+    assert_same_run(resumed, fastapp.solve(bowl, max_evals=90, **options | {"checkpoint": None}))
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"known": 3}, TypeError, r"known must be \(points, values\)"),
+        (
+            {"known": ([[1, 2]], [1, 2])},
+            ValueError,
+            r"1 real values, one a point, got shape \(2,\)",
+        ),
+        ({"known": ([[1, 2]], [1]), "x0": [1, 2, 3]}, ValueError, r"shape \(n, 3\), got"),
+        ({"known": ([[1, 2]], [1]), "bounds": [(0, 5)]}, ValueError, r"shape \(n, 1\)"),
+        ({"known": ([1, 2], [1, 2])}, ValueError, r"shape \(n, d\)"),
+        ({"known": ([[1]], [1]), "method": "stable"}, ValueError, "known needs the default method"),
+    ],
+)
+def test_wrong_shapes(options, error, words):
+    with pytest.raises(error, match=words):
+        fastapp.solve(bowl, **options)
