@@ -22,6 +22,7 @@ from . import (
     speed,
     suites,
     uneven,
+    warm_starts,
 )
 from . import fits as own_fits
 from .solvers import NEED_BOUNDS, SOLVERS, run_fastapp
@@ -147,6 +148,12 @@ def stragglers(options):
     for name, solver in chosen(uneven.SOLVERS, options):
         counts = np.array(list(landscapes.bbob(solver, 10, options.seeds, (1, 2)).values()))
         row(name, f"{np.mean(counts < np.inf):.1%}")
+
+
+def warm(options):
+    """Evaluations to the target given the first half of another run, over that whole run's."""
+    for name, make in warm_starts.PROBLEMS.items():
+        row(name, f"{np.exp(np.log(warm_starts.ratios(make, options.seeds)).mean()):.2f}")
 
 
 def scipy_functions(options):
@@ -309,7 +316,7 @@ def timing(options):
 def main():
     commands = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories)
     commands += (rounds, cec2006, tilted, mixint, choices, noise, budgets, fits, clusters)
-    commands += (stragglers, ablation, timing)
+    commands += (stragglers, warm, ablation, timing)
     parser = argparse.ArgumentParser(
         "python -m asv_benchmarks",
         description=__doc__,

@@ -100,19 +100,20 @@ def busy(workers, mean, seconds, **options):
     return np.diff(spans.clip(first, last)).sum() / (WORKERS * (last - first))
 
 
-def occupancy(mean=0.1, seconds=20):
+def occupancy(mean=0.1, seconds=15):
     from distributed import Client
 
-    def both(workers):
-        modes = ({"asynchronous": True}, {"batch_size": WORKERS})
-        return [f"{busy(workers, mean, seconds, **mode):.0%}" for mode in modes]
+    def share(workers, asynchronous=True):
+        size = None if asynchronous else WORKERS
+        return f"{busy(workers, mean, seconds, asynchronous=asynchronous, batch_size=size):.0%}"
 
-    yield f"{WORKERS} workers, {mean} s on average, busy", "asynchronous", "in batches"
+    yield f"{WORKERS} workers, {mean} s on average", "busy"
     with ThreadPoolExecutor(WORKERS) as pool:
-        yield "threads", *both(pool)
-    yield "processes", *both(WORKERS)
+        yield "threads, in batches", share(pool, False)
+        yield "threads", share(pool)
+    yield "processes", share(WORKERS)
     with ProcessPoolExecutor(WORKERS) as pool:
-        yield "ProcessPoolExecutor", *both(pool)
+        yield "ProcessPoolExecutor", share(pool)
     cluster = {"n_workers": 4, "threads_per_worker": WORKERS // 4, "dashboard_address": None}
     with Client(host="127.0.0.1", **cluster) as client:
-        yield "Dask", *both(client)
+        yield "Dask", share(client)

@@ -52,7 +52,11 @@ def test_a_fifth_failing_costs_less_than_three_times_the_evaluations(batch_size)
 def test_nan_by_chance_is_survived_in_the_compiled_loop_too():
     @njit
     def fun(x):
-        return math.nan if x.view(np.uint64).sum() % 4999 % 5 == 0 else functions.rosenbrock(x)
+        return (
+            math.nan
+            if np.sum(x.view(np.uint64) % 4999 * (x.view(np.uint64) % 4993)) % 997 < 200
+            else functions.rosenbrock(x)
+        )
 
     one, two = (fastapp.solve(fun, np.zeros(10), target=1e-8, seed=0, workers=w) for w in (1, 2))
     assert (one.success, one.nfail) == (True, 0)

@@ -1,7 +1,6 @@
 """`keep_evaluations`, and starting from such a record with `known`."""
 
 import math
-import runpy
 import time
 
 import numpy as np
@@ -10,11 +9,11 @@ from numba import njit
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
 
 import fastapp
-from asv_benchmarks import fits, problems
+from asv_benchmarks import warm_starts
 from fastapp import Optimizer, Status
 from fastapp._search import plan
 
-from .helpers import METHODS, ROOT, assert_same_run, bowl, drive, rugged, start_python
+from .helpers import METHODS, assert_same_run, bowl, drive, rugged, start_python
 
 
 def spy(fun):
@@ -99,37 +98,13 @@ def test_a_record_is_refused_or_capped_at_the_memory_limit(monkeypatch, tmp_path
     assert "memory limit" in result.message
 
 
-def funnel(seed):
-    p = problems.make("revised_rastrigin", 20, seed)
-    return {"fun": p.fun, "args": p.args, "bounds": p.bounds, "target": 1e-6}
-
-
-def fit(seed):
-    fun, args, bounds, target = fits.problem("staircase")
-    return {"fun": fun, "args": args, "bounds": bounds, "target": target, "residuals": True}
-
-
-CLUSTER = runpy.run_path(str(ROOT / "examples" / "lennard_jones.py"))
-
-
-def cluster(seed):
-    fun, bounds = CLUSTER["energy_and_gradient"], CLUSTER["box"](13)
-    return {"fun": fun, "bounds": bounds, "target": -44.3267, "jac": True}
-
-
-@pytest.mark.parametrize("make", [funnel, fit, cluster])
+@pytest.mark.parametrize("make", [warm_starts.funnel, warm_starts.fit, warm_starts.cluster])
 def test_a_whole_record_has_the_answer_and_half_of_one_saves_work(make):
-    ratios = []
-    for seed in range(20):
-        problem = make(seed)
-        x0 = np.random.default_rng(seed).uniform(*np.transpose(problem["bounds"]))
-        fresh = fastapp.solve(x0=x0, seed=seed, keep_evaluations=True, **problem)
-        again = fastapp.solve(known=fresh.evaluations, **problem)
-        assert (again.nfev, again.fun, again.success) == (0, fresh.fun, True)
-        np.testing.assert_array_equal(again.x, fresh.x)
-        half = [fresh.evaluations[name][: fresh.nfev // 2] for name in ("x", "fun")]
-        ratios.append(fastapp.solve(known=half, seed=seed + 99, **problem).nfev / fresh.nfev)
-    assert np.median(ratios) < 0.9
+    fresh = warm_starts.fresh(problem := make(0), 0)
+    again = fastapp.solve(known=fresh.evaluations, **problem)
+    assert (again.nfev, again.fun, again.success) == (0, fresh.fun, True)
+    np.testing.assert_array_equal(again.x, fresh.x)
+    assert np.median(warm_starts.ratios(make, range(30))) < 0.9
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ from fastapp.kernels.glue.jit import Floats
 from ..table import STAGE
 from .state import State
 
-ENOUGH = 15  # evaluations a variable; fewer may be no more than an opening
+# Evaluations a variable. Fewer may be no more than an opening, or than one finish that is informed.
+ENOUGH, ENOUGH_IF_INFORMED = 15, 3
 CELL = 0.01  # in scales: a finish's many probes are to count as one point
 ELITE, FEWEST = 0.05, 8  # the share of the lowest points that show where the funnel narrows
 RADIUS = 0.7  # of their spread, which spans several batches of the descent that they may be from
@@ -22,12 +23,13 @@ CREDIT, LESSER_CREDIT, LONG = 0.5, 0.15, 900
 def adopt(state: State, points: Floats) -> None:
     """Go on as if they had been our own. `points` are in order, best first."""
     count, dim = points.shape
-    if count < ENOUGH * dim:
-        return
     design, descent = state.problem.design, state.portfolio[STAGE.descent]
+    is_informed = design["residuals"] or design["jac"]
+    if count < (ENOUGH_IF_INFORMED if is_informed else ENOUGH) * dim:
+        return
     state.evidence["clock"], state.run["has_looked"] = count, True
     descent["started"] = int(math.log2(1 + count / (FIRST_DESCENT * dim)))
-    should_hop = design["residuals"] or design["jac"] or count > LONG * dim
+    should_hop = is_informed or count > LONG * dim
     descent["credit"] = 0.0 if should_hop else CREDIT
     state.portfolio[STAGE.hop]["credit"] = CREDIT if should_hop else LESSER_CREDIT
     state.evidence["unanimous"] = False  # nothing shows that they all led to one minimum
