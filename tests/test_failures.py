@@ -279,6 +279,19 @@ def test_a_point_that_kills_dask_workers_fails_alone(client):
     assert "KilledWorker" in result.message
 
 
+def test_a_dask_worker_that_dies_under_an_asynchronous_search_costs_nothing(client, tmp_path):
+    def fun(x, flag):
+        if bowl(x) < 1e-6 and not flag.exists():
+            flag.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return time.sleep(0.005) or bowl(x)
+
+    client.wait_for_workers(2)
+    options = {"workers": client, "asynchronous": True, "max_evals": 400, "target": -np.inf}
+    result = fastapp.solve(fun, [3, 3], args=(flag := tmp_path / "flag"), seed=0, **options)
+    assert (result.nfev, result.nfail, flag.exists()) == (400, 0, True)
+
+
 @pytest.mark.parametrize(
     ("options", "error", "words"),
     [

@@ -18,7 +18,7 @@ class AsynchronousRunner:
     def __init__(self, search: Search, pool: TaskPool, width: int, is_fixed: bool) -> None:
         """`width` points are out at once. Unless that `is_fixed`, it follows the workers."""
         self._search, self._pool, self._width = search, pool, width
-        self._recount_at, self._deadline = math.inf if is_fixed else 0.0, math.inf
+        self._is_fixed, self._recount_at, self._deadline = is_fixed, 0.0, math.inf
         self._dispatcher = Dispatcher(search)
         self._dispatcher.pending.recall()
 
@@ -32,9 +32,10 @@ class AsynchronousRunner:
     def _start(self) -> None:
         search, pool = self._search, self._pool
         if monotonic() > self._recount_at:
-            self._width, self._recount_at = pool.workers() or self._width, monotonic() + RECOUNT
+            workers, self._recount_at = pool.workers(), monotonic() + RECOUNT
+            self._width = workers if workers and not self._is_fixed else self._width
         self._dispatcher.expect(self._width)
-        free = self._width + pool.spare(self._width) - pool.busy
+        free = self._width - pool.busy
         if (left := search.left_to_try()) is not None:
             free = min(free, left - pool.busy)
         for request in self._dispatcher.ask(free, free) if free > 0 else ():

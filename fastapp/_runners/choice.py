@@ -14,9 +14,10 @@ from .._search.plan import Plan
 from .._search.search import Search
 from ..methods import Adaptive
 from .asynchronous import AsynchronousRunner
+from .cluster import DaskPool, is_dask_client
 from .compiled import CompiledRunner
 from .cores import cores
-from .executors import DaskPool, ExecutorPool, is_dask_client
+from .executors import ExecutorPool
 from .interpreted import PythonRunner
 from .linking import link, may_share, without_gil
 from .pools import MapPool, Pool, TaskPool
@@ -49,11 +50,11 @@ def check_workers(workers: Any, objective: Objective, asynchronous: bool) -> Non
         )
 
 
-def _pool(workers: Any, objective: Objective, batch_size: int | None) -> Pool:
+def _pool(workers: Any, objective: Objective, batch_size: int | None, asynchronous: bool) -> Pool:
     if isinstance(workers, int):
         return ProcessPool(objective, cores(), workers)
     if is_dask_client(workers):
-        return DaskPool(objective, cores(), workers)
+        return DaskPool(objective, cores(), workers, asynchronous)
     if isinstance(workers, Executor):
         width = getattr(workers, "_max_workers", batch_size if objective.may_fail else None)
         return ExecutorPool(objective, cores(), workers, width)
@@ -100,7 +101,8 @@ def choose_runner(
         if linked and isinstance(workers, int) and may_share(linked):
             workers = stack.enter_context(ThreadPoolExecutor(workers, "fastapp"))
             objective = objective.wrapped(without_gil)
-        pool = stack.enter_context(contextlib.closing(_pool(workers, objective, plan.batch_size)))
+        pool = _pool(workers, objective, plan.batch_size, asynchronous)
+        stack.callback(pool.close)
         if asynchronous:
             assert isinstance(pool, TaskPool)
             loop = AsynchronousRunner(search, pool, _width(plan, pool), bool(plan.batch_size))

@@ -1,7 +1,5 @@
-"""Pools that are the caller's: an Executor, or a Dask client."""
+"""A pool that is the caller's Executor."""
 
-import math
-import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -11,9 +9,8 @@ from time import monotonic
 from typing import Any
 
 from .._input.failures import Failed
-from .._input.objective import Flags, Objective, Value
-from .._input.reals import Floats
-from .pools import CHUNK_SECONDS, TaskPool
+from .._input.objective import Objective
+from .pools import TaskPool
 from .remote import Task, perform
 
 # The worker times each call. These are the seconds that we allow besides, for a task's journey, and
@@ -23,15 +20,11 @@ JOURNEY, COLD_START = 0.25, 10.0
 STUCK, LEAST_STUCK = 20, 60.0
 
 
-def is_dask_client(workers: object) -> bool:
-    distributed = sys.modules.get("distributed")
-    return distributed is not None and isinstance(workers, distributed.Client)
-
-
 @dataclass
 class _Call:
     key: Any
     points: int
+    sent: float
     due: float | None = None  # by `monotonic`, once it has begun
 
 
@@ -44,7 +37,7 @@ class ExecutorPool(TaskPool):
         self._calls: dict[Future[Any], _Call] = {}
         self._overrun: set[Future[Any]] = set()
         self._done: SimpleQueue[Future[Any]] = SimpleQueue()
-        self._answers, self._last_start = 0, monotonic()
+        self._answers, self._longest, self._last_start = 0, 0.0, monotonic()
 
     def _running(self) -> int:
         return len(self._calls)
@@ -54,14 +47,17 @@ class ExecutorPool(TaskPool):
         taken = len(self._calls) + len(self._overrun)
         return not self._timeout or taken < (self._width or self._cores)
 
+    def _send(self, task: Task) -> Future[Any]:
+        return self._executor.submit(perform, task)
+
     def _submit(self) -> None:
         started = []
         while self._waiting and self._has_room():
             key, task = self._waiting.popleft()
             assert task.points is not None
             if time.time() <= task.deadline:  # submitting can block
-                started.append(self._executor.submit(perform, task))
-                self._calls[started[-1]] = _Call(key, len(task.points))
+                started.append(self._send(task))
+                self._calls[started[-1]] = _Call(key, len(task.points), monotonic())
         for future in started:  # only now, so that no worker waits for this
             future.add_done_callback(self._done.put)
 
@@ -103,6 +99,7 @@ class ExecutorPool(TaskPool):
             self._overrun.discard(future)
             if call := self._calls.pop(future, None):
                 self._answers += 1
+                self._longest = max(self._longest, monotonic() - call.sent)
                 yield call.key, self._answer(future, call.points)
 
     def _withdraw(self) -> None:
@@ -116,49 +113,3 @@ class ExecutorPool(TaskPool):
     def _announce(self, tasks: list[Task]) -> None:
         for task in tasks:
             self._executor.submit(perform, task)
-
-
-class DaskPool(ExecutorPool):
-    """A call that overruns is cancelled only at the end, or Dask would take its thread for free."""
-
-    def __init__(self, objective: Objective, cores: int, client: Any) -> None:
-        super().__init__(objective, cores, client.get_executor(pure=False), None)
-        self._client = client
-
-    def _evaluate(
-        self, points: Floats, values: list[Value], deadline: float, wanted: Flags | None
-    ) -> None:
-        self.workers()
-        super()._evaluate(points, values, deadline, wanted)
-
-    def workers(self) -> int | None:
-        """Asked anew each time: clusters grow and shrink."""
-        self._width = sum(self._client.nthreads().values()) or None
-        return self._width
-
-    def _answer(self, future: Future[Any], count: int) -> Any:
-        """Dask has by now tried the task on other workers."""
-        try:
-            return future.result()
-        except sys.modules["distributed"].KilledWorker as error:
-            if not self._parcel.objective.catch:
-                raise
-            return [Failed(error)] * count
-
-    def _grace(self) -> float:
-        """Dask cancels running tasks too, and so would lose their values."""
-        return CHUNK_SECONDS + (self._seconds if self._seconds < math.inf else 0.0)
-
-    def _tell_all(self, task: Task, workers: list[str] | None = None) -> dict[str, Any]:
-        return self._client.run(perform, task, workers=workers, on_error="ignore")
-
-    def supply(self, misses: int) -> int:
-        """Hand it to the workers directly. Unlike scattered data, this survives losing them all."""
-        answers = self._tell_all(Task(self._parcel))
-        if lacking := [worker for worker, answer in answers.items() if answer is None]:
-            self._tell_all(Task(self._parcel, enclose=True), lacking)
-        return super().supply(misses) // 2  # in tasks too, if that does not work
-
-    def _announce(self, tasks: list[Task]) -> None:
-        if not self._overrun:  # such a call may hold the GIL, and its worker would never answer
-            self._tell_all(tasks[0])

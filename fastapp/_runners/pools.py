@@ -131,10 +131,6 @@ class TaskPool(Pool):
         """Tasks that have yet to be answered."""
         return len(self._waiting) + self._running()
 
-    def spare(self, width: int) -> int:
-        """How many tasks to queue besides one for each worker, to hide their journey."""
-        return 0
-
     def start(self, key: Any, point: Floats, is_wanted: bool, enclose: bool = False) -> None:
         """Its answer is None if the worker lacked the objective; then start it again, enclosed."""
         task = Task(self._parcel, enclose, point[None].copy(), wanted=np.array([is_wanted]))

@@ -41,7 +41,7 @@ class Parcel:
 
 
 class Stopped(Exception):
-    """Carries an objective's StopIteration, which would end a `map` or a generator on its way."""
+    """Carries an exception that would end what it passes, as StopIteration ends a `map`."""
 
 
 def evaluate(

@@ -1,0 +1,79 @@
+"""A pool that is the caller's Dask client."""
+
+import math
+import sys
+from concurrent.futures import Future
+from typing import Any
+
+from .._input.failures import Failed
+from .._input.objective import Flags, Objective, Value
+from .._input.reals import Floats
+from .actors import Actors
+from .executors import ExecutorPool
+from .pools import CHUNK_SECONDS
+from .remote import Task, perform
+
+
+def is_dask_client(workers: object) -> bool:
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(workers, distributed.Client)
+
+
+class DaskPool(ExecutorPool):
+    """A call that overruns is cancelled only at the end, or Dask would take its thread for free."""
+
+    def __init__(self, objective: Objective, cores: int, client: Any, asynchronous: bool) -> None:
+        super().__init__(objective, cores, client.get_executor(pure=False), None)
+        self._client = client
+        self._actors = Actors(client, self._executor) if asynchronous else None
+
+    def _send(self, task: Task) -> Future[Any]:
+        return self._actors.submit(task) if self._actors else super()._send(task)
+
+    def _evaluate(
+        self, points: Floats, values: list[Value], deadline: float, wanted: Flags | None
+    ) -> None:
+        self.workers()
+        super()._evaluate(points, values, deadline, wanted)
+
+    def workers(self) -> int | None:
+        """Asked anew each time: clusters grow and shrink."""
+        threads = self._client.nthreads()
+        self._width = sum(threads.values()) or None
+        if self._actors:
+            self._actors.follow(threads)
+        return self._width
+
+    def _answer(self, future: Future[Any], count: int) -> Any:
+        """Dask has by now tried the task on other workers."""
+        try:
+            return future.result()
+        except sys.modules["distributed"].KilledWorker as error:
+            if not self._parcel.objective.catch:
+                raise
+            return [Failed(error)] * count
+
+    def _grace(self) -> float:
+        """Dask cancels running tasks too, and so would lose their values."""
+        if self._actors and self._width:  # each then has a thread, and so has begun
+            return math.inf
+        return CHUNK_SECONDS + self._longest
+
+    def close(self) -> None:
+        super().close()
+        if self._actors:
+            self._actors.close()
+
+    def _tell_all(self, task: Task, workers: list[str] | None = None) -> dict[str, Any]:
+        return self._client.run(perform, task, workers=workers, on_error="ignore")
+
+    def supply(self, misses: int) -> int:
+        """Hand it to the workers directly. Unlike scattered data, this survives losing them all."""
+        answers = self._tell_all(Task(self._parcel))
+        if lacking := [worker for worker, answer in answers.items() if answer is None]:
+            self._tell_all(Task(self._parcel, enclose=True), lacking)
+        return super().supply(misses) // 2  # in tasks too, if that does not work
+
+    def _announce(self, tasks: list[Task]) -> None:
+        if not self._overrun:  # such a call may hold the GIL, and its worker would never answer
+            self._tell_all(tasks[0])
