@@ -9,7 +9,7 @@ from .state import SMOOTH
 FORGETTING = 0.4  # of all credit, at a record of full worth
 CHEAP_TURN, COSTLY_TURN = 10.0, 100.0  # evaluations a variable
 MANY = 200.0  # variables; in more, where no finish works, only smoothing gets far
-FEWEST_VARIABLES = 10  # that a late start is reckoned for
+FEWEST_VARIABLES = 16  # that a late start is reckoned for
 
 
 @inner()
