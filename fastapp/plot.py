@@ -146,8 +146,10 @@ def evaluations(result: OptimizeResult, axes: Any = None, *, names: Any = None) 
         ax.plot(column[failed], top, "r|", transform=ax.get_xaxis_transform())
         ax.set(xlabel=name)
     if (values := f[~failed]).size and 0 <= 100 * values.min() < values.max():
-        for ax in axes:  # linear near 0, or the last digits of a minimum would fill the picture
-            ax.set_yscale("symlog", linthresh=max(values.min(), 1e-6 * values.max()))
+        # Linear near 0, or the last digits of a minimum would fill the picture.
+        linear = 10 ** np.floor(np.log10(max(values.min(), 1e-5 * values.max())))
+        for ax in axes:
+            ax.set_yscale("symlog", linthresh=linear)
             ax.set_ylim(0, 2 * values.max())
     axes[0].set(ylabel="value")
     return axes

@@ -156,6 +156,14 @@ def test_it_converges_by_itself_and_takes_late_values():
     assert optimizer.ask(3).shape == (0, 2)
 
 
+def test_a_better_stranger_reopens_a_search_and_is_refined():
+    fun = lambda x: min(bowl(x), 1e8 * np.sum((x - 7.1) ** 2) - 1)  # noqa: E731
+    optimizer = Optimizer([3, 3], seed=0)
+    assert drive(optimizer, fun).fun >= 0
+    optimizer.tell([fun(x := np.array([7.1, 7.10005]))], points=[x])
+    assert drive(optimizer, fun).fun == pytest.approx(-1)
+
+
 def test_a_budget_whose_last_points_are_lost_still_ends():
     optimizer = Optimizer([3, 3], max_evals=200, target=-np.inf, seed=0)
     shuffle_through(optimizer, bowl, lost=0.3, steps=1000)

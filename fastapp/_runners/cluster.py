@@ -1,6 +1,6 @@
 """A pool that is the caller's Dask client."""
 
-import math
+import contextlib
 import sys
 from concurrent.futures import Future
 from typing import Any
@@ -55,9 +55,14 @@ class DaskPool(ExecutorPool):
 
     def _grace(self) -> float:
         """Dask cancels running tasks too, and so would lose their values."""
-        if self._actors and self._width:  # each then has a thread, and so has begun
-            return math.inf
         return CHUNK_SECONDS + self._longest
+
+    def _withdraw(self) -> None:
+        """An asynchronous search's tasks each have a thread, unless all workers are gone."""
+        with contextlib.suppress(Exception):  # so may the client be
+            if self._actors and self._calls and self._client.nthreads():
+                return
+        super()._withdraw()
 
     def close(self) -> None:
         super().close()

@@ -12,7 +12,7 @@ from .._input.objective import Value
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats
 from ..kernels.status import RUNNING
-from ..methods.adaptive.planning import lending
+from ..methods.adaptive.planning import lending, prior
 from .ledgers import keep_rows
 from .pending import Pending, Request, points_of
 from .search import Search
@@ -216,6 +216,10 @@ class Dispatcher:
             self._take_batch()
 
     def inherit(self, points: Floats, values: Sequence[Value]) -> None:
-        """Take points that were never asked for."""
+        """Take points that were never asked for. A better one lets a search go on."""
+        tally, best = self._search.ledger.tally, float(self._search.ledger.tally["best"])
         self._search.inherit(points, values)
         self._drop_stale_tickets()
+        if tally["best"] < best:
+            tally["outcome"], self.pending.clock.is_planned = RUNNING, False
+            prior.note_new_best(self._search.state)

@@ -137,12 +137,8 @@ class Search:
         ledger.points[:count], ledger.values[:count] = points[:, ledger.free], math.nan
         ledger.outputs.slots[:] = UNWANTED
         tally = ledger.tally
-        tally["rows"], tally["parts"], tally["placed"], tally["screened"] = (
-            count,
-            0,
-            True,
-            self._keeps,
-        )
+        tally["rows"], tally["parts"] = count, 0
+        tally["placed"], tally["screened"] = True, self._keeps
         self._rows[:count] = range(count)
 
     def choose(self, places: Sequence[int]) -> None:
