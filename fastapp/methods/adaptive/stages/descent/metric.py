@@ -40,7 +40,7 @@ def learn_diagonal(state: Descent, task: Task) -> None:
 def learn_full(state: Descent, task: Task) -> None:
     """metric <- (I + sum of rank-one terms in z) @ metric, its column norms moved to the radius.
 
-    The rates fall with d as those of CMA-ES do (Hansen's tutorial, eqs. 57 and 58).
+    The rates fall with d as those of CMA-ES do.
     """
     metric, trend, work = state.metric, state.trend, state.work
     dim, pairs, rate = trend.size, state.run.pairs, task.problem.design.full_rate

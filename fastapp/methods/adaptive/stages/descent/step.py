@@ -28,7 +28,7 @@ FASTEST_GROWTH = 0.5  # of the log radius, in one iteration
 def path_rate(pairs: int, dim: int) -> float:
     """The path forgets at this rate: it spans about one direction for each variable.
 
-    This is eq. 55 of Hansen's CMA-ES tutorial (arXiv:1604.00772), with the pairs for mu_eff.
+    It is that of CMA-ES, with the pairs for its effective number of parents.
     """
     pairs = min(pairs, dim + SURPLUS)
     return (pairs + 2.0) / (dim + pairs + 5.0)
@@ -36,7 +36,7 @@ def path_rate(pairs: int, dim: int) -> float:
 
 @inner()
 def _trend_rate(pairs: int, dim: int) -> float:
-    """The trend forgets more slowly, as CMA-ES's rank-one path does (Hansen's tutorial, eq. 56)."""
+    """The trend forgets more slowly, as CMA-ES's rank-one path does."""
     return (4.0 + pairs / dim) / (dim + 4.0 + 2.0 * pairs / dim)
 
 
