@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastapp
-from fastapp import Optimizer, _solve
+from fastapp import Optimizer
+from fastapp._input import known
 
 from .helpers import assert_same_run, bowl, drive, rugged, start_python
 
@@ -106,8 +107,8 @@ def test_a_default_sigma_may_change_between_releases(path, monkeypatch):
         problem = read_problem(*args)
         return problem._replace(scale=2 * problem.scale)
 
-    expected, read_problem = fastapp.solve(rugged, **OPTIONS), _solve.read_problem
-    monkeypatch.setattr(_solve, "read_problem", wider)
+    expected, read_problem = fastapp.solve(rugged, **OPTIONS), known.read_problem
+    monkeypatch.setattr(known, "read_problem", wider)
     assert_same_run(fastapp.solve(rugged, checkpoint=path, **OPTIONS), expected)
 
 

@@ -293,9 +293,8 @@ class Search:
     def _widen(self, rules: Rules) -> None:
         """Go on with longer readings. The method's state cannot, and so begins again."""
         before, plan = self.plan.rules, self.plan._replace(rules=rules)
-        has_begun = bool(
-            before.widths or self.ledger.tally["screened"] or self.ledger.tally["placed"]
-        )
+        is_usual = self.pending is None and not self.note  # so that x0 comes first, and alone
+        has_begun = bool(before.widths or self.ledger.tally["screened"]) or not is_usual
         if before.widths and rules.columns == before.columns:
             self.plan = plan
             return

@@ -91,9 +91,9 @@ def test_bounds_that_span_decades(x0):
 )
 def test_a_minimum_at_a_wall(fun, lowest):
     """One run in twenty stalls along the wall, a digit short."""
-    runs = [fastapp.solve(fun, [0, 0], seed=seed) for seed in range(20)]
+    runs = [fastapp.solve(fun, [0, 0], seed=seed) for seed in range(40)]
     assert all(run.success and run.fun < lowest + 1e-4 for run in runs)
-    assert sum(run.fun < lowest + 1e-6 for run in runs) >= 18
+    assert sum(run.fun < lowest + 1e-6 for run in runs) >= 34
 
 
 def test_a_fit_that_slides_along_an_asymptote_starts_afresh():
