@@ -1,6 +1,5 @@
 """Reading what `Optimizer.tell` is given, and calling the functions that go with it."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -28,7 +27,7 @@ def _rules(search: Search, is_told: bool) -> Rules:
     rules, tally = search.plan.rules, search.ledger.tally
     if is_told == (rules.functions != rules.called):
         return rules
-    if search.nfev or tally["best"] < math.inf:
+    if search.nfev or tally["inherited"]:
         known = "; in place of `known`, tell those points with theirs" * bool(search.note)
         raise ValueError(f"tell() needs {TOLD} at every call or at none{known}")
     require_default(search.plan.method, TOLD)

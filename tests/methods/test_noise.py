@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import fastapp
-from asv_benchmarks import noisy
 from fastapp import Status
 
 NOISES = {
@@ -98,13 +97,3 @@ def test_no_success_while_it_still_creeps_along_a_valley(seed):
     result = fastapp.solve(fun, seed=seed, **options)
     assert result.status is fastapp.Status.MAX_EVALS
     assert result.fun < 18  # it enters the valley at 20
-
-
-def test_noise_as_large_as_f_hides_neither_a_metric_nor_a_narrow_well():
-    for name in ("ellipsoid", "skewed_wells"):
-        values = []
-        for seed in range(9):
-            (true, x0, bounds), rng = noisy.make(name, seed), np.random.default_rng(seed)
-            fun = lambda rows: noisy.disturb(true(rows), "lognormal", rng)  # noqa: B023, E731
-            values.append(true([noisy.run_fastapp(fun, x0, bounds, seed)[0]])[0])
-        assert np.median(values) < 1e-4

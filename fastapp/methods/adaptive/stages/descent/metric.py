@@ -20,7 +20,6 @@ from .state import Descent
 
 LARGEST_GAIN: Any = f32(0.5)  # in one log radius, in one iteration
 FASTEST = 0.3  # rate of the full metric, which must stay far from singular after one update
-NOISY_HASTE = 1.5  # on that rate: noise dilutes what each batch shows
 LONG_TREND = 4.0  # mean square, against that of noise; a longer trend counts for no more
 
 
@@ -44,8 +43,6 @@ def learn_full(state: Descent, task: Task) -> None:
     """
     metric, trend, work = state.metric, state.trend, state.work
     dim, pairs, rate = trend.size, state.run.pairs, task.problem.design.full_rate
-    if state.floor is not None:
-        rate *= NOISY_HASTE
     by_pairs = 0.5 * min(FASTEST, rate * pairs / ((dim + 2.0) ** 2 + pairs))
     mean_square = dot(trend, trend) / dim
     by_trend = 0.25 * rate / ((dim + 1.3) ** 2 + pairs) / max(1.0, mean_square / LONG_TREND)

@@ -25,9 +25,7 @@ RESPONSE = 1.5  # to the contrast, against the path's rate
 RECENCY = 2.0  # the average weighs later centres more, and so forgets the way down
 FEWEST_SAMPLES, MOST_SAMPLES = 10, 40  # that the noise's level is averaged over
 FADED = 1.1  # the fall in its logarithm that shows it to fade with f
-# Under such noise, a difference of this share of f always counts as a signal. The share falls while
-# the descent is held: a wide radius learns the metric, and a narrow one finds the narrow wells.
-FADING_SIGNAL, HALVING = 1.2, 300.0  # the latter in evaluations a variable
+FADING_SIGNAL = 0.7  # of f: under such noise, a difference that always counts as a signal
 FADING_GREED, FADING_THRIFT = 1.4, 3.0  # on beta and PER_PAIR: there, moving beats averaging
 MOVING = 0.3  # of the average's memory that is kept, when it proves to be still going downhill
 SPACING, LEAST_SPACING = 0.06, 60  # between pauses: a share of all the evaluations so far, and more
@@ -85,12 +83,11 @@ def _contrast(state: Descent, floor: Floor, task: Task) -> float:
     """From -1 to 1: whether the other points differ from the centre by more than its repeats do."""
     f = task.readings[:, 0] if task.reading.size else task.values
     middle, count, total = 2 * state.run.pairs, floor.run.repeats + 1, 0
-    share = FADING_SIGNAL / (1.0 + floor.run.held / (HALVING * task.x.size))
     for j in range(middle):
         here, again = f[middle + j % count], f[middle + (j + 1) % count]
         signal, noise = abs(f[j] - here), MARGIN * abs(again - here)
         if _is_fading(floor):
-            noise = min(noise, share * max(abs(here), abs(again)))
+            noise = min(noise, FADING_SIGNAL * max(abs(here), abs(again)))
         total += -1 if signal < noise else 1
     return total / middle
 

@@ -70,8 +70,6 @@ def weigh(state: Descent, task: Task) -> float:
         work.odd[j] = (plus - minus) / total
         bend = (values[2 * j] - middle) + (values[2 * j + 1] - middle)
         work.bends[j] = bend / state.lengths[j]
-        if state.floor is not None:  # one outlier would decide a sum of values, but not of weights
-            work.bends[j] = -(plus + minus)
     double_ranks(work.ranks, work.bends[:pairs])
     for j in range(pairs):
         work.even[j] = -state.scores[work.ranks[j]] * state.path.size / (pairs * state.lengths[j])
