@@ -1,5 +1,6 @@
 """Reading what `Optimizer.tell` is given, and calling the functions that go with it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
