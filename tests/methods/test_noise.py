@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import fastapp
+from asv_benchmarks import noisy
 from fastapp import Status
 
 NOISES = {
@@ -90,10 +91,35 @@ def test_an_active_inequality_leaves_no_bias():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_no_success_while_it_still_creeps_along_a_valley(seed):
+@pytest.mark.parametrize("shot", [False, True])
+def test_no_success_while_it_still_creeps_along_a_valley(seed, shot):
     rng = np.random.default_rng(seed)
-    fun = lambda x: fastapp.functions.rosenbrock(x) + rng.normal(size=len(x))  # noqa: E731
+
+    def fun(x):
+        f = fastapp.functions.rosenbrock(x)
+        return f + rng.normal(size=len(x)) * (0.2 * np.sqrt(f + 1) if shot else 1)
+
     options = {"bounds": [(-2, 2)] * 22, "noisy": True, "vectorized": True, "max_evals": 400_000}
     result = fastapp.solve(fun, seed=seed, **options)
     assert result.status is fastapp.Status.MAX_EVALS
     assert result.fun < 18  # it enters the valley at 20
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_ends_where_noise_that_has_faded_levels_off(seed):
+    rng = np.random.default_rng(seed)
+    fun = lambda x: (fastapp.functions.sphere(x) + 0.1) * rng.lognormal(size=len(x))  # noqa: E731
+    options = {"bounds": [(-6, 6)] * 22, "noisy": True, "vectorized": True, "max_evals": 250_000}
+    result = fastapp.solve(fun, np.full(22, 3.0), seed=seed, **options)
+    assert result.success
+    assert result.x @ result.x < 0.02
+
+
+def test_noise_as_large_as_f_hides_neither_a_metric_nor_a_narrow_well():
+    for name in ("ellipsoid", "skewed_wells"):
+        values = []
+        for seed in range(9):
+            (true, x0, bounds), rng = noisy.make(name, seed), np.random.default_rng(seed)
+            fun = lambda rows: noisy.disturb(true(rows), "lognormal", rng)  # noqa: B023, E731
+            values.append(true([noisy.run_fastapp(fun, x0, bounds, seed)[0]])[0])
+        assert np.median(values) < 1e-4

@@ -20,6 +20,7 @@ from .state import Descent
 
 LARGEST_GAIN: Any = f32(0.5)  # in one log radius, in one iteration
 FASTEST = 0.3  # rate of the full metric, which must stay far from singular after one update
+FADING_HASTE = 1.5  # on that rate, under noise as large as f, which dilutes what each batch shows
 LONG_TREND = 4.0  # mean square, against that of noise; a longer trend counts for no more
 
 
@@ -43,6 +44,7 @@ def learn_full(state: Descent, task: Task) -> None:
     """
     metric, trend, work = state.metric, state.trend, state.work
     dim, pairs, rate = trend.size, state.run.pairs, task.problem.design.full_rate
+    rate *= FADING_HASTE if state.run.fading else 1.0
     by_pairs = 0.5 * min(FASTEST, rate * pairs / ((dim + 2.0) ** 2 + pairs))
     mean_square = dot(trend, trend) / dim
     by_trend = 0.25 * rate / ((dim + 1.3) ** 2 + pairs) / max(1.0, mean_square / LONG_TREND)

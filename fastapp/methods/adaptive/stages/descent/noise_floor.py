@@ -10,11 +10,12 @@ Noise that fades with f has no floor: a wide radius would add as much of it as o
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY
 from ..task import GAINED, Task
 from .state import Descent, Floor
-from .step import path_rate, set_pairs
+from .step import fold, path_rate, set_pairs
 
 SHARE = 24  # pairs for each two repeats of the centre
 PER_PAIR = 70.0  # evaluations on the floor that earn the batch another pair
@@ -25,21 +26,23 @@ RESPONSE = 1.5  # to the contrast, against the path's rate
 RECENCY = 2.0  # the average weighs later centres more, and so forgets the way down
 FEWEST_SAMPLES, MOST_SAMPLES = 10, 40  # that the noise's level is averaged over
 FADED = 1.1  # the fall in its logarithm that shows it to fade with f
-FADING_SIGNAL = 0.7  # of f: under such noise, a difference that always counts as a signal
+AS_LARGE = -1.2  # the logarithm of its ratio to f: about -0.6 if lognormal, -1.9 at a fifth of f
+# Under such noise, a difference of this share of f always counts as a signal. The share falls while
+# the descent is held: a wide radius learns the metric, and a narrow one finds the narrow wells.
+FADING_SIGNAL, HALVING = 1.2, 300.0  # the latter in evaluations a variable
+LEAST_SIGNAL = 0.45  # below about 0.4, lognormal noise alone would keep the radius contracting
 FADING_GREED, FADING_THRIFT = 1.4, 3.0  # on beta and PER_PAIR: there, moving beats averaging
 MOVING = 0.3  # of the average's memory that is kept, when it proves to be still going downhill
+# The mean square of the heading is 1 where f is flat, and about 0.15 around a minimum. Above this,
+# a descent may stay for so many more evaluations a variable.
+TRAVEL, OVERTIME = 0.35, 4000.0
 SPACING, LEAST_SPACING = 0.06, 60  # between pauses: a share of all the evaluations so far, and more
-
-
-@inner()
-def _is_fading(floor: Floor) -> bool:
-    return floor.run.level < floor.run.loudest - FADED
 
 
 @inner()
 def _size_batch(state: Descent, floor: Floor, task: Task) -> None:
     run, most = floor.run, state.z.shape[0]
-    greed, thrift = (FADING_GREED, FADING_THRIFT) if _is_fading(floor) else (1.0, 1.0)
+    greed, thrift = (FADING_GREED, FADING_THRIFT) if state.run.fading else (1.0, 1.0)
     pairs = max(run.fewest, int(min(run.held / (thrift * PER_PAIR), most)))
     pairs = min(pairs, most - 1 - most // SHARE)
     run.repeats = max(2 + 2 * (pairs // SHARE), 2 * (run.fewest - pairs))
@@ -71,11 +74,17 @@ def begin(state: Descent, floor: Floor, task: Task) -> None:
 def _measure_noise(state: Descent, floor: Floor, task: Task) -> None:
     run, middle = floor.run, 2 * state.run.pairs
     for j in range(middle, middle + run.repeats):
-        noise = abs(task.values[j + 1] - task.values[j])
+        one, other = task.values[j], task.values[j + 1]
+        noise = abs(one - other)
         if 0.0 < noise < math.inf:
             run.samples += 1
-            run.level += (math.log(noise) - run.level) / min(run.samples, MOST_SAMPLES)
+            rate, size = 1.0 / min(run.samples, MOST_SAMPLES), max(abs(one), abs(other))
+            run.level += rate * (math.log(noise) - run.level)
+            run.relative += rate * (math.log(noise / size) - run.relative)
             run.loudest = max(run.loudest, run.level if run.samples > FEWEST_SAMPLES else -math.inf)
+        if one * other < 0.0:  # noise in proportion to f keeps its sign
+            run.loudest = -math.inf
+    state.run.fading = run.level < run.loudest - FADED
 
 
 @inner()
@@ -83,11 +92,12 @@ def _contrast(state: Descent, floor: Floor, task: Task) -> float:
     """From -1 to 1: whether the other points differ from the centre by more than its repeats do."""
     f = task.readings[:, 0] if task.reading.size else task.values
     middle, count, total = 2 * state.run.pairs, floor.run.repeats + 1, 0
+    share = max(FADING_SIGNAL / (1.0 + floor.run.held / (HALVING * task.x.size)), LEAST_SIGNAL)
     for j in range(middle):
         here, again = f[middle + j % count], f[middle + (j + 1) % count]
         signal, noise = abs(f[j] - here), MARGIN * abs(again - here)
-        if _is_fading(floor):
-            noise = min(noise, FADING_SIGNAL * max(abs(here), abs(again)))
+        if state.run.fading:
+            noise = min(noise, share * max(abs(here), abs(again)))
         total += -1 if signal < noise else 1
     return total / middle
 
@@ -100,12 +110,13 @@ def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
     _measure_noise(state, floor, task)
     run.contrast += (_contrast(state, floor, task) - run.contrast) / MEMORY
     on_floor = run.contrast < LEVEL
-    state.run.drift = 0.0 if on_floor and _is_fading(floor) else run.drift
+    state.run.drift = 0.0 if on_floor and state.run.fading else run.drift
     if on_floor:
         run.held, state.run.stalled = run.held + rows, 0
     else:
         run.held *= 1.0 - rate * (run.contrast - LEVEL)
     share = RECENCY * rows / (RECENCY * rows + run.held)
+    fold(floor.heading, share / RECENCY, state)
     lift = math.exp(-rate * min(run.contrast, 0.0))
     for i in range(center.size):
         mean = floor.mean[i] + share * (center[i] - floor.mean[i])
@@ -119,7 +130,7 @@ def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
 @inner()
 def resume(state: Descent, floor: Floor, task: Task) -> None:
     run = task.run
-    floor.run.held *= MOVING if run.resume == GAINED and not _is_fading(floor) else 1.0
+    floor.run.held *= MOVING if run.resume == GAINED and not state.run.fading else 1.0
     state.run.pause_by = run.spent + int(SPACING * (run.elapsed + run.spent)) + LEAST_SPACING
 
 
@@ -127,6 +138,10 @@ def resume(state: Descent, floor: Floor, task: Task) -> None:
 def ending(state: Descent, floor: Floor, task: Task, own: int) -> int:
     """Now and then, and at its end, a descent offers its average. `own` is what it found itself."""
     task.run.support = floor.run.held
-    if own != GOING or floor.run.held > task.run.patience:
+    # Along a shallow valley, all its batches together show a slope that no assessment can.
+    dim, heading = task.x.size, floor.heading
+    needs_more_pairs = state.run.fading and floor.run.relative > AS_LARGE  # as a restart has
+    is_travelling = dot(heading, heading) > TRAVEL * dim and not needs_more_pairs
+    if own != GOING or floor.run.held > task.run.patience + is_travelling * OVERTIME * dim:
         return RAN_AWAY if own == RAN_AWAY else PROMISING
     return PAUSED if task.run.spent > state.run.pause_by else GOING

@@ -31,6 +31,7 @@ class Work(Struct):
 class Floor(Struct):
     run: Record
     mean: Floats  # of the recent centres
+    heading: Singles  # a path that remembers as long as the mean does
 
 
 class Lagrangian(Struct):
@@ -63,13 +64,14 @@ def _new_floor(dim: int) -> Floor:
         contrast=0.0,
         held=0.0,  # evaluations on the floor; they fade while it is clear of it
         level=0.0,  # the logarithm of the noise at the centre, averaged
+        relative=0.0,  # and of its ratio to f
         loudest=-math.inf,  # the highest that has been, in any descent
         samples=0,  # of the noise, in this one
         drift=0.0,  # the descent's own
         fewest=0,  # pairs
         repeats=0,  # of the centre, in the next batch
     )
-    return Floor(run, zeros(dim))
+    return Floor(run, zeros(dim), zeros(dim, dtype=np.float32))
 
 
 def new(shape: Shape) -> Descent:
@@ -90,6 +92,7 @@ def new(shape: Shape) -> Descent:
             path_variance=0.0,  # of one component of a path that is pure noise
             log_step=0.0,  # the step, against the weighted mean's own
             holding=False,
+            fading=False,  # whether there is noise that falls with f
             polishing=False,  # if so it has no rival, and wants all the digits
             fall=0.0,  # log of the contraction since its last tenfold
             slow=0.0,  # path lifetimes since then

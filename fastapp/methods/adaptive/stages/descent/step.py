@@ -69,7 +69,8 @@ def weigh(state: Descent, task: Task) -> float:
         plus, minus = state.weights[work.ranks[2 * j]], state.weights[work.ranks[2 * j + 1]]
         work.odd[j] = (plus - minus) / total
         bend = (values[2 * j] - middle) + (values[2 * j + 1] - middle)
-        work.bends[j] = bend / state.lengths[j]
+        # Under noise as large as f, one outlier would decide a sum of values, but not of weights.
+        work.bends[j] = -(plus + minus) if state.run.fading else bend / state.lengths[j]
     double_ranks(work.ranks, work.bends[:pairs])
     for j in range(pairs):
         work.even[j] = -state.scores[work.ranks[j]] * state.path.size / (pairs * state.lengths[j])
@@ -107,8 +108,10 @@ def _reduce(state: Descent) -> None:
 
 
 @inner()
-def _fold(path: Singles, rate: float, pull: Singles, unit: float) -> None:
-    """Average a direction into a path, so that noise keeps its variance."""
+def fold(path: Singles, rate: float, state: Descent) -> None:
+    """Average the last direction into a path, so that noise keeps a variance of 1."""
+    pull, odd = state.work.pull, state.work.odd[: state.run.pairs]
+    unit = 1.0 / math.sqrt(max(dot(odd, odd), 1e-30))
     old, new = np.float32(1.0 - rate), np.float32(unit * math.sqrt(rate * (2.0 - rate)))
     for i in range(path.size):
         path[i] = muladd(old, path[i], new * pull[i])
@@ -136,9 +139,8 @@ def _move(state: Descent, task: Task, rate: float) -> None:
         work.pull[i] -= pressed * work.pull[i]
         work.gain[i] = pressed * np.float32(-0.5 * rate)
 
-    unit = 1.0 / math.sqrt(max(dot(odd, odd), 1e-30))  # makes noise a standard normal
-    _fold(state.path, rate, work.pull, unit)
-    _fold(state.trend, _trend_rate(run.pairs, dim), work.pull, unit)
+    fold(state.path, rate, state)
+    fold(state.trend, _trend_rate(run.pairs, dim), state)
     run.path_variance = (1.0 - rate) ** 2 * run.path_variance + rate * (2.0 - rate)
 
 
