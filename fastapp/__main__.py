@@ -1,4 +1,4 @@
-"""The command line: a demonstration, and the paper's experiments."""
+"""The command line: a demonstration, compiling ahead of time, and the paper's experiments."""
 
 import argparse
 import time
@@ -7,6 +7,7 @@ from pathlib import Path
 from . import functions, solve
 from ._paper.experiments import TARGET, on_sphere
 from ._paper.report import reproduce
+from ._precompile import cache_folder, precompile
 
 
 def _demonstrate(dim: int = 500) -> bool:
@@ -35,7 +36,9 @@ def _main() -> None:
     parser = argparse.ArgumentParser(
         "python -m fastapp", description="With no command, minimize a function of 500 variables."
     )
-    paper = parser.add_subparsers(dest="command").add_parser(
+    commands = parser.add_subparsers(dest="command")
+    commands.add_parser("compile", help="fill the cache for every option, so that no search waits")
+    paper = commands.add_parser(
         "paper", help="redo the paper's experiments; write pictures and a table"
     )
     paper.add_argument("--quick", action="store_true", help="d = 2 and 50 only, with fewer seeds")
@@ -46,6 +49,12 @@ def _main() -> None:
             reproduce(options.out, options.quick)
         except (ImportError, OSError) as error:
             parser.exit(1, f"{error}\n")
+    elif options.command == "compile":
+        if not (folder := cache_folder()):
+            parser.exit(1, "No folder can hold the cache; set NUMBA_CACHE_DIR to one that can.\n")
+        for done, count in precompile():
+            print(f"\rCompiled {done} of {count} kinds of search.", end="", flush=True)
+        print(f"\nThe cache is in {folder}.")
     elif not _demonstrate():
         parser.exit(1)
 

@@ -9,7 +9,15 @@ import pytest
 
 from .helpers import ROOT
 
-LAYERS = ("_input", "kernels", "methods", "_search", "_checkpoint", "_runners")  # lowest first
+LAYERS = (
+    "_host",
+    "_input",
+    "kernels",
+    "methods",
+    "_search",
+    "_checkpoint",
+    "_runners",
+)  # lowest first
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "fastapp").rglob("*.py")

@@ -14,7 +14,8 @@ from distributed import Client, LocalCluster
 from numba import njit, objmode
 
 import fastapp
-from fastapp._runners import compiled, cores, remote
+from fastapp._host import cores
+from fastapp._runners import compiled, remote
 from fastapp._runners.sharing import Sharing
 
 from .helpers import METHODS, assert_same_run, bowl, rugged, rugged_rows, start_python

@@ -1,7 +1,6 @@
 """A checkpoint's place on disk: one writer at a time, and each write atomic."""
 
 import contextlib
-import errno
 import os
 import stat
 import sys
@@ -10,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-_TAKEN = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+from .._host.locks import try_lock
 
 # A system lock belongs to a process. Unlike flock's, it is not kept alive by forked workers that
 # outlive a killed job, but it does not keep this process's own threads apart.
@@ -32,25 +31,10 @@ def has_content(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
 
 
-def _try_lock(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno not in _TAKEN  # a file system without locks must still take saves
-    return True
-
-
 def _acquire(lock: Path) -> IO[bytes] | None:
     while True:
         file = lock.open("ab")
-        if not _try_lock(file.fileno()):
+        if not try_lock(file.fileno()):
             file.close()
             return None
         with contextlib.suppress(FileNotFoundError):

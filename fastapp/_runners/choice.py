@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from scipy.optimize import OptimizeWarning
 
+from .._host.cores import cores
 from .._input.objective import Evaluate, Objective
 from .._search.plan import Plan
 from .._search.search import Search
@@ -16,7 +17,6 @@ from ..methods import Adaptive
 from .asynchronous import AsynchronousRunner
 from .cluster import DaskPool, is_dask_client
 from .compiled import CompiledRunner
-from .cores import cores
 from .executors import ExecutorPool
 from .interpreted import PythonRunner
 from .linking import link, may_share, without_gil

@@ -17,6 +17,7 @@ from ..kernels.engine import loop
 from ..kernels.engine.checking import WrongShape
 from ..kernels.engine.ledger import MOST_PARTS
 from ..kernels.engine.returns import WrongDerivative, WrongLength, WrongResiduals
+from ..kernels.engine.threads import assist
 from ..kernels.glue.jit import bind, kind_of
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
@@ -52,14 +53,17 @@ class CompiledRunner:
         like = np.empty((0, 0) if objective.vectorized else 0)
         self._tail = ((objective.fun, objective.args, checks, *objective.jac), like, board)
         self._sharing = Sharing(updates_are_shared=search.plan.batch_size is not None)
+        self._head_start = np.zeros(1) if threads > 1 else None
         self._failures: list[BaseException] = []
         self._started: list[threading.Thread] = []  # the alarm, then any helpers
 
         given = (*search.code[:3], search.state, search.ledger, *self._tail)
         propose, update, *shared = map(kind_of, given)
-        self._lead = bind(loop.lead, propose, update, *shared, types.int64)
+        self._lead = bind(
+            loop.lead, propose, update, *shared, kind_of(self._head_start), types.int64
+        )
         if threads > 1:
-            self._assist = bind(loop.assist, propose, *shared, types.int64)
+            self._assist = bind(assist, propose, *shared, types.int64)
 
     def __enter__(self) -> Self:
         return self
@@ -139,7 +143,8 @@ class CompiledRunner:
         board[cell.PAUSE] = 0
         board[cell.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * FIRST_SLICE)
         try:
-            self._lead(*search.code[:3], search.state, search.ledger, *self._tail, until)
+            given = *search.code[:3], search.state, search.ledger, *self._tail
+            self._lead(*given, self._head_start, until)
             if self._failures:
                 raise self._failures[0]
         except WrongLength:

@@ -1,9 +1,8 @@
 """The machine code that a search runs on, found once for each kind of state."""
 
-import contextlib
 import functools
-import sys
 from collections.abc import Callable
+from itertools import starmap
 from typing import Any, NamedTuple
 
 from numba import types
@@ -11,10 +10,9 @@ from numba import types
 from ..kernels.engine import stepping
 from ..kernels.engine.archive import list_minima
 from ..kernels.engine.ledger import expand, verdict
-from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of, needs_compiling
+from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of
 from ..kernels.glue.pointer import pointer
-
-NOTICE = "fastapp: compiling for this kind of search, for up to half a minute; it is then cached."
+from ..methods.base import kernels_of
 
 
 class Machinery(NamedTuple):
@@ -26,22 +24,14 @@ class Machinery(NamedTuple):
     verdict: Callable[..., int]
 
 
-def _is_terminal() -> bool:
-    with contextlib.suppress(AttributeError, ValueError):  # there may be no stream, or a closed one
-        return sys.stderr.isatty()
-    return False
-
-
 @functools.cache
-def machinery(propose: Any, update: Any, work: Any, state: Any, ledger: Any) -> Machinery:
-    """For a method's kernels, and the types of a state and a ledger."""
+def machinery(method: Any, state: Any, ledger: Any) -> Machinery:
+    """For a method's class, and the types of a state and a ledger."""
     if DISABLED:
-        return Machinery(propose, update, work, stepping.ask, stepping.tell, verdict)
-    index, rows, (vector, table) = types.int64, types.int64[::1], DOUBLES
-    if needs_compiling(update, (state, ledger)) and _is_terminal():
-        print(NOTICE, file=sys.stderr, flush=True)
-    propose = pointer(propose, (state, ledger, index, index, table))
-    update, work = pointer(update, (state, ledger)), work and pointer(work, (state, ledger, index))
+        kernels = method._propose, method._update, method._work
+        return Machinery(*kernels, stepping.ask, stepping.tell, verdict)
+    rows, (vector, table) = types.int64[::1], DOUBLES
+    propose, update, work, *_ = *starmap(pointer, kernels_of(method, state, ledger)), None
     # Those of the report too, so that no Ctrl-C has to wait for them.
     bind(expand, vector, vector, ledger)
     bind(list_minima, table, vector, ledger, vector, types.float64, vector)

@@ -70,7 +70,7 @@ class Search:
         self._idle = True  # whether the open batch may need no evaluation
         self._keeps, self._may_be_ranks = plan.rules.keeps, isinstance(method, Adaptive)
         kinds = kind_of(self.state), kind_of(ledger)
-        self.code = machinery(method._propose, method._update, method._work, *kinds)
+        self.code = machinery(type(method), *kinds)
 
     def evaluate_by(self, objective: Objective) -> None:
         self.checks, self.vectorized = objective.checks, objective.vectorized

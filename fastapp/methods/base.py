@@ -2,8 +2,11 @@
 
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from numba import int64
+
 from ..kernels.engine.ledger import Ledger
-from ..kernels.glue.jit import Floats
+from ..kernels.glue.building import Unit
+from ..kernels.glue.jit import DOUBLES, Floats
 
 
 class Setup(NamedTuple):
@@ -57,3 +60,13 @@ class Method(Protocol):
 
     def _wrong_variable(self, state: Any) -> int | None:
         """One in which the user's derivative has proved not to be that of the values."""
+
+
+def kernels_of(method: Any, state: Any, ledger: Any) -> list[Unit]:
+    """Its `_propose`, `_update` and any `_work`, for a state and a ledger of these types."""
+    units = [
+        (method._propose, (state, ledger, int64, int64, DOUBLES[1])),
+        (method._update, (state, ledger)),
+        (method._work, (state, ledger, int64)),
+    ]
+    return [unit for unit in units if unit[0]]

@@ -1,8 +1,8 @@
 """The distinct minima found so far, which the ledger keeps in order of value."""
 
 from ..glue.jit import Floats, inner, kernel
-from ..numerics.placing import copy
-from .ledger import Ledger, expand
+from ..glue.machine import copy
+from .ledger import Core, Ledger, expand
 
 DISTINCT = 2e-3  # minima differ by this many scales in some variable
 
@@ -17,14 +17,14 @@ def distance(a: Floats, b: Floats, scale: Floats) -> float:
 
 
 @inner()
-def _shift(ledger: Ledger, to: int, source: int) -> None:
+def _shift(ledger: Core, to: int, source: int) -> None:
     copy(ledger.minima[to], ledger.minima[source])
     ledger.depths[to], ledger.located[to] = ledger.depths[source], ledger.located[source]
 
 
 @inner()
 def enter(
-    ledger: Ledger, x: Floats, scale: Floats, value: float, accuracy: float, located: bool
+    ledger: Core, x: Floats, scale: Floats, value: float, accuracy: float, located: bool
 ) -> bool:
     """Enter a point, in place of any worse entry for its basin. Returns whether new."""
     tally, depths = ledger.tally, ledger.depths

@@ -7,6 +7,7 @@ from numba import types
 
 from ..glue.ieee import math
 from ..glue.jit import Floats, Ints, by_type, inner
+from ..glue.machine import window
 from ..glue.pointer import call
 from .board import ASKED, RETURNED, WHICH
 from .ledger import Ledger, expand
@@ -16,41 +17,64 @@ class WrongShape(Exception):
     """Constraint board[WHICH] returned board[RETURNED] values for board[ASKED] points."""
 
 
-def _as_array(result: Any) -> Floats:
+def _as_array(result: Any, spare: Floats) -> Floats:
+    """Contiguous doubles. `spare` has room for one."""
     raise NotImplementedError
 
 
 @by_type(_as_array, allocates=True)
-def _(result: Any) -> Any:
-    if isinstance(result, types.Array):
-        return (lambda result: result) if result.ndim else lambda result: np.full(1, result.item())
+def _(result: Any, spare: Any) -> Any:
+    def from_number(result: Any, spare: Any) -> Any:
+        spare[0] = result
+        return spare
+
     if isinstance(result, types.BaseTuple | types.List):
-        return lambda result: np.array(result, np.float64)
-    return lambda result: np.full(1, result, np.float64)
+        return lambda result, spare: np.array(result, np.float64)
+    if not isinstance(result, types.Array):
+        return from_number
+    if result.ndim == 0:
+        return lambda result, spare: _as_array(result.item(), spare)
+    if result.layout == "C" and result.dtype == types.float64:
+        return lambda result, spare: result
+    return lambda result, spare: np.ascontiguousarray(result.astype(np.float64))
+
+
+@inner()
+def _expand_rows(x: Floats, ledger: Ledger, first: int) -> int:
+    dim = ledger.template.size
+    for j in range(x.size // dim):
+        expand(window(x, j * dim, dim), ledger.points[first + j], ledger)
+    return x.size // dim
+
+
+@inner()
+def _store(
+    given: Floats, readings: Floats, place: tuple[int, int], columns: Ints, which: int
+) -> bool:
+    """`place` is the first row and their number. Returns whether the size fits."""
+    result, (first, rows) = window(given, 0, given.size), place
+    width, failed = columns[which + 1] - columns[which], result.size == 1 or result.size == rows
+    for k in range(result.size):
+        failed &= not math.isfinite(result[k])
+    is_whole = result.size == rows * width  # or else one NaN stands for all of a point's values
+    for j in range(rows if is_whole or failed else 0):
+        for k in range(width):
+            readings[first + j, columns[which] + k] = result[j * width + k if is_whole else j]
+    return is_whole or failed
 
 
 @inner(allocates=True)
 def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> None:
     fun, args, which, columns = link
     assert ledger.constraints is not None
-    x = np.empty_like(like)  # its own, to change or keep
-    rows = x.reshape(-1, x.shape[-1])
-    for j in range(rows.shape[0]):
-        expand(rows[j], ledger.points[row + j], ledger)
-    result = _as_array(call(fun, (x, *args)))
-    first, width = columns[which], columns[which + 1] - columns[which]
-    readings = ledger.constraints.readings[row : row + len(rows), first : first + width]
-    by_rows, failed = x.ndim == 1 or len(result) == len(rows), result.size in (1, len(rows))
-    for value in result.flat:
-        failed &= not math.isfinite(value)
-    if by_rows and result.size == readings.size:
-        for k, value in enumerate(result.flat):
-            readings[k // width, k % width] = value
-    elif by_rows and failed:  # one NaN stands for all of a point's values
-        for j, value in enumerate(result.flat):
-            readings[j] = value
-    else:
-        board[RETURNED], board[ASKED], board[WHICH] = result.size, len(rows), which
+    x = np.empty(like.shape)  # its own, to change or keep
+    rows = _expand_rows(x, ledger, row)
+    result = _as_array(call(fun, (x, *args)), window(ledger.constraints.exact, row, 1))
+    is_by_rows = x.ndim == 1 or len(result) == rows
+    if not (
+        is_by_rows and _store(result, ledger.constraints.readings, (row, rows), columns, which)
+    ):
+        board[RETURNED], board[ASKED], board[WHICH] = result.size, rows, which
         raise WrongShape
 
 

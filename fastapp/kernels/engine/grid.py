@@ -3,10 +3,9 @@
 import numpy as np
 
 from ..glue.jit import Floats, Ints, Record, inner, kernel
-from ..glue.machine import bits
+from ..glue.machine import bits, copy
 from ..glue.struct import Struct, record, zeros
 from ..numerics.normal import stream
-from ..numerics.placing import copy
 
 MOST_SLOTS, MOST_NUMBERS = 2**17, 2**21
 STALE = 100_000  # recalled rows in a row, after which the search has nowhere new to go

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..glue.ieee import math
 from ..glue.jit import Array, Floats, Ints, Record, inner, kernel, lane
+from ..glue.machine import copy
 from ..glue.struct import Struct, record, records
-from ..numerics.placing import copy
 from ..numerics.weighting import argmin
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
 from .constraints import UNFIT, Constraints, complete, decompress, is_refused, violation
@@ -26,8 +26,11 @@ REFUSALS, FREE_REFUSALS = 10.0, 100_000  # for each evaluation of the budget, an
 WITNESSES = 7  # rows that one is chosen from
 
 
-class Ledger(Struct):
-    """Methods see only the free variables; `expand` puts the fixed ones back."""
+class Core(Struct):
+    """What every ledger has. Code that is compiled for this can be called with any of them.
+
+    Methods see only the free variables; `expand` puts the fixed ones back.
+    """
 
     tally: Record
     limits: Record
@@ -49,6 +52,9 @@ class Ledger(Struct):
     log: Floats  # a row of (f, violation, *x) an evaluation, or no rows
     known: Ints  # the sorted keys of points that were evaluated elsewhere
     outputs: Outputs
+
+
+class Ledger(Core):
     constraints: Constraints | None
     grid: Grid | None
     noise: Record | None  # the standard error of tally.best, which is then a mean

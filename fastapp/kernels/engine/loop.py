@@ -1,144 +1,18 @@
-"""The compiled loop: propose, evaluate, update, on one thread or several.
+"""The compiled loop: propose, evaluate, update.
 
 The method and the objective arrive as function pointers, so the loop is compiled once for each
 signature and cached; a new objective does not recompile it.
-
-Threads meet on the `board`. The leader announces a batch by raising EPOCH. Each helper claims its
-own share, and the leader takes any share still unclaimed when it has finished its own, so a helper
-that is late or asleep delays nobody. A share is a run of rows; or, where the method has cut the
-batch into parts, some of those with their jobs. No result depends on the thread.
 """
 
 from typing import Any
 
-from ..glue.jit import Floats, Ints, inner, kernel
-from ..glue.machine import give_way, load, raise_to, store
-from ..glue.pointer import call
-from ..numerics.placing import clip
+from ..glue.jit import Floats, Ints, kernel
 from ..status import RUNNING
-from .board import (
-    BY_PARTS,
-    CHEAP,
-    CLAIMED,
-    DISMISSED,
-    EPOCH,
-    FINISHED,
-    HEAD_START,
-    LINE,
-    SHARE_FROM,
-    STRIDE,
-    THREADS,
-)
-from .evaluation import evaluate, is_paused, keep_part, new_strip, recover
-from .ledger import NO_JOB, Ledger, all_known, verdict
+from .board import SHARE_FROM
+from .evaluation import evaluate, is_paused, new_strip, recover
+from .ledger import Ledger, all_known, verdict
 from .stepping import step
-
-PATIENT_SPINS = 20_000
-# Threads can share whole parts evenly if each gets so many, and none is over this much of a share.
-FEWEST_PARTS, LARGEST_PART = 4, 0.7
-LARGE_PART = 0.2  # of a share
-# A helper must first fetch the state from the leader's cache, so the leader takes a few rows more.
-STEP, MOST_HEAD_START = 0.25, 16.0  # rows
-IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
-
-
-@inner()
-def _rows(size: int, share: int, board: Ints) -> tuple[int, int]:
-    """The rows of one share. Cuts are even, which keeps a mirrored pair on one thread."""
-    shares, extra = board[THREADS], min(board[HEAD_START], size // 4)
-    first, last = (
-        extra + (size - extra) * share // shares,
-        extra + (size - extra) * (share + 1) // shares,
-    )
-    return min(first + first % 2, size) * (share > 0), min(last + last % 2, size)
-
-
-@inner()
-def _is_left(board: Ints, share: int, epoch: int) -> bool:
-    """Claim a share that no helper has; else wait until it is finished."""
-    spins = 0
-    while load(board, FINISHED + STRIDE * share) < epoch:
-        if spins == 0 and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
-            return True
-        spins += 1
-        if spins > PATIENT_SPINS:  # the helper may be waiting for this very core
-            give_way()
-    return False
-
-
-@inner()
-def _claim_next(board: Ints, share: int, seen: int) -> int:
-    """Wait for a batch after epoch `seen`, and claim this share. Returns its epoch, or else 0."""
-    for _ in range(IDLE_SPINS):
-        epoch = load(board, EPOCH)
-        if epoch == DISMISSED:
-            break
-        if epoch > seen and raise_to(board, CLAIMED + STRIDE * share, epoch) < epoch:
-            return epoch
-        seen = epoch
-    return 0
-
-
-@inner()
-def _has_even_parts(ledger: Ledger, shares: int) -> bool:
-    largest = 0
-    for k in range(ledger.tally.parts):
-        largest = max(largest, ledger.parts[k].last - ledger.parts[k].first)
-    many = ledger.tally.parts >= FEWEST_PARTS * shares
-    return many and largest * shares <= LARGEST_PART * ledger.tally.rows
-
-
-@inner()
-def _claim_part(
-    ledger: Ledger, board: Ints, share: int, epoch: int, position: int
-) -> tuple[int, int]:
-    """Claim the next part from this position. Returns the position to go on from, and it or -1.
-
-    A share takes its own parts from the front, then the others' from their far ends. It does so
-    for the large ones first, so that the small ones can even out the loads.
-    """
-    count, shares, rows = ledger.tally.parts, board[THREADS], ledger.tally.rows
-    for turn in range(position // count, 2 * shares):
-        own, home = turn % shares == 0, (share + turn) % shares
-        for place in range(max(position - turn * count, 0), count):
-            k = place if own else count - 1 - place
-            part = ledger.parts[k]
-            is_large = (part.last - part.first) * shares > LARGE_PART * rows
-            if is_large == (turn < shares) and part.home % shares == home:
-                if raise_to(board, board.size - LINE * (k + 1), epoch) < epoch:
-                    return turn * count + place + 1, k
-                break
-    return 0, -1
-
-
-@inner(allocates=True)
-def _do_share(
-    propose: Any,
-    work: Any,
-    state: Any,
-    ledger: Ledger,
-    calls: Any,
-    like: Floats,
-    spare: Floats,
-    board: Ints,
-    share: int,
-    epoch: int,
-) -> Floats:
-    """Returns the strip to use next."""
-    if work is None or not board[BY_PARTS]:
-        rows = _rows(ledger.tally.rows, share, board)
-        return evaluate(propose, state, ledger, calls, like, spare, board, rows)
-    strip, (position, k) = spare, _claim_part(ledger, board, share, epoch, 0)
-    while k >= 0:
-        part = ledger.parts[k]
-        rows, values = (part.first, part.last), ledger.values[part.first : part.last]
-        if not all_known(values):
-            strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
-        if work is not None and part.job != NO_JOB and all_known(values):
-            keep_part(propose, state, ledger, part.first, part.last)
-            call(work, (state, ledger, part.job))
-        position, k = _claim_part(ledger, board, share, epoch, position)
-    return strip
+from .threads import share_batch
 
 
 @kernel(allocates=True)
@@ -151,48 +25,21 @@ def lead(
     calls: Any,
     like: Floats,
     board: Ints,
+    head_start: Floats | None,
     until: int,
 ) -> None:
-    """Iterate until a verdict, iteration `until`, a wait for Python, or PAUSE, even in a batch."""
-    tally, strip, head_start = ledger.tally, new_strip(ledger, like), float(board[HEAD_START])
+    """Iterate until a verdict, iteration `until`, a wait for Python, or PAUSE, even in a batch.
+
+    Without helpers `head_start` is None, and their code is not compiled.
+    """
+    tally, strip = ledger.tally, new_strip(ledger, like)
     while tally.nit < until and verdict(ledger) == RUNNING:
         if tally.waiting or is_paused(board):
             return
-        shared = tally.rows >= board[SHARE_FROM]
-        by_parts = shared and board[CHEAP] != 0 and tally.parts > 1
-        by_rows = shared and not (by_parts and _has_even_parts(ledger, board[THREADS]))
-        if not shared:
+        if head_start is not None and tally.rows >= board[SHARE_FROM]:
+            strip = share_batch(propose, work, state, ledger, calls, like, strip, board, head_start)
+        else:
             strip = evaluate(propose, state, ledger, calls, like, strip, board, (0, tally.rows))
-        for mode in range(1 - by_rows, 1 + by_parts):  # after the rows, only the jobs are left
-            epoch, board[BY_PARTS], board[HEAD_START] = board[EPOCH] + 1, mode, int(head_start)
-            store(board, EPOCH, epoch)
-            for share in range(board[THREADS]):
-                if share == 0 or _is_left(board, share, epoch):
-                    strip = _do_share(
-                        propose, work, state, ledger, calls, like, strip, board, share, epoch
-                    )
-                if share == 0:
-                    is_first = load(board, FINISHED + STRIDE) < epoch
-            head_start = clip(head_start + (STEP if is_first else -STEP), 0.0, MOST_HEAD_START)
         if all_known(ledger.values[: tally.rows]):
             recover(propose, state, ledger)
             step(update, work, state, ledger)
-
-
-@kernel(allocates=True)
-def assist(
-    propose: Any,
-    work: Any,
-    state: Any,
-    ledger: Ledger,
-    calls: Any,
-    like: Floats,
-    board: Ints,
-    share: int,
-) -> None:
-    """Work on one share of each batch; return when none has come for a while."""
-    strip, epoch = new_strip(ledger, like), _claim_next(board, share, 0)
-    while epoch:
-        strip = _do_share(propose, work, state, ledger, calls, like, strip, board, share, epoch)
-        store(board, FINISHED + STRIDE * share, epoch)
-        epoch = _claim_next(board, share, epoch)

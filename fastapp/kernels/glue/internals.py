@@ -19,7 +19,7 @@ REQUIRED: Names = {
     " get_abi_sizeof get_data_type make_array populate_array",
     "callconv:CPUCallConv": "call_function get_function_type return_status_propagate",
     "callconv:Status": "is_error",
-    "cgutils": "alloca_once get_or_insert_function if_unlikely intp_t unpack_tuple",
+    "cgutils": "alloca_once get_or_insert_function if_unlikely intp_t raw_memmove unpack_tuple",
     "cgutils:_StructProxy": "_getvalue",
     "codegen:JITCodeLibrary": "get_pointer_to_function",
     "compiler:CompileResult": "entry_point fndesc library signature",
@@ -62,31 +62,40 @@ OPTIONAL: dict[str, Names] = {
     },
     "lean": {
         "analysis": "compute_cfg_from_blocks",
-        "base:BaseContext": "enable_boundscheck fastmath get_function typing_context",
-        "cgutils": "int32_t",
-        "compiler:Compiler": "compile_extra flags typingctx",
+        "base:BaseContext": "add_linking_libs declare_function enable_boundscheck fastmath"
+        " get_arg_packer get_function get_returned_value typing_context",
+        "callconv:CPUCallConv": "get_return_type",
+        "cgutils": "for_range int32_t",
+        "compiler:Compiler": "bc compile_extra flags func_id typingctx",
         "compiler:Flags": "nrt",
         "compiler_machinery:PassManager": "add_pass",
-        "controlflow:CFGraph": "loops",
+        "controlflow:CFGraph": "dominators loops topo_order",
         "controlflow:Loop": "body header",
+        "datamodel.packer:ArgPacker": "as_arguments",
         "funcdesc:FunctionDescriptor": "calltypes",
+        "interpreter:Interpreter": "bytecode interpret post_process",
+        "ir": "Global",
         "ir:Block": "terminator",
         "ir:Expr": "index_var",
         "ir:Jump": "get_targets",
-        "lowering:Lower": "init loadvar lower_binop lower_expr lower_function_body lower_setitem"
-        " post_block typeof",
-        "typed_passes": "AnnotateTypes NoPythonBackend NopythonTypeInference PreLowerStripPhis",
+        "lowering:Lower": "_find_singly_assigned_variable blkmap loadvar lower_assign lower_binop"
+        " lower_call lower_expr lower_function_body lower_inst lower_setitem pre_lower storevar"
+        " typeof",
+        "rewrites.static_getitem:RewriteConstGetitems": "apply match",
+        "rewrites.static_raise:RewriteConstRaises": "apply match",
+        "typed_passes": "AnnotateTypes NoPythonBackend NopythonTypeInference",
         "typed_passes:NativeLowering": "lowering_class",
+        "types": "range_iter64_type range_state64_type",
         "types:Callable": "get_call_type",
-        "typing.context:BaseContext": "resolve_value_type",
-        "untyped_passes": "DeadBranchPrune FixupArgs GenericRewrites ReconstructSSA"
-        " RewriteSemanticConstants TranslateByteCode",
+        "typing.context:BaseContext": "resolve_value_type unify_types",
+        "untyped_passes": "DeadBranchPrune FixupArgs GenericRewrites RewriteSemanticConstants"
+        " TranslateByteCode",
     },
     "unlinked": {
-        "codegen:JITCPUCodegen": "_data_layout set_env",
+        "codegen:JITCPUCodegen": "_data_layout _module_pass_manager set_env",
         "codegen:JITCodeLibrary": "_codegen _ensure_finalized _final_module _finalized"
-        " _get_module_for_linking _linking_libraries _optimize_functions _shared_module codegen"
-        " finalize",
+        " _get_module_for_linking _linking_libraries _optimize_final_module _optimize_functions"
+        " _shared_module codegen enable_object_caching finalize",
         "cpu:CPUContext": "codegen",
         "dispatcher:Dispatcher": "get_call_template",
         "types": "unliteral",

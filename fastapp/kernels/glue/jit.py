@@ -11,7 +11,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from .internals import USABLE
-from .pipeline import InnerCompiler, KernelCompiler
+from .pipeline import ColdCompiler, InnerCompiler, KernelCompiler
 
 if "cache" in USABLE:
     from . import cache
@@ -41,13 +41,17 @@ _OPTIONS = {
 REORDER = {"reassoc", "contract"}
 
 
-def kernel(allocates: bool = False, **options: Any) -> Callable[[Function], Function]:
+def kernel(
+    allocates: bool = False, cold: bool = False, **options: Any
+) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and cache it on disk.
 
-    Unless it `allocates`, it counts no references, and the compiler refuses any allocation.
+    Unless it `allocates`, it counts no references, and the compiler refuses any allocation. A
+    `cold` one runs seldom, and is made small rather than fast.
     """
+    compiler = ColdCompiler if cold else KernelCompiler
     jit = functools.partial(
-        numba.njit, _nrt=allocates, pipeline_class=KernelCompiler, **_OPTIONS | options
+        numba.njit, _nrt=allocates, pipeline_class=compiler, **_OPTIONS | options
     )
 
     def decorate(function: Function) -> Any:
@@ -75,7 +79,8 @@ def inner(allocates: bool = False, **options: Any) -> Callable[[Function], Funct
 
 def by_type(function: Any, allocates: bool) -> Callable[[Function], Function]:
     """Register what chooses the code of `function` from the types of its arguments."""
-    return overload(function, jit_options={"_nrt": allocates}, strict=False)
+    options = {"_nrt": allocates, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+    return overload(function, jit_options=_OPTIONS | options, strict=False)
 
 
 def lane(function: Function) -> Function:
@@ -110,7 +115,7 @@ def bind(function: Function, *kinds: Any) -> Function:
 
 def needs_compiling(kernel: Any, kinds: tuple[Any, ...]) -> bool:
     """Whether this signature's machine code is known to be neither in memory nor on disk."""
-    known = "cache" in USABLE and kinds not in kernel.overloads
+    known = "cache" in USABLE and not DISABLED and kinds not in kernel.overloads
     return known and not cache.is_on_disk(kernel, kinds)
 
 

@@ -9,24 +9,59 @@ from typing import Any
 from numba.core import typed_passes as typed
 from numba.core import untyped_passes as untyped
 from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import PassManager
+from numba.core.compiler_machinery import PassManager, register_pass
+from numba.core.interpreter import Interpreter
+from numba.core.rewrites.static_getitem import RewriteConstGetitems
+from numba.core.rewrites.static_raise import RewriteConstRaises
 from numba.core.types import Type
 
 from .absent import DecideAbsence
+from .builtins import ReplaceBuiltins
 from .lowering import LeanLowering
 
-# For code without closures, array expressions, `with` blocks or reference counts.
+
+class _Interpreter(Interpreter):
+    def post_process(self, peepholes: Any, code: Any) -> Any:
+        """Of all that these look for, a kernel has only starred arguments."""
+        is_starred = any(each.opname == "LIST_EXTEND" for each in self.bytecode)
+        return super().post_process(peepholes if is_starred else (), code)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class Translate(untyped.TranslateByteCode):
+    _name = "fastapp_translate"
+
+    def run_pass(self, state: Any) -> bool:
+        state.func_ir = _Interpreter(state.func_id).interpret(state.bc)
+        return True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class FixConstants(untyped.GenericRewrites):
+    """Constant indexes and exceptions; without the lifetimes, which serve reference counts."""
+
+    _name = "fastapp_fix_constants"
+
+    def run_pass(self, state: Any) -> bool:
+        blocks = state.func_ir.blocks
+        for rewrite in (RewriteConstGetitems(state), RewriteConstRaises(state)):
+            for label, block in blocks.items():
+                if rewrite.match(state.func_ir, block, None, None):
+                    blocks[label] = rewrite.apply()
+        return True
+
+
+# For code without closures, array expressions, `with` blocks or reference counts, in which each
+# variable keeps one type.
 _LEAN = (
-    untyped.TranslateByteCode,
+    Translate,
     untyped.FixupArgs,
-    untyped.IRProcessing,
     DecideAbsence,
     untyped.RewriteSemanticConstants,
     untyped.DeadBranchPrune,
-    untyped.GenericRewrites,
-    untyped.ReconstructSSA,
+    FixConstants,
+    ReplaceBuiltins,
     typed.NopythonTypeInference,
-    typed.PreLowerStripPhis,
     typed.AnnotateTypes,
     LeanLowering,
     typed.NoPythonBackend,

@@ -1,20 +1,26 @@
-"""Shorter code for what kernels do most: indexing, arithmetic and short loops.
+"""Shorter code for what kernels do most: variables, calls, loops and arithmetic.
 
 Compiling takes time in proportion to the instructions that Numba writes, and its general forms are
-five to ten times as long as these. The one difference: an index must not be negative.
+five to ten times as long as these.
 """
 
 import functools
 import operator
+from collections import Counter
 from typing import Any
 
 from llvmlite.ir import MDValue
-from numba.core import cgutils, lowering, types
+from numba.core import cgutils, ir, types
 from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
 
+from .indexing import LeanIndexing
+
+# Instructions. To inline longer functions doubles the time that LLVM takes and gains no speed.
+SHORT, SHORT_LOOP = 150, 70
 _SCALAR = (types.Number, types.Boolean)
+_RANGE, _COUNTER = types.range_state64_type, types.range_iter64_type
 _NO_UNROLLING = (["llvm.loop.interleave.count", cgutils.int32_t(1)], ["llvm.loop.unroll.disable"])
 
 
@@ -24,81 +30,131 @@ def _operation(typing: Any, operation: Any, operands: tuple[Any, ...]) -> tuple[
     return function, function.get_call_type(typing, operands, {})
 
 
-class _Lower(lowering.Lower):
-    def init(self) -> None:
-        super().init()
-        self._jumps: dict[int, Any] = {}  # the instruction that ends each block
+class _Lower(LeanIndexing):
+    def _find_singly_assigned_variable(self) -> None:
+        """These need no memory."""
+        self._flow = compute_cfg_from_blocks(self.blocks)
+        self._dominators = self._flow.dominators()
+        assigned = [
+            (statement.target.name, label)
+            for label, block in self.blocks.items()
+            for statement in block.find_insts(ir.Assign)
+        ]
+        counts = Counter(name for name, _ in assigned)
+        self._homes = {name: label for name, label in assigned if counts[name] == 1}
+        self._values: dict[str, Any] = {}
+        self._slots: dict[str, Any] = {}
 
-    def post_block(self, block: Any) -> None:
-        super().post_block(block)
-        self._jumps[id(block)] = self.builder.block.terminator
+    def _slot(self, name: str) -> Any:
+        if name not in self._slots:
+            with self.builder.goto_entry_block():
+                kind = self.context.get_value_type(self.typeof(name))
+                self._slots[name] = self.builder.alloca(kind)
+        return self._slots[name]
+
+    def storevar(self, value: Any, name: str, argidx: Any = None) -> None:
+        if name in self._homes:
+            self._values[name] = value, self.builder.block
+        else:
+            self.builder.store(value, self._slot(name))
+
+    def loadvar(self, name: str) -> Any:
+        if name in self._values and self._homes[name] in self._dominators[self._label]:
+            return self._values[name][0]
+        self._homes.pop(name, None)  # some path passes by its assignment
+        if name in self._values:
+            value, block = self._values.pop(name)
+            slot = self._slot(name)
+            with self.builder.goto_block(block):
+                self.builder.store(value, slot)
+        return self.builder.load(self._slot(name))
 
     def lower_function_body(self) -> Any:
-        """Vectorize loops, but do not unroll them: ten variables would never enter such a loop."""
-        entry = super().lower_function_body()
-        if self.context.fastmath:  # unrolling decides the order of a sum
-            return entry
-        hints = tuple(map(self.module.add_metadata, _NO_UNROLLING))
-        for loop in compute_cfg_from_blocks(self.blocks).loops().values():
-            node = MDValue(self.module, hints, str(len(self.module.metadata)))
-            node.operands = (node, *hints)  # LLVM knows a loop's node by this
-            for block in map(self.blocks.get, loop.body):
-                if loop.header in block.terminator.get_targets():
-                    self._jumps[id(block)].set_metadata("llvm.loop", node)
+        labels = self._flow.topo_order()
+        self.blkmap = {label: self.function.append_basic_block() for label in labels}
+        entry, jumps = self.builder.block, {}
+        self.pre_lower()
+        for self._label in labels:
+            self.builder.position_at_end(self.blkmap[self._label])
+            for statement in self.blocks[self._label].body:
+                self.loc = statement.loc
+                if isinstance(statement, ir.Assign):
+                    name = statement.target.name
+                    self.storevar(self.lower_assign(self.typeof(name), statement), name)
+                else:
+                    self.lower_inst(statement)
+            jumps[self._label] = self.builder.block.terminator
+        size = sum(len(block.instructions) for block in self.function.blocks)
+        if (
+            size > (SHORT_LOOP if self._flow.loops() else SHORT)
+            and "alwaysinline" not in self.function.attributes
+        ):
+            self.function.attributes.add("noinline")
+        if not self.context.fastmath:  # unrolling decides the order of a sum
+            self._forbid_unrolling(jumps)
         return entry
 
-    def _field(self, array: Any, name: str, *axis: int) -> Any:
-        position = self.context.data_model_manager[self.typeof(array.name)].get_field_position
-        return self.builder.extract_value(self.loadvar(array.name), [position(name), *axis])
+    def _forbid_unrolling(self, jumps: dict[int, Any]) -> None:
+        """Ten variables would never enter a loop that is both vectorized and unrolled."""
+        hints = tuple(map(self.module.add_metadata, _NO_UNROLLING))
+        for loop in self._flow.loops().values():
+            node = MDValue(self.module, hints, str(len(self.module.metadata)))
+            node.operands = (node, *hints)  # LLVM knows a loop's node by this
+            for label in loop.body:
+                if loop.header in self.blocks[label].terminator.get_targets():
+                    jumps[label].set_metadata("llvm.loop", node)
 
-    def _read(self, variable: Any, kind: Any) -> Any:
-        given = self.typeof(variable.name)
-        return self.context.cast(self.builder, self.loadvar(variable.name), given, kind)
+    def _call_kernel(self, compiled: Any, arguments: list[Any]) -> Any:
+        """The callee writes any exception where our own caller will look for it."""
+        builder, context, signature = self.builder, self.context, compiled.signature
+        context.add_linking_libs([compiled.library])
+        callee = context.declare_function(self.module, compiled.fndesc)
+        with builder.goto_entry_block():
+            result = builder.alloca(
+                context.call_conv.get_return_type(signature.return_type).pointee
+            )
+        values = list(map(self._read, arguments, signature.args))
+        flat = context.get_arg_packer(signature.args).as_arguments(builder, values)
+        status = builder.call(callee, [result, self.function.args[1], *flat])
+        with cgutils.if_unlikely(builder, builder.icmp_signed("!=", status, status.type(0))):
+            builder.ret(status)
+        return context.get_returned_value(builder, signature.return_type, builder.load(result))
 
-    def _address(self, array: Any, index: Any) -> Any:
-        """Of an element or a row of a plain array; None for any other kind of indexing."""
-        kind, by = self.typeof(array.name), index and self.typeof(index.name)
-        plain = type(kind) is types.Array and kind.layout == "C" and kind.ndim in (1, 2)
-        if not (plain and isinstance(kind.dtype, types.Number)) or self.context.enable_boundscheck:
-            return None
-        if isinstance(by, types.Integer):
-            offset, column = self._read(index, types.intp), None
-        elif isinstance(by, types.BaseTuple) and all(isinstance(k, types.Integer) for k in by):
-            pair = self._read(index, types.UniTuple(types.intp, 2))
-            offset, column = cgutils.unpack_tuple(self.builder, pair)
-        else:
-            return None
-        if kind.ndim == 2:
-            offset = self.builder.mul(offset, self._field(array, "shape", 1), flags=["nsw"])
-        address = self.builder.gep(self._field(array, "data"), [offset], inbounds=True)
-        return address if column is None else self.builder.gep(address, [column], inbounds=True)
+    def lower_call(self, kind: Any, call: Any) -> Any:
+        function, signature = self.typeof(call.func.name), self.fndesc.calltypes[call]
+        is_plain = not (call.kws or call.vararg) and len(call.args) == len(signature.args)
+        if is_plain and isinstance(function, types.Dispatcher):
+            result = self._call_kernel(function.dispatcher.overloads[signature.args], call.args)
+            return self.context.cast(self.builder, result, signature.return_type, kind)
+        if is_plain and kind == _RANGE:
+            given = [self._read(argument, types.int64) for argument in call.args]
+            zero, one = cgutils.intp_t(0), cgutils.intp_t(1)
+            start, stop, step = [zero] * (len(given) == 1) + given + [one] * (len(given) < 3)
+            return self._build(kind, start=start, stop=stop, step=step)
+        return super().lower_call(kind, call)
 
-    def _row(self, kind: Any, table: Any, address: Any) -> Any:
-        model, length = self.context.data_model_manager[kind], self._field(table, "shape", 1)
-        size = cgutils.intp_t(kind.dtype.bitwidth // 8)
-        fields = {"data": address, "nitems": length, "itemsize": size}
-        fields |= {"meminfo": self._field(table, "meminfo"), "shape": length, "strides": size}
-        row = model.get_value_type()(None)
-        for name, value in fields.items():
-            axis = [0] * (name in ("shape", "strides"))
-            row = self.builder.insert_value(row, value, [model.get_field_position(name), *axis])
-        return row
+    def _start_counter(self, span: Any) -> Any:
+        with self.builder.goto_entry_block():
+            cell = self.builder.alloca(cgutils.intp_t)
+        start, stop, step = (self._field(span, name) for name in ("start", "stop", "step"))
+        self.builder.store(start, cell)
+        return self._build(_COUNTER, iter=cell, stop=stop, step=step)
 
-    def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
-        kind, by = signature.args[:2]
-        whole = getattr(kind, "ndim", 0) == (len(by) if isinstance(by, types.BaseTuple) else 1)
-        if whole and (address := self._address(target, index)) is not None:
-            return self.builder.store(self._read(value, kind.dtype), address)
-        return super().lower_setitem(target, index, value, signature)
+    def _count(self, kind: Any, counter: Any) -> Any:
+        builder = self.builder
+        cell, stop, step = (self._field(counter, name) for name in ("iter", "stop", "step"))
+        index, is_upward = builder.load(cell), builder.icmp_signed(">", step, step.type(0))
+        builder.store(builder.add(index, step, flags=["nsw"]), cell)
+        below, above = (builder.icmp_signed(order, index, stop) for order in "<>")
+        return self._build(kind, first=index, second=builder.select(is_upward, below, above))
 
     def lower_expr(self, kind: Any, expression: Any) -> Any:
-        if expression.op in ("getitem", "static_getitem"):
-            index = expression.index if expression.op == "getitem" else expression.index_var
-            if (address := self._address(expression.value, index)) is not None:
-                if isinstance(kind, types.Array):
-                    return self._row(kind, expression.value, address)
-                element = self.typeof(expression.value.name).dtype
-                return self.context.cast(self.builder, self.builder.load(address), element, kind)
+        if expression.op == "getiter" and self.typeof(expression.value.name) == _RANGE:
+            return self._start_counter(expression.value)
+        if expression.op == "iternext" and self.typeof(expression.value.name) == _COUNTER:
+            return self._count(kind, expression.value)
+        if expression.op in ("pair_first", "pair_second"):
+            return self._field(expression.value, expression.op.removeprefix("pair_"))
         return super().lower_expr(kind, expression)
 
     def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:

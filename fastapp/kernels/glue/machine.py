@@ -79,6 +79,21 @@ def window(_: Any, table: Any, start: Any, size: Any) -> Any:
     return kind(table, types.intp, types.intp), codegen
 
 
+@intrinsic
+def copy(_: Any, out: Any, source: Any) -> Any:
+    """out[:] = source[:out.size], for contiguous rows of one type."""
+    assert (out.dtype, out.layout, source.layout) == (source.dtype, "C", "C")
+
+    def codegen(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        field = context.data_model_manager[out].get_field_position
+        to, start = (builder.extract_value(array, field("data")) for array in args)
+        count = builder.extract_value(args[0], field("nitems"))
+        cgutils.raw_memmove(builder, to, start, count, out.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    return types.void(out, source), codegen
+
+
 def _reinterpret(source: Any, target: Any) -> Callable[[Any], Any]:
     if DISABLED:
         return lambda x: np.asarray(x).astype(source.name).view(target.name)[()]
@@ -176,6 +191,7 @@ def clock(_: Any) -> Any:
 if DISABLED:  # the atomics and `references` serve only the compiled loop, which is then unused
     globals().update(
         window=lambda table, start, size: table.ravel()[start : start + size],
+        copy=lambda out, source: np.copyto(out, source[: out.size]),
         muladd=lambda a, b, c: a * b + c,
         horner=lambda x, coefficients: np.polyval(np.array(coefficients, type(x)), x),
         scramble=lambda h, shift, factor: (h ^ h >> shift) * np.uint32(factor),

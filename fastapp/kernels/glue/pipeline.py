@@ -23,14 +23,16 @@ def _compiler(name: str, *mixins: type) -> Any:
 
 _lean: tuple[type, ...] = ()
 _unlinked: tuple[type, ...] = ()
+_once: tuple[type, ...] = ()
 if "lean" in USABLE:
     from .lean import LeanPasses
 
     _lean = (LeanPasses,)
 if "unlinked" in USABLE:
-    from .unlinked import NoMachineCode
+    from .unlinked import NoMachineCode, OptimizedOnce
 
-    _unlinked = (NoMachineCode,)
+    _unlinked, _once = (NoMachineCode,), (OptimizedOnce,)
 
-KernelCompiler = _compiler("KernelCompiler", *_lean)
+KernelCompiler = _compiler("KernelCompiler", *_once, *_lean)
 InnerCompiler = _compiler("InnerCompiler", *_unlinked, *_lean)
+ColdCompiler = type("ColdCompiler", (KernelCompiler,), {"cold": True})

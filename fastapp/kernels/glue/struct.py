@@ -109,6 +109,12 @@ class Struct:
             _types[tuple(variant)] = kind
         vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
 
+    @classmethod
+    def type_within(cls, extended: StructType) -> StructType:
+        """This class's own type, given that of a subclass."""
+        members = {name: extended.members[name] for name in cls.__dataclass_fields__}
+        return StructType(f"{cls.__module__}.{cls.__name__}", members)
+
     def members(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
@@ -225,6 +231,11 @@ class _Members(AttributeTemplate):
         return kind.members.get(name)
 
 
+@functools.cache
+def _item_size(kind: Any) -> int:
+    return kind.size if isinstance(kind, types.Record) else kind.bitwidth // 8
+
+
 @lower_getattr_generic(StructType)
 def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str) -> Any:
     member, first = kind.members[name], SLOT * list(kind.members).index(name)
@@ -240,10 +251,7 @@ def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str)
         return builder.inttoptr(word(0), context.get_value_type(member))
     # Field by field into a constant: Numba's own helper emits five times the code to compile.
     layout, position = context.get_value_type(member), context.data_model_manager[member]
-    field, itemsize = (
-        position.get_field_position,
-        context.get_abi_sizeof(context.get_data_type(member.dtype)),
-    )
+    field, itemsize = position.get_field_position, _item_size(member.dtype)
     shape = [word(1 + axis) for axis in range(member.ndim)]
     size = ir.Constant(cgutils.intp_t, itemsize)
     array = builder.insert_value(ir.Constant(layout, None), size, field("itemsize"))

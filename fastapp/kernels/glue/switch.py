@@ -1,4 +1,4 @@
-"""Calling one of several kernels by number, each on a state of its own type.
+"""Calling kernels by their addresses, each on a state of its own type.
 
 Each is compiled and cached by itself. Their caller sees only addresses, and so is compiled once
 whichever of them exist.
@@ -10,7 +10,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import DISABLED, Ints, kind_of
+from .jit import DISABLED
 from .pointer import emit_call, pointer
 from .struct import AddressType, Struct, emit_member, pass_by_address
 
@@ -22,7 +22,7 @@ class OpaqueType(AddressType):
 
 
 class Opaque(Struct):
-    """Subclasses hold the states. Compiled code can only pass them to `call_case`."""
+    """Subclasses hold the states. Compiled code can only pass a `state_at` on to `call_at`."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -32,31 +32,35 @@ class Opaque(Struct):
 pass_by_address(OpaqueType, Opaque)
 
 
-def address(case: Callable[..., int], *examples: Any) -> int:
-    """Of a kernel's machine code for such arguments. The first is a Struct or a record."""
-    code: Any = case if DISABLED else pointer(case, tuple(map(kind_of, examples)))
+def address(case: Callable[..., int], kinds: tuple[Any, ...]) -> int:
+    """Of a kernel's machine code for arguments of these types."""
+    code: Any = case if DISABLED else pointer(case, kinds)
     found = id(case) if DISABLED else code._address
     _loaded[found] = code
     return found
 
 
 @intrinsic
-def call_case(_: Any, addresses: Any, states: Any, k: Any, args: Any) -> Any:
-    """The k-th kernel, on the k-th state and `args`, which must have just the types it takes."""
+def call_at(_: Any, address: Any, args: Any) -> Any:
+    """The kernel there. `args` have the types that it takes, or are Structs that extend those."""
 
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        table = context.make_array(addresses)(context, builder, values[0])
-        code = builder.load(builder.gep(table.data, [values[2]]))
-        state = emit_member(context, builder, values[1], values[2], states)
-        passed = [state, *(builder.extract_value(values[3], j) for j in range(len(args)))]
-        return emit_call(context, builder, code, types.int64, (states, *args), passed)
+    def codegen(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        passed = [builder.extract_value(values[1], j) for j in range(len(args))]
+        return emit_call(context, builder, values[0], types.int64, tuple(args), passed)
 
-    return types.int64(addresses, states, types.intp, args), codegen
+    return types.int64(types.int64, args), codegen
 
 
-def _call_case(addresses: Ints, states: Opaque, k: int, args: tuple[Any, ...]) -> int:
-    return _loaded[addresses[k]](getattr(states, list(states.__dataclass_fields__)[k]), *args)
+@intrinsic
+def state_at(_: Any, states: Any, k: Any) -> Any:
+    def codegen(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return emit_member(context, builder, values[0], values[1], states)
+
+    return states(states, types.intp), codegen
 
 
 if DISABLED:
-    globals().update(call_case=_call_case)
+    globals().update(
+        call_at=lambda address, args: _loaded[address](*args),
+        state_at=lambda states, k: getattr(states, list(states.__dataclass_fields__)[k]),
+    )

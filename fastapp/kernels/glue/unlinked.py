@@ -13,12 +13,28 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.types import unliteral
 
+COLD = "cold kernel"
 
-class Unlinked(JITCodeLibrary):
-    _shared_module: Any
+
+class Whole(JITCodeLibrary):
+    """A kernel with all its callees, optimized once."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        # With no outside caller, LLVM may drop unused arguments, and checks for errors.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+            if self.name == COLD and not function.is_declaration:
+                function.add_function_attribute("optsize")
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class Unlinked(Whole):
+    _shared_module: Any
 
     def finalize(self) -> None:
         self._finalized = True
@@ -52,6 +68,15 @@ class Unlinked(JITCodeLibrary):
     @property
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda *_: None)  # there is no machine code to patch
+
+
+class OptimizedOnce(Compiler):
+    cold = False
+
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        library = Whole(target.codegen(), COLD if self.cold else "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
 
 
 class NoMachineCode(Compiler):

@@ -12,13 +12,6 @@ def clip(x: float, low: float, high: float) -> float:
 
 
 @inner()
-def copy(out: Floats, source: Floats) -> None:
-    """out[:] = source, without the overlap check and temporary array of Numba's own."""
-    for i in range(out.size):
-        out[i] = source[i]
-
-
-@inner()
 def place(out: Floats, center: Floats, scale: Floats, factor: float, direction: Array) -> None:
     """out = center + factor * scale * direction."""
     for i in range(out.size):

@@ -8,19 +8,23 @@ import numpy as np
 
 from fastapp._input.checks import integer, real
 from fastapp.kernels.engine.archive import DISTINCT
-from fastapp.kernels.engine.ledger import Ledger
-from fastapp.kernels.glue.jit import Floats
+from fastapp.kernels.engine.ledger import Core, Ledger
+from fastapp.kernels.glue.building import build
+from fastapp.kernels.glue.jit import Floats, kind_of
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import record
+from fastapp.kernels.glue.switch import address
 
-from ..base import Setup
+from ..base import Setup, kernels_of
 from .design import Design
+from .planning.planner import decide
 from .planning.state import State, new_state
 from .planning.stopping import describe
-from .searches.calling import link, serve
+from .searches.calling import serve, units
 from .sizes import Sizes, sizes
 from .stages.task import Shape
 from .steps import propose, update, work
+from .table import TABLE
 
 CLEARLY = 1e-6  # a relative difference that no order of summation explains
 
@@ -78,7 +82,7 @@ class Adaptive:
         )
         linear = ledger.constraints is not None and ledger.constraints.shift.size == columns - 1
         mode = bool(setup.batch_size), setup.asynchronous
-        state = _prototype(self, shape, size, setup.guessed, *mode, linear).clone()
+        state = _prototype(self, shape, size, setup.guessed, *mode, linear, kind_of(ledger)).clone()
         problem = state.problem
         problem.low[:], problem.high[:], state.origin[:] = ledger.low, ledger.high, ledger.center
         problem.limits["bounded"] = ledger.tally["bounded"]
@@ -112,6 +116,18 @@ class Adaptive:
         return noise if noise > CLEARLY * abs(float(ledger.tally["best"])) else 0.0
 
 
+def _link(method: Adaptive, state: State, ledger: Any) -> None:
+    """Compile or load the kernels that are called by address, for a ledger of this type."""
+    kind, stages = kind_of(state), units(state.searches[0])
+    planner = decide, (kind, Core.type_within(ledger) if state.noise is None else ledger)
+    modules = [row.stage for row in TABLE.values()]
+    large = [unit for k, unit in stages.items() if hasattr(modules[k], "__path__")]  # packages
+    build([*large, planner, *kernels_of(method, kind, ledger), *stages.values()])
+    state.code[0] = address(*planner)
+    for k, stage in stages.items():
+        state.searches[0].code[k] = address(*stage)
+
+
 @functools.lru_cache(maxsize=32)
 def _prototype(
     method: Adaptive,
@@ -121,12 +137,14 @@ def _prototype(
     batched: bool,
     asynchronous: bool,
     linear: bool,
+    ledger: Any,
 ) -> Prototype[State]:
     design = method._design._asdict()
     broad = int(method._design.broad_share * size.room) if size.searches > 1 else size.least
     design |= size._asdict() | {
         "reach": method.reach,
         "guessed": guessed,
+        "constrained": shape.columns > 0,
         "batched": batched,
         "impatience": method._design.impatience * asynchronous,
         "linear": linear,  # whether all constraints are
@@ -137,5 +155,5 @@ def _prototype(
     }
     without = design.pop("without")
     state = new_state(record(**design), shape, size.searches, size.room, without)
-    link(state.searches[0])
+    _link(method, state, ledger)
     return Prototype(state)

@@ -2,9 +2,10 @@
 
 from fastapp.kernels.engine.ledger import NO_JOB, Ledger, close_batch
 from fastapp.kernels.glue.jit import Floats, kernel
+from fastapp.kernels.glue.switch import call_at
 from fastapp.kernels.status import RUNNING
 
-from .planning import batches, planner
+from .planning import batches, briefing
 from .planning.state import State
 from .searches import recipe
 
@@ -39,10 +40,10 @@ def update(state: State, ledger: Ledger) -> int:
         if batches.is_waiting(state, state.searches[job]) and batches.is_answered(state, job):
             return job
     run.turn = state.queue.size
-    planner.file_outcomes(state, ledger)
-    if planner.start_search(state, ledger):
-        return run.newest
-    run.closed = False
-    planner.brief(state, ledger)
-    planner.open_next(state, ledger)
-    return NO_JOB
+    briefing.brief_planner(state, ledger)
+    job = call_at(state.code[0], (state, ledger))
+    if job == NO_JOB:
+        run.closed = False
+        briefing.brief_searches(state, ledger)
+        briefing.open_next(state, ledger)
+    return job

@@ -16,6 +16,7 @@ from .stages import (
     gauss_newton,
     given_point,
     hop,
+    lagrangian,
     opening,
     population,
     quasi_newton,
@@ -145,8 +146,9 @@ TABLE = {
     "given_point": Row(given_point, _exact),
     "polish": Row(polish, _exact, Use(single=True, wide=True)),
 }
-# A search ends with the one of each group that exists; searches/recipe.py has their order.
+# A search uses the one of each group that exists; searches/recipe.py has their order.
 FINISHES = (
+    {"lagrangian": Row(lagrangian, lambda shape: shape.columns)},  # ranks the lead's rows
     {
         "gauss_newton": Row(gauss_newton, _fits),
         "given_gradient": Row(given_gradient, _has_gradient),

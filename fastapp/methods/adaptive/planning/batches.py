@@ -9,9 +9,8 @@ from fastapp.kernels.engine.grid import Grid
 from fastapp.kernels.engine.ledger import NO_JOB, Ledger
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.glue.machine import window
+from fastapp.kernels.glue.machine import copy, window
 from fastapp.kernels.numerics.normal import stream
-from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.numerics.weighting import add_scaled
 
 from ..searches import recipe

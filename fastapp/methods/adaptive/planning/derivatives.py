@@ -1,10 +1,10 @@
 """How far the user's derivative is trusted, and which Jacobian the covariance comes from."""
 
 from fastapp.kernels.engine.archive import DISTINCT, distance
-from fastapp.kernels.engine.ledger import Ledger, has_reached_target
+from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 
 from ..searches.state import IF_ROUGH, NEVER, LocalSearch
 from ..table import NONE
@@ -14,7 +14,7 @@ CHECK_SHARE = 0.02  # of all evaluations, roughly, for checks where a finish has
 
 
 @inner()
-def brief(state: State, ledger: Ledger, search: LocalSearch) -> None:
+def brief(state: State, ledger: Core, search: LocalSearch) -> None:
     """For a search that is about to start."""
     run, task = state.run, search.task
     has_jac, is_trusted = task.extras.derivative.size > 0, run.wrong < 0
@@ -52,14 +52,14 @@ def is_unchecked(state: State) -> bool:
 
 
 @inner()
-def has_moved(state: State, ledger: Ledger) -> bool:
+def has_moved(state: State, ledger: Core) -> bool:
     """Whether the best point has left the Jacobian behind, as it does for a tie."""
     is_near = distance(state.jacobian_x, ledger.best_x, state.scale) < 0.5 * DISTINCT
     return _has_covariance(state) and not is_near and ledger.tally.best < math.inf
 
 
 @inner()
-def owes_covariance(state: State, ledger: Ledger) -> bool:
+def owes_covariance(state: State, ledger: Core) -> bool:
     """Whether the search would end at its target, with no Jacobian measured there."""
     is_stale = state.run.measured != ledger.limits.target
-    return _has_covariance(state) and is_stale and has_reached_target(ledger)
+    return _has_covariance(state) and is_stale and state.run.at_target

@@ -1,6 +1,6 @@
 """The plan without noise: tend to the best point, judge the evidence, and explore."""
 
-from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.status import CONVERGED, RUNNING
@@ -30,7 +30,7 @@ LASTED = 1.5  # against the time it took to find: such a record's digits are wor
 
 
 @inner()
-def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> None:
+def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
     evidence, is_nearby = state.evidence, state.run.prelude == prelude.NEARBY
     gave_way = is_nearby and search.run.ending in (DONE, RIPPLED)  # to the opening
     may_be_stuck = search.run.ending == SETTLED and not search.task.run.informed
@@ -48,7 +48,7 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
 
 
 @inner()
-def _follow_up(state: State, ledger: Ledger, enough: bool) -> bool:
+def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
     """Take the best point one step further, if it needs that. Returns whether it does."""
     run, evidence = state.run, state.evidence
     stage, purpose, check = NONE, REFINE, NEVER
@@ -76,7 +76,7 @@ def _follow_up(state: State, ledger: Ledger, enough: bool) -> bool:
 
 
 @inner()
-def start_last(state: State, ledger: Ledger) -> None:
+def start_last(state: State, ledger: Core) -> None:
     """At the target, drop all searches and measure the Jacobian."""
     while state.run.queued:
         dismiss(state, 0)
@@ -85,17 +85,17 @@ def start_last(state: State, ledger: Ledger) -> None:
 
 
 @inner()
-def start_finish(state: State, ledger: Ledger, lead: int) -> Task:
+def start_finish(state: State, ledger: Core, lead: int) -> Task:
     """One of the first. Alone, it must beware of ripples, unless it is cheap."""
     task = start(state, ledger, lead, REFINE, STAGE.given_point).task
     is_costly = task.x.size > FEW and not task.run.informed
-    task.run.cautious = is_costly and state.queue.size == 1 and ledger.constraints is None
+    task.run.cautious = is_costly and state.queue.size == 1 and not state.problem.design.constrained
     state.run.sponsor = STAGE.random_start
     return task
 
 
 @inner()
-def start_first(state: State, ledger: Ledger) -> bool:
+def start_first(state: State, ledger: Core) -> bool:
     """After the prelude, a finish, unless one has settled there: a bowl needs nothing else."""
     evidence, state.run.sponsor = state.evidence, STAGE.random_start
     is_record = ledger.tally.best >= evidence.record - evidence.accuracy
@@ -109,15 +109,15 @@ def start_first(state: State, ledger: Ledger) -> bool:
 
 
 @inner()
-def _descent_is_due(state: State, ledger: Ledger) -> bool:
+def _descent_is_due(state: State, ledger: Core) -> bool:
     """A single funnel needs nothing else."""
-    unsure = state.evidence.best_is != SMOOTH or ledger.constraints is not None
+    unsure = state.evidence.best_is != SMOOTH or state.problem.design.constrained
     is_first = state.portfolio[STAGE.descent].started == 0 or state.run.has_prior
     return is_first and unsure and state.scale.size > FEW
 
 
 @inner()
-def start_next(state: State, ledger: Ledger) -> bool:
+def start_next(state: State, ledger: Core) -> bool:
     """Start one search, or end the whole. Returns whether it has started one."""
     evidence, design, tol = state.evidence, state.problem.design, ledger.limits.tol
     dim, stage = state.scale.size, NONE
@@ -125,7 +125,7 @@ def start_next(state: State, ledger: Ledger) -> bool:
         stage = STAGE.descent
     elif state.run.prelude == prelude.OVER and not state.run.tending:
         owed = portfolio.farthest_behind(state.portfolio, evidence, design, dim, False)
-        has_stood = stopping.record_has_stood(evidence, dim, tol, ledger.constraints is not None)
+        has_stood = stopping.record_has_stood(evidence, dim, tol, design.constrained)
         enough = stopping.suffices(evidence, tol, has_stood, state.portfolio[owed].cheap)
         record_is_challenged = outcomes.lowest_running(state) < evidence.record - evidence.accuracy
         if not record_is_challenged and _follow_up(state, ledger, enough):

@@ -8,7 +8,7 @@ from fastapp.kernels.engine import archive
 from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.engine.ledger import Ledger, set_mean
 from fastapp.kernels.glue.jit import Record, inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.status import CONVERGED, UNBOUNDED
 
 from ..searches.state import STARTING, LocalSearch

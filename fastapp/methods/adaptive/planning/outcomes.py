@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 from fastapp.kernels.engine import archive
 from fastapp.kernels.engine.constraints import UNFIT
-from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.status import UNBOUNDED
 
 from ..searches.state import LocalSearch
@@ -48,7 +49,7 @@ def lowest_running(state: State) -> float:
 
 
 @inner()
-def _read(state: State, ledger: Ledger, search: LocalSearch) -> Outcome:
+def _read(state: State, ledger: Core, search: LocalSearch) -> Outcome:
     """Where it ended; or the best point, if that is lower and no other search is still there."""
     evidence, task, ending, best = state.evidence, search.task, search.run.ending, ledger.tally.best
     value, accuracy, finished = (
@@ -67,8 +68,8 @@ def _read(state: State, ledger: Ledger, search: LocalSearch) -> Outcome:
 
 
 @inner()
-def _is_unbounded(state: State, ledger: Ledger, ending: int, value: float) -> bool:
-    if ledger.constraints is None and not state.problem.integers.size:
+def _is_unbounded(state: State, ledger: Core, ending: int, value: float) -> bool:
+    if not state.problem.design.constrained and not state.problem.integers.size:
         return ending == RAN_AWAY and value <= ledger.tally.best
     # Rounding keeps the best point, which must be feasible and whole, far behind a runaway.
     strayed, state.run.ran_away = False, state.run.ran_away or ending == RAN_AWAY
@@ -87,7 +88,7 @@ def restart_wait(evidence: Record, nfev: int) -> None:
 
 
 @inner()
-def _credit(state: State, ledger: Ledger, sponsor: int, outcome: Outcome) -> bool:
+def _credit(state: State, ledger: Core, sponsor: int, outcome: Outcome) -> bool:
     """Reward a record in a new basin. Returns whether it is worth waiting anew for a better."""
     old, value = state.evidence.record, outcome.value
     if old == math.inf:
@@ -138,20 +139,20 @@ def _adapt_stride(run: Record, start: float, end: float, margin: float) -> None:
 
 
 @inner()
-def _share_minima(problem: Problem, ledger: Ledger) -> None:
+def _share_minima(problem: Problem, ledger: Core) -> None:
     for k in range(min(ledger.tally.minima, len(problem.minima))):
         copy(problem.minima[k], ledger.minima[k])
         problem.limits.minima = k + 1
 
 
 @inner()
-def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> None:
+def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
     evidence, task, use = state.evidence, search.task, state.portfolio[plan.sponsor]
     if _is_unbounded(state, ledger, search.run.ending, task.run.value):
         ledger.tally.outcome = UNBOUNDED
     outcome = _read(state, ledger, search)
     value, accuracy = outcome.value, outcome.accuracy
-    if ledger.constraints is not None and value > UNFIT:  # no minimum, but it may be progress
+    if state.problem.design.constrained and value > UNFIT:  # no minimum, but it may be progress
         new, accuracy = value < LESS_VIOLATION * evidence.record, 0.0
     else:
         new = value < math.inf and archive.enter(

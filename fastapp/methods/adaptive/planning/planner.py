@@ -1,20 +1,20 @@
-"""What happens between two batches, in the order in which `update` calls it."""
+"""The decisions between two batches: file the searches that have ended, and start the next."""
 
-from fastapp.kernels.engine.constraints import compress
-from fastapp.kernels.engine.ledger import Ledger, open_batch
+from typing import Any
+
+from fastapp.kernels.engine.ledger import NO_JOB
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.jit import inner, kernel
 from fastapp.kernels.status import RUNNING
 
 from ..searches.state import ENDED, STARTING
-from ..table import CHAIN, NONE, STAGE
-from . import batches, derivatives, exact, noisy, outcomes, prelude, scales, starts
+from ..table import NONE, STAGE
+from . import batches, derivatives, exact, noisy, prelude, scales, starts
 from .state import PREPARE, RESCALE, State
 
 
 @inner()
-def file_outcomes(state: State, ledger: Ledger) -> None:
+def _file_outcomes(state: State, ledger: Any) -> None:
     place = 0
     while place < state.run.queued:
         search, plan = state.searches[state.queue[place]], state.plans[state.queue[place]]
@@ -36,12 +36,12 @@ def file_outcomes(state: State, ledger: Ledger) -> None:
 
 
 @inner()
-def _is_over(ledger: Ledger) -> bool:
+def is_over(ledger: Any) -> bool:
     return ledger.tally.outcome != RUNNING and not ledger.limits.has_target
 
 
 @inner()
-def start_search(state: State, ledger: Ledger) -> bool:
+def _start_search(state: State, ledger: Any) -> bool:
     """Make one search ready to start, if there is a reason and room. Returns whether it has."""
     run = state.run
     if state.noise is not None and state.searches[0].run.status == STARTING:
@@ -51,7 +51,7 @@ def start_search(state: State, ledger: Ledger) -> bool:
         if is_news:
             exact.start_last(state, ledger)
         return is_news
-    if run.queued == state.queue.size or _is_over(ledger):
+    if run.queued == state.queue.size or is_over(ledger):
         return False
     if run.prelude < prelude.OVER and not run.tending:
         stage = prelude.next_stage(state, ledger)
@@ -72,44 +72,8 @@ def start_search(state: State, ledger: Ledger) -> bool:
     return noisy.start_next(state, ledger)
 
 
-@inner()
-def brief(state: State, ledger: Ledger) -> None:
-    """Tell the searches how things stand, for when they next advance."""
-    limits, leader = state.problem.limits, outcomes.lowest_running(state)
-    target = ledger.limits.target if ledger.constraints is None else compress(ledger.limits.target)
-    if limits.tol != ledger.limits.tol or limits.target != target:  # other threads read these
-        limits.tol, limits.target = ledger.limits.tol, target
-    if state.noise is not None:
-        copy(state.problem.incumbent, ledger.best_x)
-    for slot in state.queue[: state.run.queued]:
-        plan, use = state.plans[slot], state.portfolio[state.plans[slot].sponsor]
-        plan.best = ledger.tally.best
-        if use.start != CHAIN:  # a broad search starts high, and may overtake any other later
-            is_overtaken = state.searches[slot].run.lowest > leader and not use.broad
-            plan.rival = min(state.evidence.record, leader if is_overtaken else math.inf)
-
-
-@inner()
-def open_next(state: State, ledger: Ledger) -> None:
-    """The next batch; an empty one if some search can go on without, or all is over."""
-    state.batch.run.number += 1
-    rows, waiting = 0, not _is_over(ledger)
-    for slot in state.queue[: state.run.queued]:
-        waiting &= not batches.is_answered(state, slot)
-        ledger.tally.waiting |= state.searches[slot].task.run.waiting
-    if _is_over(ledger):
-        copy(ledger.center, ledger.best_x)
-        copy(ledger.radius, state.record_radius)
-    elif state.run.queued:
-        copy(ledger.center, state.searches[state.queue[0]].task.x)
-        copy(ledger.radius, state.searches[state.queue[0]].task.radius)
-    if waiting and ledger.grid is not None:
-        rows = batches.fill_with_new_points(state, ledger, ledger.grid)
-    elif waiting:
-        rows = batches.fill(state, ledger)
-    open_batch(ledger, rows)
-    batches.mark_derivatives(state, ledger)
-    if ledger.grid is not None:
-        ledger.tally.placed = True
-    elif state.queue.size > 1:
-        batches.name_parts(state, ledger)
+@kernel(cold=True, no_cpython_wrapper=True)
+def decide(state: State, ledger: Any) -> int:
+    """Returns a search that is ready to start, or NO_JOB. Only under noise is a Core too little."""
+    _file_outcomes(state, ledger)
+    return state.run.newest if _start_search(state, ledger) else NO_JOB

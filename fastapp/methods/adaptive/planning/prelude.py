@@ -1,9 +1,9 @@
 """The first searches, one after another: x0, then what sets the scales."""
 
-from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 
 from ..stages.task import Task
 from ..table import NONE, STAGE
@@ -14,8 +14,8 @@ X0, VAST_SCALES, NEARBY, OPENING, TINY_SCALES, OVER = range(1, 7)
 
 
 @inner()
-def _stage_for(state: State, ledger: Ledger, step: int) -> int:
-    constrained = ledger.constraints is not None
+def _stage_for(state: State, ledger: Core, step: int) -> int:
+    constrained = state.problem.design.constrained
     if step == X0:  # so that the answer is never worse
         scales.set_region(state)
         return NONE if ledger.tally.nit or ledger.tally.inherited else STAGE.evaluation
@@ -38,7 +38,7 @@ def _stage_for(state: State, ledger: Ledger, step: int) -> int:
 
 
 @inner()
-def next_stage(state: State, ledger: Ledger) -> int:
+def next_stage(state: State, ledger: Core) -> int:
     """That of the next step which has anything to do; NONE once the prelude is over."""
     run, stage = state.run, NONE
     while stage == NONE and run.prelude < OVER:

@@ -1,6 +1,6 @@
 """The scales, which may be only guesses, and the region that they imply."""
 
-from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 
@@ -27,7 +27,7 @@ def set_region(state: State) -> None:
 
 
 @inner()
-def _can_test(state: State, ledger: Ledger) -> bool:
+def _can_test(state: State, ledger: Core) -> bool:
     doubted = False
     for i in range(state.scale.size):
         doubted |= state.doubts[i] != 0.0
@@ -35,7 +35,7 @@ def _can_test(state: State, ledger: Ledger) -> bool:
 
 
 @inner()
-def doubt_vast(state: State, ledger: Ledger, or_any: bool) -> bool:
+def doubt_vast(state: State, ledger: Core, or_any: bool) -> bool:
     """Mark the scales that are vast at the best point. Returns whether there is any to test."""
     for i in range(state.scale.size):
         state.doubts[i] = or_any or state.scale[i] > VAST * max(abs(ledger.best_x[i]), 1.0)
@@ -43,7 +43,7 @@ def doubt_vast(state: State, ledger: Ledger, or_any: bool) -> bool:
 
 
 @inner()
-def doubt_tiny(state: State, ledger: Ledger) -> bool:
+def doubt_tiny(state: State, ledger: Core) -> bool:
     """Likewise for the tiny scales among those that are still in doubt."""
     for i in range(state.scale.size):
         state.doubts[i] = state.doubts[i] != 0.0 and state.scale[i] < TINY

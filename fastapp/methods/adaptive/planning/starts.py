@@ -1,10 +1,10 @@
 """Starting a search: its place in the queue, its point, and its share of the batch."""
 
-from fastapp.kernels.engine.ledger import Ledger
+from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.normal import stream
-from fastapp.kernels.numerics.placing import copy
 
 from ..searches.state import STARTING, VACANT, LocalSearch
 from ..stages.task import Task
@@ -36,7 +36,7 @@ def dismiss(state: State, place: int) -> None:
 
 
 @inner()
-def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) -> LocalSearch:
+def start(state: State, ledger: Core, stage: int, purpose: int, sponsor: int) -> LocalSearch:
     """Start a search at the best point. Those that tend to that point get their rows first."""
     slot, design, use = (
         _enqueue(state, purpose != EXPLORE),
@@ -60,8 +60,7 @@ def start(state: State, ledger: Ledger, stage: int, purpose: int, sponsor: int) 
     copy(task.scale, state.scale)
     copy(task.radius, state.scale)
     copy(task.doubts, state.doubts)
-    if ledger.constraints is not None:
-        copy(task.reading, ledger.constraints.best)
+    copy(task.reading, state.reading)
     use.started, use.running, state.run.started = (
         use.started + 1,
         use.running + 1,
@@ -93,7 +92,7 @@ def _has_twin(state: State, slot: int) -> bool:
 
 
 @inner()
-def explore(state: State, ledger: Ledger, stage: int) -> None:
+def explore(state: State, ledger: Core, stage: int) -> None:
     """Start a search for a better minimum, from where its kind starts."""
     use = state.portfolio[stage]
     chain_is_spent = use.start == CHAIN and state.run.chain == math.inf

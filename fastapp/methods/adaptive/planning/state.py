@@ -42,6 +42,8 @@ class State(Struct):
     record_radius: Floats  # where the search that set the record ended
     jacobian: Floats  # (d, m), of the residuals
     jacobian_x: Floats  # where that is from: at the record, or near it
+    reading: Floats  # at the best point
+    code: Ints  # the address of the planner's kernel
     noise: Record | None
 
 
@@ -120,6 +122,7 @@ def new_state(
         ran_away=False,  # whether any search has
         checked=False,  # whether the derivative has been, at the best point
         checks=0,
+        at_target=False,
         measured=math.nan,  # the target at which the Jacobian has been
         wrong=-1,  # a variable in which it has proved wrong
         chain=math.inf,  # its value
@@ -151,6 +154,8 @@ def new_state(
         prior=zeros(2, dim),
         jacobian=zeros(dim, shape.residuals),
         jacobian_x=np.full(dim, math.inf),
+        reading=zeros(shape.columns),
+        code=zeros(1, dtype=np.int64),
         noise=noise if shape.noisy else None,
         **{
             name: zeros(dim)

@@ -1,10 +1,11 @@
 """Calling a stage by its number. Each is a kernel of its own, which all kinds of search share."""
 
-from types import ModuleType
+import functools
 from typing import Any
 
-from fastapp.kernels.glue.jit import Floats, kernel, lane
-from fastapp.kernels.glue.switch import address, call_case
+from fastapp.kernels.glue.building import Unit
+from fastapp.kernels.glue.jit import Floats, kernel, kind_of, lane
+from fastapp.kernels.glue.switch import call_at, state_at
 
 from ..stages.endings import GOING
 from ..stages.task import Task
@@ -12,36 +13,44 @@ from ..table import TABLE
 from .state import LocalSearch
 
 BEGIN, WRITE, TELL = range(3)
+Rows = tuple[int, int]  # the first, and one past the last
 
 
-def _entry(name: str, stage: ModuleType) -> Any:
-    begin, write, tell = stage.begin, stage.write, stage.tell
-
+@functools.cache  # stages that differ only in their states share their machine code
+def _entry(begin: Any, write: Any, tell: Any) -> Any:
     def entry(state: Any, task: Task, verb: int, first: int, last: int, out: Floats) -> int:
         if verb == WRITE:
             write(state, task, first, last, out)
             return GOING
         return tell(state, task, last) if verb == TELL else begin(state, task)
 
-    entry.__name__ = entry.__qualname__ = name  # the cache and the linker go by this
-    return kernel(no_cpython_wrapper=True)(entry)
+    # The cache, the linker and other processes go by the name.
+    name = begin.__module__.partition(".stages.")[2].replace(".", "_")
+    entry.__name__ = entry.__qualname__ = name
+    globals()[name] = kernel(no_cpython_wrapper=True)(entry)
+    return globals()[name]
 
 
-ENTRIES = {name: _entry(name, row.stage) for name, row in TABLE.items()}
+ENTRIES = {
+    name: _entry(stage.begin, stage.write, stage.tell) for name, (stage, *_) in TABLE.items()
+}
 
 
-def link(search: LocalSearch) -> None:
-    """Compile or load the stages that exist."""
-    for k, (name, state) in enumerate(search.stages.members().items()):
-        if state is not None:
-            examples = state, search.task, 0, 0, 0, search.task.readings
-            search.code[k] = address(ENTRIES[name], *examples)
+def units(search: LocalSearch) -> dict[int, Unit]:
+    """The kernels of the stages that exist, by their numbers."""
+    rest = tuple(map(kind_of, (search.task, 0, 0, 0, search.task.readings)))
+    states = enumerate(search.stages.members().items())
+    return {
+        k: (ENTRIES[name], (kind_of(state), *rest))
+        for k, (name, state) in states
+        if state is not None
+    }
 
 
 @lane
-def call_stage(search: LocalSearch, verb: int, first: int, last: int, out: Floats) -> int:
-    args = search.task, verb, first, last, out
-    return call_case(search.code, search.stages, search.run.stage, args)
+def call_stage(search: LocalSearch, stage: int, verb: int, rows: Rows, out: Floats) -> int:
+    state = state_at(search.stages, stage)
+    return call_at(search.code[stage], (state, search.task, verb, rows[0], rows[1], out))
 
 
 def serve(search: LocalSearch) -> bool:

@@ -104,6 +104,7 @@ def _next_stage(search: LocalSearch, ending: int) -> int:
 def _prepare(search: LocalSearch) -> None:
     task = search.task
     task.run.rows, task.run.dispensable, task.run.requests = 0, 0, task.run.requests + 1
+    task.run.centre = NONE
     task.run.wants_residuals = task.run.wants_derivative = False
     task.run.rival = math.inf if search.run.unrivalled else search.run.rival
 
@@ -121,13 +122,15 @@ def advance(search: LocalSearch) -> None:
             has_failed |= task.values[j] == math.inf
         if has_failed and retries.ask_again(search):
             return
+        if task.run.centre != NONE and search.finish.merit != NONE:
+            call_stage(search, search.finish.merit, TELL, (0, rows), task.readings)
         _prepare(search)
-        ending = call_stage(search, TELL, 0, rows, task.readings)
+        ending = call_stage(search, run.stage, TELL, (0, rows), task.readings)
         stage = NONE if ending == GOING else _next_stage(search, ending)
     while stage != NONE:
         run.stage = stage
         _prepare(search)
-        ending = call_stage(search, BEGIN, 0, 0, task.readings)
+        ending = call_stage(search, stage, BEGIN, (0, 0), task.readings)
         stage = NONE if ending == GOING else _next_stage(search, ending)
     run.status, run.attempt = RUNNING if ending == GOING else ENDED, 0
     run.rows = run.missing = task.run.rows
@@ -135,12 +138,12 @@ def advance(search: LocalSearch) -> None:
 
 @inner()
 def write(search: LocalSearch, first: int, last: int, out: Floats) -> None:
-    problem, attempt = search.task.problem, search.run.attempt
+    problem, stage, attempt = search.task.problem, search.run.stage, search.run.attempt
     for j in range(last - first if attempt else 0):
         row = search.repeated[first + j]
-        call_stage(search, WRITE, row, row + 1, out[j:])
+        call_stage(search, stage, WRITE, (row, row + 1), out[j:])
         retries.shift(problem, out[j], attempt)
     if not attempt:
-        call_stage(search, WRITE, first, last, out)
+        call_stage(search, stage, WRITE, (first, last), out)
     for j in range(last - first if problem.integers.size else 0):
         round_integers(problem, out[j])

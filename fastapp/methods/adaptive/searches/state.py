@@ -32,12 +32,14 @@ class LocalSearch(Struct):
 
 
 def _choose_finish(shape: Shape) -> Record:
-    informed, check, first, second = (
+    merit, informed, check, first, second = (
         next((getattr(STAGE, name) for name, row in group.items() if row.exists(shape)), NONE)
         for group in FINISHES
     )
     always = shape.noisy  # no lucky value may stand
-    return record(informed=informed, check=check, first=first, second=second, always=always)
+    return record(
+        merit=merit, informed=informed, check=check, first=first, second=second, always=always
+    )
 
 
 def _new_run() -> Record:

@@ -10,8 +10,8 @@ import numpy as np
 from fastapp.kernels.engine.constraints import UNFIT, grade
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Ints, Record, inner
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record, zeros
-from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.numerics.weighting import double_ranks
 
 from .endings import BEHIND, GOING, PREFERRED, SETTLED

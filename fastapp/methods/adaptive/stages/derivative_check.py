@@ -7,8 +7,8 @@ and kinks do not bring that about.
 from fastapp.kernels.engine.constraints import is_refused
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner, lane
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record, zeros
-from fastapp.kernels.numerics.placing import copy
 
 from .endings import CHECKED, GOING
 from .probes import ask_axis, ask_line, beside, gradient_rows, magnitude, write

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.weighting import argmin
 
 from .sampling import offer

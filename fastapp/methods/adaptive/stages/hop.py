@@ -5,9 +5,10 @@ The guesses either shake all the variables, or draw one to three of them anew.
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Singles, inner
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, zeros
 from fastapp.kernels.numerics.normal import fill_normal
-from fastapp.kernels.numerics.placing import confine, copy, place
+from fastapp.kernels.numerics.placing import confine, place
 
 from .endings import GOING
 from .guesses import tell, write

@@ -8,10 +8,10 @@ import numpy as np
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Ints, Record, Singles, inner, lane
-from fastapp.kernels.glue.machine import select, window
+from fastapp.kernels.glue.machine import copy, select, window
 from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.normal import fill_uniform
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.numerics.placing import clip
 
 from .endings import DONE, GOING
 from .sampling import offer, scatter

@@ -3,8 +3,8 @@
 from typing import Any
 
 from fastapp.kernels.glue.jit import Floats, inner, lane
-from fastapp.kernels.glue.machine import muladd
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.glue.machine import copy, muladd
+from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
 from .endings import GOING

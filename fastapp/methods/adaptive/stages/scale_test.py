@@ -6,8 +6,9 @@ if it was far out.
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner, lane
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import record
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.numerics.placing import clip
 
 from .endings import GOING, MOVED, UNMOVED
 from .probes import ask_axis, write

@@ -117,6 +117,12 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         has_jacobian=False,
         wrong=-1,  # a variable in which the derivative has proved wrong
         informed=False,  # whether a finish that uses them is to take over
+        # Under constraints, a stage may have its values replaced by a smooth merit:
+        centre=-1,  # the row that its others surround; -1 to leave them
+        path_rate=0.0,  # the share of its path that each request replaces
+        on_floor=False,  # whether noise keeps its radius wide
+        centre_value=0.0,  # before that
+        rise=0.0,  # of the centre's merit, through the last change of the multipliers
         # Under noise:
         elapsed=0,  # evaluations before this task
         patience=0.0,  # how many more are worth spending on one point

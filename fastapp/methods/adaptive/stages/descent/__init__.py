@@ -5,11 +5,11 @@ Now and then it pauses, so that a finish can try to end it sooner.
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY, STALLED
 from ..task import Task
-from . import lagrangian, noise_floor, stopping
+from . import noise_floor, stopping
 from .sampling import draw, draw_signs, write
 from .state import FULL_ALWAYS, Descent, new
 from .step import descend, limit_radius, path_rate, set_pairs, weigh
@@ -24,13 +24,14 @@ FIRST_PAUSE = 200  # evaluations a variable, at the latest; each later one waits
 BACKOFF = 0.4  # of the radius at which it next pauses, for each finish that has failed
 FEW = 10.0  # squared variables, below which the path says little and the drift must do more
 PACE_RATE = 0.25  # of the path's
+WIDTH = 0.01  # of a polish, against the task's radius
+GREED, SLOWNESS = 2.0, 0.3  # on a polish's beta and drift: it must follow a valley
 FINISH_RADIUS = 2.0  # in radii: how far out a finish must find f smooth
 
 
 @inner()
-def start(state: Descent, task: Task, pairs: int, drift: float) -> int:
-    """The caller has set the run's beta, holding, polishing and pause_at."""
-    run, dim = state.run, task.x.size
+def _start(state: Descent, task: Task, settings: tuple[int, float]) -> None:
+    run, dim, (pairs, drift) = state.run, task.x.size, settings
     run.drift = drift * (1.0 + FEW / (dim * dim))
     for i in range(dim):
         state.path[i] = state.trend[i] = 0.0
@@ -43,15 +44,12 @@ def start(state: Descent, task: Task, pairs: int, drift: float) -> int:
     run.path_variance = run.log_step = run.fall = run.slow = run.pace = 0.0
     run.widenings = run.stalled = run.pauses = 0
     run.best = run.best_median = run.best_then = math.inf
-    if state.lagrangian is not None:
-        lagrangian.begin(state.lagrangian)
     if state.floor is not None:
         noise_floor.begin(state, state.floor, task)
-    return draw(state, task)
 
 
 @inner()
-def resume(state: Descent, task: Task) -> int:
+def _resume(state: Descent, task: Task) -> None:
     run = state.run
     copy(task.x, state.paused[0])
     copy(task.radius, state.paused[1])
@@ -59,17 +57,24 @@ def resume(state: Descent, task: Task) -> int:
     run.pause_at = run.widest * BACKOFF ** float(run.pauses)
     if state.floor is not None:
         noise_floor.resume(state, state.floor, task)
-    return draw(state, task)
 
 
 @inner()
-def begin(state: Descent, task: Task) -> int:
+def _set_up_polish(state: Descent, task: Task) -> tuple[int, float]:
+    """Returns the pairs and the drift."""
+    run, design = state.run, task.problem.design
+    run.beta, run.holding, run.pause_at = GREED * design.beta, False, WIDTH * design.pause
+    for i in range(task.radius.size):
+        task.radius[i] *= WIDTH
+    return max(design.pairs, (task.run.width - 1) // 2), SLOWNESS * design.drift
+
+
+@inner()
+def _set_up_search(state: Descent, task: Task) -> tuple[int, float]:
     """Each restart smooths more than the last, unless that agreed with the record.
 
     Pairs beyond those that the smoothing needs make each step surer, and so buy a faster descent.
     """
-    if task.run.resume:
-        return resume(state, task)
     run, design, dim, restart = state.run, task.problem.design, task.x.size, task.run.earlier > 0
     pairs, drift, greed = design.pairs, design.drift, 1.0
     if state.floor is not None:  # the floor of the noise sizes the batch from here on
@@ -81,8 +86,19 @@ def begin(state: Descent, task: Task) -> int:
         greed = min(pairs / needed, design.greed) if design.batched else 1.0
         drift *= greed * (RESTART_DRIFT if restart else 1.0)
     run.holding = design.hold and restart and greed == 1.0 and state.floor is None
-    run.beta, run.polishing, run.pause_at = greed * design.beta, False, design.pause
-    return start(state, task, pairs, drift)
+    run.beta, run.pause_at = greed * design.beta, design.pause
+    return pairs, drift
+
+
+@inner()
+def begin(state: Descent, task: Task) -> int:
+    if task.run.resume:
+        _resume(state, task)
+    elif state.run.polishing:
+        _start(state, task, _set_up_polish(state, task))
+    else:
+        _start(state, task, _set_up_search(state, task))
+    return draw(state, task)
 
 
 @inner()
@@ -167,9 +183,8 @@ def tell(state: Descent, task: Task, rows: int) -> int:
         _fill_gaps(task.values, middle)
     value = task.values[middle]
     copy(state.evaluated, task.x)
-    if state.lagrangian is not None:
-        on_floor = False if state.floor is None else state.floor.run.held > 0.0
-        rise = lagrangian.rank(state.lagrangian, task, rows, middle, on_floor)
+    if task.reading.size:
+        value, rise = task.run.centre_value, task.run.rise
         run.best, run.best_median = run.best + rise, run.best_median + rise
     ending = _iterate(state, task, rows)
     if state.floor is None:

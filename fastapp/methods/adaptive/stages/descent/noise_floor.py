@@ -9,7 +9,8 @@ Noise that fades with f has no floor: a wide radius would add as much of it as o
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY

@@ -8,14 +8,15 @@ import numpy as np
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Singles, inner
-from fastapp.kernels.glue.machine import window
+from fastapp.kernels.glue.machine import copy, window
 from fastapp.kernels.numerics.normal import fill_normal, uniform
-from fastapp.kernels.numerics.placing import clip, copy, place_pair
+from fastapp.kernels.numerics.placing import clip, place_pair
 from fastapp.kernels.numerics.weighting import add_products, add_rows, dot
 
 from ..endings import GOING
 from ..task import CHOICES, Task, row_stream
 from .state import Descent
+from .step import path_rate
 
 BLOCK = 16  # directions made orthogonal to each other; bounds Gram-Schmidt's cost a coordinate
 NEAR_BOUND = 0.3  # in radii
@@ -91,7 +92,10 @@ def draw(state: Descent, task: Task) -> int:
         window(y, 0, run.pairs * task.x.size)[:] = 0.0
         add_products(y[: run.pairs], state.z, state.metric)
     task.run.rows = 2 * run.pairs + 1 + (0 if state.floor is None else state.floor.run.repeats)
-    if state.floor is None and state.lagrangian is None:
+    if task.reading.size:
+        task.run.centre, task.run.path_rate = 2 * run.pairs, path_rate(run.pairs, task.x.size)
+        task.run.on_floor = False if state.floor is None else state.floor.run.held > 0.0
+    elif state.floor is None:
         task.run.dispensable = int(task.problem.design.impatience * task.run.rows)
     return GOING
 

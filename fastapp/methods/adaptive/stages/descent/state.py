@@ -34,12 +34,6 @@ class Floor(Struct):
     heading: Singles  # a path that remembers as long as the mean does
 
 
-class Lagrangian(Struct):
-    multipliers: Floats
-    stiffness: Floats  # 0 until a batch has set it
-    spreads: Floats  # of each column of a reading; for f, with the multipliers' terms
-
-
 class Descent(Struct):
     run: Record
     evaluated: Floats  # the last centre that has a value
@@ -56,7 +50,6 @@ class Descent(Struct):
     scores: Floats  # by double rank of a pair
     work: Work
     floor: Floor | None  # under noise
-    lagrangian: Lagrangian | None  # under constraints
 
 
 def _new_floor(dim: int) -> Floor:
@@ -136,5 +129,4 @@ def new(shape: Shape) -> Descent:
             spare=zeros(2, dim),
         ),
         floor=_new_floor(dim) if shape.noisy else None,
-        lagrangian=Lagrangian(*(zeros(shape.columns) for _ in range(3))) if shape.columns else None,
     )

@@ -6,7 +6,7 @@ model worth more than measuring it again, as in Powell's hybrid method.
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import BEHIND, GOING, IN_REACH, LOCATED, ROUGH, SETTLED, SHORT

@@ -2,7 +2,7 @@
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.weighting import add_scaled, dot
 
 from ..probes import ask_axis, beside, gradient_rows, magnitude

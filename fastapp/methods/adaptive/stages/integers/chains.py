@@ -10,9 +10,10 @@ import numpy as np
 from fastapp.kernels.engine.constraints import excess
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.normal import stream, uniform
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled
 
 from ..task import Shape, Task, row_stream

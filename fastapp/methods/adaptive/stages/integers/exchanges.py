@@ -9,8 +9,8 @@ import numpy as np
 from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record
-from fastapp.kernels.numerics.placing import copy
 
 from ..endings import ASTRAY, GOING, MOVED, UNMOVED
 from ..probes import write_probes

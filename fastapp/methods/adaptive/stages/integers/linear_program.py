@@ -9,12 +9,11 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record, zeros
-from fastapp.kernels.numerics.placing import copy
 
 from ..endings import DONE, GOING, PROMISING, SOLVED
 from ..probes import write_probes
@@ -125,16 +124,19 @@ def _pose(state: LinearProgram, task: Task) -> tuple[Floats, dict[str, Any]]:
     lots = np.random.default_rng(int(task.run["key"])).normal(size=unit.size)
     return slopes[0] if own.norms[0] else lots, {
         "integrality": own.whole.copy(),
-        "bounds": Bounds(
-            np.where(own.whole, np.ceil(lower), lower), np.where(own.whole, np.floor(upper), upper)
+        "bounds": (
+            np.where(own.whole, np.ceil(lower), lower),
+            np.where(own.whole, np.floor(upper), upper),
         ),
-        "constraints": LinearConstraint(slopes[rows], low[rows], high[rows]),
+        "constraints": (slopes[rows], low[rows], high[rows]),
         "options": TO_THE_END if state.run["linear"] else ROUGHLY,
     }
 
 
 def _solve(costs: Floats, program: dict[str, Any]) -> tuple[Floats | None, bool]:
     """A step, and whether it is optimal. If the model is unbounded, any feasible step will do."""
+    from scipy.optimize import milp  # only now: a process that helps to compile needs no SciPy
+
     result = milp(costs, **program | {"options": dict(program["options"])})
     if result.x is None and result.status != INFEASIBLE and costs.any():
         return _solve(0.0 * costs, program)[0], False

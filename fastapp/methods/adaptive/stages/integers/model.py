@@ -8,8 +8,8 @@ import numpy as np
 from fastapp.kernels.engine.constraints import excess
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner, lane
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record, zeros
-from fastapp.kernels.numerics.placing import copy
 
 from ..probes import ask_axis, ask_line, gradient_rows
 from ..task import Shape, Task

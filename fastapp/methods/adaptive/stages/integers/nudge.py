@@ -5,8 +5,9 @@ choosing among such guesses. But the differences between known minima lie along 
 """
 
 from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, zeros
-from fastapp.kernels.numerics.placing import confine, copy
+from fastapp.kernels.numerics.placing import confine
 from fastapp.kernels.numerics.weighting import add_scaled
 
 from ..endings import GOING

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record
-from fastapp.kernels.numerics.placing import copy
 from fastapp.kernels.numerics.weighting import argmin
 
 from ..endings import GOING

@@ -6,7 +6,8 @@ the Hessian. So the finish is a quasi-Newton method, which hands back when its m
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.placing import clip
 
 from ..endings import (
     BEHIND,

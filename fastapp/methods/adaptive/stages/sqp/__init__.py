@@ -6,7 +6,7 @@ However it ends, it then steps to the nearest feasible point that it can find.
 
 from fastapp.kernels.engine.constraints import UNFIT, is_refused
 from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import (

@@ -7,7 +7,8 @@ to its tangents at the points that have violated it.
 from fastapp.kernels.engine.constraints import excess
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
 from ..probes import ask, beside, gradient_rows, write_probes

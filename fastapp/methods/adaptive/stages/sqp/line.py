@@ -3,7 +3,8 @@
 from fastapp.kernels.engine.constraints import is_refused
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import GOING

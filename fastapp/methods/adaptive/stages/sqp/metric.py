@@ -6,7 +6,7 @@ rank-one factors (Brodlie, Gourlay and Greenstadt, 1973), and takes memory linea
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.numerics.placing import copy
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.weighting import add_rows, add_scaled, dot
 
 from .state import Sqp

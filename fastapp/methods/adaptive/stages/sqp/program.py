@@ -10,7 +10,8 @@ can pause.
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.numerics.placing import clip, copy
+from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled, dot
 
 from ..task import Task

@@ -8,19 +8,35 @@ scale nor f's matters.
 from fastapp.kernels.engine.constraints import UNFIT, excess, is_refused
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.struct import Struct, zeros
 
-from ..task import Task
-from .state import Lagrangian
-from .step import path_rate
+from .endings import GOING
+from .task import Shape, Task
 
 MEMORY = 0.7  # the weight of earlier batches in a spread
 SOFTER = 0.15  # of the stiffness and of the multiplier's rate
 
 
+class Lagrangian(Struct):
+    multipliers: Floats
+    stiffness: Floats  # 0 until a batch has set it
+    spreads: Floats  # of each column of a reading; for f, with the multipliers' terms
+
+
+def new(shape: Shape) -> Lagrangian:
+    return Lagrangian(*(zeros(shape.columns) for _ in range(3)))
+
+
 @inner()
-def begin(state: Lagrangian) -> None:
+def begin(state: Lagrangian, task: Task) -> int:
     for k in range(state.spreads.size):
         state.multipliers[k] = state.stiffness[k] = state.spreads[k] = 0.0
+    return GOING
+
+
+@inner()
+def write(state: Lagrangian, task: Task, first: int, last: int, out: Floats) -> None:
+    """It has no rows of its own."""
 
 
 @inner()
@@ -88,11 +104,14 @@ def _stiffen(state: Lagrangian, task: Task, rows: int, on_floor: bool) -> None:
 
 
 @inner()
-def rank(state: Lagrangian, task: Task, rows: int, middle: int, on_floor: bool) -> float:
-    """Replace the values. Returns how much the change of function raised the centre's, `middle`."""
-    center = task.readings[middle]
+def tell(state: Lagrangian, task: Task, rows: int) -> int:
+    """Replace the values of another stage's rows."""
+    if task.run.requests == 1:
+        begin(state, task)
+    middle, on_floor = task.run.centre, task.run.on_floor
+    center, task.run.centre_value = task.readings[middle], task.values[middle]
     before = _value(state, task, center, center, on_floor)
-    rate = task.problem.design.follow * path_rate(middle // 2, task.x.size)
+    rate = task.problem.design.follow * task.run.path_rate
     for k in range(1, center.size):
         change = _pull(state, task, k, center[k]) - state.multipliers[k]
         if state.stiffness[k] and math.isfinite(change):
@@ -102,4 +121,5 @@ def rank(state: Lagrangian, task: Task, rows: int, middle: int, on_floor: bool) 
         if not is_refused(task.readings[j]):  # or else its violation must rank it
             task.values[j] = _value(state, task, task.readings[j], center, on_floor)
     rise = task.values[middle] - before
-    return rise if abs(rise) < UNFIT else 0.0
+    task.run.rise = rise if abs(rise) < UNFIT else 0.0
+    return GOING

@@ -1,0 +1,98 @@
+"""Shorter code for the elements, rows and slices of plain arrays. No index may be negative."""
+
+from typing import Any
+
+from numba.core import cgutils, lowering, types
+
+
+def _is_plain(kind: Any) -> bool:
+    return type(kind) is types.Array and kind.layout == "C" and kind.ndim in (1, 2)
+
+
+class LeanIndexing(lowering.Lower):
+    def _field(self, variable: Any, name: str, *axis: int) -> Any:
+        position = self.context.data_model_manager[self.typeof(variable.name)].get_field_position
+        return self.builder.extract_value(self.loadvar(variable.name), [position(name), *axis])
+
+    def _build(self, kind: Any, **fields: Any) -> Any:
+        """A structure from some of its fields; a list stands for a field with axes."""
+        model = self.context.data_model_manager[kind]
+        whole = model.get_value_type()(None)
+        for name, value in fields.items():
+            position = model.get_field_position(name)
+            for axis, part in enumerate(value) if isinstance(value, list) else [(None, value)]:
+                place = [position] if axis is None else [position, axis]
+                whole = self.builder.insert_value(whole, part, place)
+        return whole
+
+    def _read(self, variable: Any, kind: Any) -> Any:
+        given = self.typeof(variable.name)
+        return self.context.cast(self.builder, self.loadvar(variable.name), given, kind)
+
+    def _address(self, array: Any, row: Any, column: Any = None) -> Any:
+        if self.typeof(array.name).ndim == 2:
+            row = self.builder.mul(row, self._field(array, "shape", 1), flags=["nsw"])
+        address = self.builder.gep(self._field(array, "data"), [row], inbounds=True)
+        return address if column is None else self.builder.gep(address, [column], inbounds=True)
+
+    def _view(self, kind: Any, array: Any, address: Any, shape: list[Any]) -> Any:
+        size = self._field(array, "itemsize")
+        count = shape[0] if len(shape) == 1 else self.builder.mul(*shape)
+        strides = [size] if len(shape) == 1 else [self.builder.mul(shape[1], size), size]
+        fields = {"data": address, "nitems": count, "itemsize": size, "strides": strides}
+        return self._build(kind, meminfo=self._field(array, "meminfo"), shape=shape, **fields)
+
+    def _span(self, array: Any, index: Any) -> tuple[Any, Any]:
+        """The address and the length of a slice along the first axis."""
+        builder, stop = self.builder, self._field(array, "shape", 0)
+        ends = []
+        for name in ("stop", "start"):
+            end = self._field(index, name)
+            ends.append(stop := builder.select(builder.icmp_signed("<", end, stop), end, stop))
+        return self._address(array, ends[1]), builder.sub(*ends, flags=["nsw"])
+
+    def _index_kind(self, array: Any, index: Any) -> Any:
+        """None if Numba's own code is needed."""
+        kind, by = self.typeof(array.name), index and self.typeof(index.name)
+        if not (_is_plain(kind) and isinstance(kind.dtype, types.Number)):
+            return None
+        is_pair = isinstance(by, types.BaseTuple) and all(isinstance(k, types.Integer) for k in by)
+        is_span = isinstance(by, types.SliceType) and not by.has_step
+        is_known = is_pair or is_span or isinstance(by, types.Integer)
+        return by if is_known and not self.context.enable_boundscheck else None
+
+    def _element(self, array: Any, index: Any) -> Any:
+        """Its address, or that of a row."""
+        if isinstance(self.typeof(index.name), types.Integer):
+            return self._address(array, self._read(index, types.intp))
+        pair = self._read(index, types.UniTuple(types.intp, 2))
+        return self._address(array, *cgutils.unpack_tuple(self.builder, pair))
+
+    def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
+        kind, by, builder = signature.args[0], self._index_kind(target, index), self.builder
+        axes = len(by) if isinstance(by, types.BaseTuple) else 1
+        if by is None or kind.ndim != axes or isinstance(signature.args[2], types.Array):
+            return super().lower_setitem(target, index, value, signature)
+        number = self._read(value, kind.dtype)
+        if not isinstance(by, types.SliceType):
+            return builder.store(number, self._element(target, index))
+        address, length = self._span(target, index)
+        with cgutils.for_range(builder, length) as loop:
+            return builder.store(number, builder.gep(address, [loop.index], inbounds=True))
+
+    def lower_expr(self, kind: Any, expression: Any) -> Any:
+        if expression.op not in ("getitem", "static_getitem"):
+            return super().lower_expr(kind, expression)
+        array = expression.value
+        index = expression.index if expression.op == "getitem" else expression.index_var
+        if (by := self._index_kind(array, index)) is None:
+            return super().lower_expr(kind, expression)
+        table = self.typeof(array.name)
+        if isinstance(by, types.SliceType):
+            address, length = self._span(array, index)
+            width = [self._field(array, "shape", 1)] if table.ndim == 2 else []
+            return self._view(kind, array, address, [length, *width])
+        address = self._element(array, index)
+        if isinstance(kind, types.Array):
+            return self._view(kind, array, address, [self._field(array, "shape", 1)])
+        return self.context.cast(self.builder, self.builder.load(address), table.dtype, kind)

@@ -1,0 +1,62 @@
+"""Between the ledger and the planner, which is compiled once for all kinds of ledger."""
+
+from fastapp.kernels.engine.constraints import compress
+from fastapp.kernels.engine.ledger import Ledger, has_reached_target, open_batch
+from fastapp.kernels.glue.ieee import math
+from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.machine import copy
+
+from ..table import CHAIN
+from . import batches, outcomes
+from .planner import is_over
+from .state import State
+
+
+@inner()
+def brief_planner(state: State, ledger: Ledger) -> None:
+    state.run.at_target = has_reached_target(ledger)
+    if ledger.constraints is not None:
+        copy(state.reading, ledger.constraints.best)
+
+
+@inner()
+def brief_searches(state: State, ledger: Ledger) -> None:
+    """Tell the searches how things stand, for when they next advance."""
+    limits, leader = state.problem.limits, outcomes.lowest_running(state)
+    target = ledger.limits.target if ledger.constraints is None else compress(ledger.limits.target)
+    if limits.tol != ledger.limits.tol or limits.target != target:  # other threads read these
+        limits.tol, limits.target = ledger.limits.tol, target
+    if state.noise is not None:
+        copy(state.problem.incumbent, ledger.best_x)
+    for slot in state.queue[: state.run.queued]:
+        plan, use = state.plans[slot], state.portfolio[state.plans[slot].sponsor]
+        plan.best = ledger.tally.best
+        if use.start != CHAIN:  # a broad search starts high, and may overtake any other later
+            is_overtaken = state.searches[slot].run.lowest > leader and not use.broad
+            plan.rival = min(state.evidence.record, leader if is_overtaken else math.inf)
+
+
+@inner()
+def open_next(state: State, ledger: Ledger) -> None:
+    """The next batch; an empty one if some search can go on without, or all is over."""
+    state.batch.run.number += 1
+    rows, waiting = 0, not is_over(ledger)
+    for slot in state.queue[: state.run.queued]:
+        waiting &= not batches.is_answered(state, slot)
+        ledger.tally.waiting |= state.searches[slot].task.run.waiting
+    if is_over(ledger):
+        copy(ledger.center, ledger.best_x)
+        copy(ledger.radius, state.record_radius)
+    elif state.run.queued:
+        copy(ledger.center, state.searches[state.queue[0]].task.x)
+        copy(ledger.radius, state.searches[state.queue[0]].task.radius)
+    if waiting and ledger.grid is not None:
+        rows = batches.fill_with_new_points(state, ledger, ledger.grid)
+    elif waiting:
+        rows = batches.fill(state, ledger)
+    open_batch(ledger, rows)
+    batches.mark_derivatives(state, ledger)
+    if ledger.grid is not None:
+        ledger.tally.placed = True
+    elif state.queue.size > 1:
+        batches.name_parts(state, ledger)
