@@ -11,7 +11,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from .internals import USABLE
-from .pipeline import ColdCompiler, InnerCompiler, KernelCompiler
+from .pipeline import ColdCompiler, InnerCompiler, KernelCompiler, PlainCompiler
 
 if "cache" in USABLE:
     from . import cache
@@ -50,6 +50,8 @@ def kernel(
     `cold` one runs seldom, and is made small rather than fast.
     """
     compiler = ColdCompiler if cold else KernelCompiler
+    if options.get("fastmath"):  # the passes decide the order of its sums, which is to stay
+        compiler = PlainCompiler
     jit = functools.partial(
         numba.njit, _nrt=allocates, pipeline_class=compiler, **_OPTIONS | options
     )

@@ -9,7 +9,7 @@ from .absent import DecideAbsence
 from .internals import USABLE
 
 
-class _PlainCompiler(Compiler):
+class PlainCompiler(Compiler):
     def define_pipelines(self) -> Any:
         (passes,) = super().define_pipelines()
         passes.add_pass_after(DecideAbsence, IRProcessing)
@@ -18,7 +18,7 @@ class _PlainCompiler(Compiler):
 
 
 def _compiler(name: str, *mixins: type) -> Any:
-    return type(name, (*mixins, _PlainCompiler), {})
+    return type(name, (*mixins, PlainCompiler), {})
 
 
 _lean: tuple[type, ...] = ()

@@ -23,10 +23,11 @@ class Whole(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        # With no outside caller, LLVM may drop unused arguments, and checks for errors.
+        # With no outside caller, LLVM may drop unused arguments, and checks for errors. The
+        # function must then lose its name, or the linker would offer it for the unchanged one.
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
+                function.linkage = Linkage.private
             if self.name == COLD and not function.is_declaration:
                 function.add_function_attribute("optsize")
         passes, builder = self._codegen._module_pass_manager()

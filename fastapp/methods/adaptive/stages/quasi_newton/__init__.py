@@ -33,6 +33,7 @@ FIRST_REFRESH = 4  # the iteration that measures the curvatures again; then ever
 TRIAL = 2  # iterations without ripples, after which a cheaper finish may take over
 NEWTON_LIKE = 3.0  # a step within this factor of the model's own shows that the model holds
 CUT_SHORT = 0.03  # one cut to this share shows that the slope may have been only noise
+NEGLIGIBLE = 1e-3  # and one cut to this, that it was
 RUNAWAY = 1e8  # in scales
 CLEAR = 10.0  # a gain must be this many times the noise
 FORGIVEN = 0.1  # of a strike, by each step that gains
@@ -126,6 +127,8 @@ def _when_stuck(state: QuasiNewton) -> int:
 def _ask_next(state: QuasiNewton, task: Task, stuck: bool) -> None:
     run = state.run
     run.again, refresh = stuck and run.mirrored, run.iterations >= run.refresh
+    # Over so short a step, the slope's change is only the error of the one-sided probes.
+    run.pending &= run.mirrored or not (stuck or state.line.best < NEGLIGIBLE)
     if refresh:
         run.refresh = 2 * run.refresh + 2
     gradient.set_offsets(state, task)
