@@ -244,7 +244,7 @@ class Optimizer:
         return optimizer
 
     def _restore(self, saved: checkpoint_file.Saved, checks: tuple[Check, ...], jac: Any) -> None:
-        self._adopt(saved.search(saved.plan), saved.notes.get("asked", 0), checks, jac)
+        self._adopt(saved.search(saved.plan), saved.header["notes"].get("asked", 0), checks, jac)
 
     # A pickle holds a checkpoint, and so stays readable as long as checkpoints do.
     def __getstate__(self) -> bytes | tuple[Any, ...]:

@@ -161,7 +161,7 @@ def solve(
     region = (bounds, sigma, integrality)
     problem, earlier = read_start(x0, known, region, objective.residuals, constraint_tol)
     rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
-    objective = objective._replace(checks=checks)
+    objective = objective._replace(checks=checks) if checks else objective
     gives, records = Gives.of(objective.residuals, objective.jac), (history, keep_evaluations)
     plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, records, batch_size, gives)
     if asynchronous or earlier:

@@ -17,7 +17,7 @@ from .._input.outputs import Gives
 from .._input.problem import Problem
 from .._search.failures import Failures
 from .._search.pending import Pending
-from .._search.plan import Limits, Plan
+from .._search.plan import Limits, Plan, variables
 from .._search.search import Search
 from ..kernels.glue.jit import Array
 from ..methods import METHODS
@@ -30,7 +30,6 @@ VERSION = 3
 
 class Saved(NamedTuple):
     plan: Plan
-    notes: dict[str, Any]  # the writer's own: Optimizer's open question
     arrays: dict[str, Array]
     header: dict[str, Any]
 
@@ -102,8 +101,10 @@ def load(file: IO[bytes], name: str) -> Saved:
         if header["version"] <= 2:
             version2.migrate(header, arrays)
         if header["version"] <= VERSION:
+            problem = Problem(*(arrays[f"problem.{field}"] for field in Problem._fields))
             plan = Plan(
-                Problem(*(arrays[f"problem.{field}"] for field in Problem._fields)),
+                problem,
+                *variables(problem),
                 METHODS[header["method"]](**header["settings"]),
                 header["key"],
                 Limits(**header["limits"]),
@@ -116,7 +117,7 @@ def load(file: IO[bytes], name: str) -> Saved:
                 header["keep_evaluations"],
                 header["crowd"],
             )
-            saved = Saved(plan, header["notes"], arrays, header)
+            saved = Saved(plan, arrays, header)
             saved.search(plan)
             return saved
     except Exception as error:  # zipfile, zlib, json and NumPy each fail in many ways

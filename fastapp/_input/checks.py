@@ -16,6 +16,7 @@ from .reals import Floats, as_reals
 
 LARGEST_COUNT = 2**62
 _NUMBERS = (float, int, numbers.Real, Decimal)  # the quick tests first
+_FLAGS = (int, np.bool_)
 MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
 
 
@@ -50,7 +51,7 @@ def integer(name: str, value: Any, *, least: int, most: int = LARGEST_COUNT) -> 
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+    if not isinstance(value, _FLAGS) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 

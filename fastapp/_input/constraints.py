@@ -34,6 +34,9 @@ class Sides(NamedTuple):
         return all(0 < low <= 1 <= high for low, high in zip(self.low, self.high, strict=True))
 
 
+_NO_ROWS = Sides("linear", (), ())
+
+
 class Rules(NamedTuple):
     """All that can be stored of the constraints."""
 
@@ -70,7 +73,7 @@ class Rules(NamedTuple):
 
     @property
     def keeps(self) -> bool:
-        return any(sides.kept for sides in (*self.functions, self.linear))
+        return self.any and any(sides.kept for sides in (*self.functions, self.linear))
 
     def ranges(self) -> tuple[Floats, Floats, Ints]:
         """The lowest and the highest that each column of a reading may be, and if it is kept."""
@@ -190,11 +193,13 @@ def _named(constraints: Any) -> Iterator[tuple[str, Any]]:
 
 
 def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple[Check, ...]]:
+    tol, matrix = real("constraint_tol", tol, least=0), np.zeros((0, dim))
+    if type(constraints) is tuple and not constraints:  # spares a small search a few percent
+        return Rules((), _NO_ROWS, matrix, tol), ()
     functions: list[tuple[Sides, Check]] = []
     low: list[float] = []
     high: list[float] = []
     kept: list[bool] = []
-    matrix = np.zeros((0, dim))
     for name, one in _named(constraints):
         if not isinstance(one, _KINDS):
             raise TypeError(f"{name} must be {_ALLOWED}, got {reprlib.repr(one)}")
@@ -216,6 +221,5 @@ def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple
         high += np.broadcast_to(sides.high, len(rows)).tolist()
         kept += np.broadcast_to(sides.kept or False, len(rows)).tolist()
     linear = Sides("linear", tuple(low), tuple(high), tuple(kept) * any(kept))
-    tol = real("constraint_tol", tol, least=0)
     rules = Rules(tuple(sides for sides, _ in functions), linear, matrix, tol)
     return rules, tuple(check for _, check in functions)

@@ -73,19 +73,40 @@ def _read_integrality(integrality: Any, low: Floats, high: Floats) -> Flags:
     return whole
 
 
-@np.errstate(all="ignore")
+def _read_sigma(sigma: Any, low: Floats, high: Floats) -> Floats:
+    scale = _one_each("sigma", vector("sigma", sigma), low.size)
+    each("sigma", scale, np.isfinite(scale) & ((scale > 0) | (low == high)), "positive and finite")
+    return scale
+
+
 def read_problem(x0: Any, bounds: Any, sigma: Any, integrality: Any) -> Problem:
     start = None if x0 is None else vector("x0", x0)
-    if start is None and bounds is None:
+    if bounds is not None:
+        low, high = read_bounds(bounds, None if start is None else start.size)
+        start = _read_start(start, low, high)
+    elif start is None:
         raise ValueError("give x0, or finite bounds; got neither")
-    dim = 0 if start is None else start.size
-    if bounds is None:
-        low, high = np.full(dim, -np.inf), np.full(dim, np.inf)
     else:
-        low, high = read_bounds(bounds, dim or None)
-    boxed = np.isfinite(low) & np.isfinite(high)
+        each("x0", start, np.isfinite(start), "finite")
+        low, high = start - np.inf, start + np.inf
+    whole = _read_integrality(integrality, low, high)
+    if integrality is not None:
+        start = np.where(whole, np.clip(np.rint(start), low, high) + 0.0, start)
+    if sigma is not None:
+        return Problem(start, low, high, _read_sigma(sigma, low, high), whole)
+    scale = np.abs(start)
+    if bounds is not None:
+        with np.errstate(all="ignore"):
+            quarter = high / 4 - low / 4 + whole / 4
+        scale = np.where(np.isfinite(quarter), quarter, scale)
+    scale[scale == 0] = 1.0
+    return Problem(start, low, high, scale, whole)
+
+
+@np.errstate(all="ignore")
+def _read_start(start: Floats | None, low: Floats, high: Floats) -> Floats:
     if start is None:
-        if (i := first_bad(boxed)) is not None:
+        if (i := first_bad(np.isfinite(low) & np.isfinite(high))) is not None:
             raise ValueError(
                 f"without x0, bounds must be finite, got bounds[{i}] = ({low[i]}, {high[i]})"
             )
@@ -95,19 +116,7 @@ def read_problem(x0: Any, bounds: Any, sigma: Any, integrality: Any) -> Problem:
         raise ValueError(
             f"x0 must lie within the bounds, got x0[{i}] = {start[i]} outside [{low[i]}, {high[i]}]"
         )
-
-    whole = _read_integrality(integrality, low, high)
-    if integrality is not None:
-        start = np.where(whole, np.clip(np.rint(start), low, high) + 0.0, start)
-
-    if sigma is None:
-        scale = np.where(boxed, high / 4 - low / 4 + whole / 4, np.abs(start))
-        scale[scale == 0] = 1.0
-    else:
-        scale = _one_each("sigma", vector("sigma", sigma), start.size)
-        usable = np.isfinite(scale) & ((scale > 0) | (low == high))
-        each("sigma", scale, usable, "positive and finite")
-    return Problem(start, low, high, scale, whole)
+    return start
 
 
 def read_domain(dim: int, bounds: Any, sigma: Any, integrality: Any) -> Problem:
@@ -120,9 +129,3 @@ def read_domain(dim: int, bounds: Any, sigma: Any, integrality: Any) -> Problem:
             f"known points must have shape (n, {low.size}), as bounds do, got (n, {dim})"
         )
     return read_problem(np.clip(np.zeros(dim), low, high), bounds, sigma, integrality)
-
-
-def free_variables(problem: Problem) -> Any:
-    """The indices of the variables to search. If all are fixed, the first stands in."""
-    free = (problem.low < problem.high).nonzero()[0]
-    return free if free.size else np.zeros(1, np.int64)

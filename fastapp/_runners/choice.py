@@ -32,7 +32,7 @@ class Runner(Protocol):
 def read_workers(workers: Any) -> Any:
     """A positive count, or the pool that was given."""
     allowed = "a count >= 1, -1 for all cores, a map-like callable, an Executor or a Dask client"
-    if isinstance(workers, numbers.Integral) and not isinstance(workers, bool):
+    if isinstance(workers, (int, numbers.Integral)) and not isinstance(workers, bool):
         if workers < 1 and workers != -1:
             raise ValueError(f"workers must be {allowed}, got {workers}")
         return cores() if workers == -1 else int(workers)
@@ -70,7 +70,9 @@ def _width(plan: Plan, pool: Pool) -> int:
 
 
 def _warn_if_idle(plan: Plan, workers: int | None) -> None:
-    if workers and isinstance(plan.method, Adaptive):  # the paper's methods take no batch_size
+    if (
+        workers and workers > 1 and isinstance(plan.method, Adaptive)
+    ):  # the paper's methods take no batch_size
         busy = plan.method._mean_batch(plan.free.size, plan.batch_size)
         if workers > 2 * busy:
             warnings.warn(
@@ -90,8 +92,8 @@ def choose_runner(
     linked = None if plan.rules.keeps or objective.may_fail else link(objective)
     python = PythonRunner(search, objective.evaluate, divisible=not objective.vectorized)
     if linked and isinstance(workers, int) and not asynchronous:
-        _warn_if_idle(plan, min(workers, cores()))
-        with CompiledRunner(search, linked, min(workers, cores()), python) as runner:
+        _warn_if_idle(plan, threads := min(workers, cores()) if workers > 1 else 1)
+        with CompiledRunner(search, linked, threads, python) as runner:
             yield runner, objective.evaluate
         return
     if workers == 1 and not objective.timeout:

@@ -24,9 +24,22 @@ from .linking import Linked, may_share
 from .sharing import Sharing
 
 FIRST_SLICE = 0.002  # slices start short, since each one times the objective for the next
+FIRST_LOOK = 0.0004  # with helpers, who all wait for that
 NAP = 0.0002  # between an idle helper's looks for work
 # Seconds from which the updates no longer matter, and equal runs of rows share a batch best.
 COSTLY_POINT, COSTLY_COORDINATE = 2e-6, 1e-8
+
+
+_bound: dict[tuple[int, ...], tuple[Any, ...]] = {}  # by identities: hashing types is slow
+
+
+def _bind(kinds: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The code of `lead`, and of `assist` if there are helpers."""
+    if (key := tuple(map(id, kinds))) not in _bound:
+        propose, _, *shared, head_start = kinds
+        helper = None if head_start == types.none else bind(assist, propose, *shared, types.int64)
+        _bound[key] = bind(loop.lead, *kinds, types.int64), helper, kinds  # which keep their ids
+    return _bound[key][:2]
 
 
 class CompiledRunner:
@@ -57,13 +70,8 @@ class CompiledRunner:
         self._failures: list[BaseException] = []
         self._started: list[threading.Thread] = []  # the alarm, then any helpers
 
-        given = (*search.code[:3], search.state, search.ledger, *self._tail)
-        propose, update, *shared = map(kind_of, given)
-        self._lead = bind(
-            loop.lead, propose, update, *shared, kind_of(self._head_start), types.int64
-        )
-        if threads > 1:
-            self._assist = bind(assist, propose, *shared, types.int64)
+        kinds = map(kind_of, (*self._tail, self._head_start))
+        self._lead, self._assist = _bind((*search.code.kinds, *kinds))
 
     def __enter__(self) -> Self:
         return self
@@ -140,8 +148,8 @@ class CompiledRunner:
         search.serve()
         if board[cell.PAUSE] and not self._started:
             self._start("alarm", self._ring)
-        board[cell.PAUSE] = 0
-        board[cell.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * FIRST_SLICE)
+        board[cell.PAUSE], first = 0, FIRST_SLICE if self._threads == 1 else FIRST_LOOK
+        board[cell.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * first)
         try:
             given = *search.code[:3], search.state, search.ledger, *self._tail
             self._lead(*given, self._head_start, until)

@@ -61,9 +61,10 @@ def _resolve(role: Role, fun: Any, args: tuple[Any, ...], vectorized: bool) -> P
     """Compile the signature that a call would use, and see whether the loop can call it."""
     known, name = _resolved.setdefault(fun, {}), role.name
     try:
-        given = (DOUBLES[vectorized], *map(kind_of, args))
-        if (code := known.get((role, given))) and code.is_current(fun):
+        key = (role, vectorized, *map(kind_of, args))
+        if (code := known.get(key)) and code.is_current(fun):
             return code
+        given = (DOUBLES[vectorized], *key[2:])
         signature = signature_for(fun, given)
     except COMPILE_ERRORS as error:
         raise TypeError(
@@ -74,7 +75,7 @@ def _resolve(role: Role, fun: Any, args: tuple[Any, ...], vectorized: bool) -> P
         raise TypeError(f"{_refusal(name, fun, vectorized)}: none of its signatures takes {given}")
     usable = any(_fits(signature.result, axes, role, vectorized) for axes in role.axes)
     code = pointer(fun, signature.parameters) if signature.lossless and usable else None
-    known[role, given] = code
+    known[key] = code
     return code
 
 
@@ -121,7 +122,7 @@ def may_share(objective: Linked) -> bool:
     Ask after it has run: Numba starts its layer at the first parallel call.
     """
     calls: list[Any] = [objective[:2], *objective.checks, *[objective.jac] * bool(objective.jac[0])]
-    each = [code.imports() for code, _ in calls]
+    each = [code.imports for code, _ in calls]
     imports = set().union(*filter(None, each))
     if "numba_parallel_for" in imports:
         return False  # under any layer, it already uses the cores

@@ -4,15 +4,16 @@ import functools
 import math
 from dataclasses import replace
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 from .._input.checks import LARGEST_COUNT, check_size
 from ..kernels.engine.constraints import Constraints, Ranges
 from ..kernels.engine.grid import Grid, new_grid
-from ..kernels.engine.ledger import MOST_MINIMA, MOST_PARTS, Ledger, new_parts, new_tally
+from ..kernels.engine.ledger import MOST_MINIMA, MOST_PARTS, Ledger, new_parts, new_tally, set_up
 from ..kernels.engine.outputs import UNWANTED, Outputs, new_outputs
-from ..kernels.glue.jit import Floats, Ints
+from ..kernels.glue.jit import Floats, Ints, bind, kind_of
 from ..kernels.glue.prototype import Prototype
 from ..kernels.glue.struct import record, zeros
 from ..methods.adaptive.sizes import sizes
@@ -53,7 +54,8 @@ def outputs_for(plan: Plan, open_rows: int = 0) -> Outputs:
 
 
 @functools.lru_cache(maxsize=32)
-def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> Prototype[Ledger]:
+def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> tuple[Prototype[Ledger], Any]:
+    """Also the code of `set_up`."""
     by_variable = ("best_x", "witness_x", "center", "radius", "low", "high")
     limits = record(max_evals=0, max_iter=0, target=0.0, has_target=False, tol=0.0)
     ledger = Ledger(
@@ -76,25 +78,22 @@ def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> Prototype[Led
         noise=record(error=math.inf) if noisy else None,
         **{name: zeros(free) for name in by_variable},
     )
-    return Prototype(ledger)
+    examples = ledger, ledger.free, (ledger.template,) * 4, np.uint64(0), limits.item()
+    return Prototype(ledger), bind(set_up, *map(kind_of, examples))
 
 
 def new_ledger(plan: Plan) -> Ledger:
     problem, limits, free = plan.problem, plan.limits, plan.free
     capacity = plan.method._batch_sizes(free.size, plan.batch_size)[1]
-    ledger = _prototype(capacity, free.size, problem.x0.size, plan.noisy).clone()
-    ledger.free[:], ledger.template[:] = free, problem.x0
-    ledger.center[:] = ledger.best_x[:] = ledger.witness_x[:] = problem.x0[free]
-    ledger.low[:], ledger.high[:] = low, high = problem.low[free], problem.high[free]
-    ledger.tally["key"] = plan.key
-    ledger.tally["bounded"] = np.count_nonzero(np.isfinite(low) | np.isfinite(high)) > 0
-    np.asarray(ledger.limits)[()] = (
+    prototype, fill = _prototype(capacity, free.size, problem.x0.size, plan.noisy)
+    rules = (
         1 if plan.all_fixed else limits.max_evals or LARGEST_COUNT,
         limits.max_iter or LARGEST_COUNT,
         -math.inf if limits.target is None else limits.target,
         limits.target is not None,
         limits.tol,
     )
+    fill(ledger := prototype.clone(), free, problem[:4], plan.key, rules)
     if plan.keep_evaluations:
         ledger.limits["max_evals"] = min(ledger.limits["max_evals"], plan.log_limit)
         ledger = replace(ledger, log=np.zeros((capacity, 2 + problem.x0.size)))
@@ -102,7 +101,8 @@ def new_ledger(plan: Plan) -> Ledger:
         ledger = replace(ledger, outputs=outputs_for(plan))
     if plan.rules.any:
         ledger = replace(ledger, constraints=_constraints(plan, free, capacity))
-    if np.count_nonzero(whole := problem.whole[free]) and not plan.all_fixed:
+    if plan.integers and not plan.all_fixed:
+        whole, low, high = problem.whole[free], problem.low[free], problem.high[free]
         if whole.all() and not plan.noisy:
             ledger = replace(ledger, grid=_grid(plan, free, capacity, ledger.constraints))
         ledger.low[whole] -= HALF * (np.abs(low[whole]) < 2**40)  # farther out, it might round up

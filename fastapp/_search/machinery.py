@@ -2,14 +2,13 @@
 
 import functools
 from collections.abc import Callable
-from itertools import starmap
 from typing import Any, NamedTuple
 
 from numba import types
 
 from ..kernels.engine import stepping
-from ..kernels.engine.archive import list_minima
-from ..kernels.engine.ledger import expand, verdict
+from ..kernels.engine.ledger import count_evaluations, verdict
+from ..kernels.engine.summary import summarize
 from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of
 from ..kernels.glue.pointer import pointer
 from ..methods.base import kernels_of
@@ -19,27 +18,28 @@ class Machinery(NamedTuple):
     propose: Any  # these three are pointers
     update: Any
     work: Any
+    kinds: tuple[Any, ...]  # their types, and those of the state and the ledger
     ask: Callable[..., int]
     tell: Callable[..., bool]
     verdict: Callable[..., int]
+    count_evaluations: Callable[..., int]
+    summarize: Callable[..., Any]  # compiled with the others, so that no Ctrl-C has to wait for it
 
 
 @functools.cache
 def machinery(method: Any, state: Any, ledger: Any) -> Machinery:
     """For a method's class, and the types of a state and a ledger."""
-    if DISABLED:
-        kernels = method._propose, method._update, method._work
-        return Machinery(*kernels, stepping.ask, stepping.tell, verdict)
     rows, (vector, table) = types.int64[::1], DOUBLES
-    propose, update, work, *_ = *starmap(pointer, kernels_of(method, state, ledger)), None
-    # Those of the report too, so that no Ctrl-C has to wait for them.
-    bind(expand, vector, vector, ledger)
-    bind(list_minima, table, vector, ledger, vector, types.float64, vector)
+    units = kernels_of(method, state, ledger)
+    propose, update, work, *_ = *(each if DISABLED else pointer(each, k) for each, k in units), None
     return Machinery(
         propose,
         update,
         work,
+        (*map(kind_of, (propose, update, work)), state, ledger),
         bind(stepping.ask, kind_of(propose), state, ledger, rows, table),
         bind(stepping.tell, kind_of(update), kind_of(work), state, ledger, rows, vector),
         bind(verdict, ledger),
+        bind(count_evaluations, ledger),
+        bind(summarize, kind_of(propose), state, ledger, vector, table, table),
     )

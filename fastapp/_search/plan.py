@@ -10,7 +10,8 @@ import numpy as np
 from .._input.checks import MEMORY_LIMIT, check_size, flag, integer, real
 from .._input.constraints import Rules
 from .._input.outputs import Gives
-from .._input.problem import Problem, free_variables
+from .._input.problem import Problem
+from .._input.reals import Ints
 from ..methods import Adaptive, Method, resolve
 
 DEFAULT_TOL = 1e-10
@@ -30,6 +31,8 @@ class Limits(NamedTuple):
 
 class Plan(NamedTuple):
     problem: Problem
+    free: Ints  # the variables to search
+    integers: tuple[int, ...]  # among those
     method: Method
     key: int
     limits: Limits
@@ -53,12 +56,16 @@ class Plan(NamedTuple):
         return MEMORY_LIMIT // (8 * (self.problem.x0.size + 2))
 
     @property
-    def free(self) -> Any:
-        return free_variables(self.problem)
-
-    @property
     def all_fixed(self) -> bool:
-        return not np.count_nonzero(self.problem.low < self.problem.high)
+        first = self.free[0]
+        return bool(self.free.size == 1 and self.problem.low[first] == self.problem.high[first])
+
+
+def variables(problem: Problem) -> tuple[Ints, tuple[int, ...]]:
+    """A plan's `free` and `integers`. If all variables are fixed, the first stands in."""
+    free = (problem.low < problem.high).nonzero()[0]
+    free = free if free.size else np.zeros(1, np.int64)
+    return free, tuple(problem.whole[free].nonzero()[0].tolist())
 
 
 @functools.lru_cache(maxsize=16)
@@ -116,7 +123,6 @@ def require_default(method: Method, what: str) -> None:
         raise ValueError(f"{what} needs the default method, 'adaptive', got method={method!r}")
 
 
-@np.errstate(all="ignore")
 def make_plan(
     problem: Problem,
     rules: Rules,
@@ -133,10 +139,8 @@ def make_plan(
 
     `records` are `history` and `keep_evaluations`.
     """
-    free, dim = free_variables(problem), problem.x0.size
-    boxed = np.count_nonzero(np.isfinite(problem.high - problem.low)[free])
-    stated = sigma is not None or bool(boxed)
-    settings, problem.scale[free] = resolve(method, problem.scale[free], stated, sigma is not None)
+    (free, integers), dim = variables(problem), problem.x0.size
+    settings = resolve(method, problem, free, sigma is not None)
 
     noisy = flag("noisy", noisy)
     whole = np.count_nonzero(problem.whole) > 0
@@ -155,13 +159,9 @@ def make_plan(
             require_default(settings, name)
 
     usual, most = settings._batch_sizes(free.size, batch_size)
-    check_batch(
-        most,
-        dim,
-        "use a smaller batch_size"
-        if batch_size
-        else f"use a smaller batch than method={settings!r}",
-    )
+    if 8 * most * dim > MEMORY_LIMIT:
+        smaller = "batch_size" if batch_size else f"batch than method={settings!r}"
+        check_batch(most, dim, f"use a smaller {smaller}")
 
     limits = _read_limits(*stops)
     history, keep = map(flag, ("history", "keep_evaluations"), records)
@@ -175,5 +175,17 @@ def make_plan(
         limits = limits._replace(max_evals=200_000 + 20_000 * free.size)
     key, guessed = read_seed(seed), sigma is None
     return Plan(
-        problem, settings, key, limits, history, guessed, rules, noisy, batch_size, gives, keep
+        problem,
+        free,
+        integers,
+        settings,
+        key,
+        limits,
+        history,
+        guessed,
+        rules,
+        noisy,
+        batch_size,
+        gives,
+        keep,
     )

@@ -30,6 +30,6 @@ def may_be_ranks(tally: Record) -> bool:
     return bool(tally["unlike"] <= tally["alike"])
 
 
-def were_ranks(tally: Record, dim: int) -> bool:
-    enough = tally["alike"] >= LEAST_BATCHES and tally["nfev"] >= LEAST_A_VARIABLE * dim
+def were_ranks(tally: Record, nfev: int, dim: int) -> bool:
+    enough = nfev >= LEAST_A_VARIABLE * dim and tally["alike"] >= LEAST_BATCHES
     return bool(enough and tally["unlike"] <= EXCEPTIONS * tally["alike"])

@@ -7,15 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from ..kernels.engine.archive import list_minima
 from ..kernels.engine.constraints import HUGE, UNFIT, decompress
 from ..kernels.engine.ledger import (
     MOST_MINIMA,
     REFUSALS,
-    Ledger,
-    expand,
     log_batch,
-    record_row,
     trace_row,
 )
 from ..kernels.engine.outputs import UNWANTED
@@ -67,54 +63,33 @@ class _Standing(NamedTuple):
 
     nfev: int
     nit: int
-    value: float
-    x: Floats
-    reading: Floats | None
-    fun: float  # exact, whether or not x is feasible
     row: int  # of x in that batch, or -1
-
-
-def _standing(search: Search) -> _Standing:
-    ledger = search.ledger
-    tally, constraints = ledger.tally, ledger.constraints
-    values = ledger.values[: tally["rows"]]
-    count = int(np.count_nonzero(values == values))
-    counts, row = (search.nfev, int(tally["nit"]) + bool(count)), -1
-    if count and (row := record_row(ledger)) >= 0:
-        search.place(row, row + 1)
-    value, x = (values[row], ledger.points[row]) if row >= 0 else (tally["best"], ledger.best_x)
-    reading, fun = None, value
-    if constraints is not None:
-        reading = constraints.readings[row] if row >= 0 else constraints.best
-        fun = constraints.exact[row] if row >= 0 else constraints.run["best_fun"]
-    return _Standing(*counts, float(value), x, reading, float(fun), row)
+    value: float
+    fun: float  # exact, whether or not x is feasible
+    maxcv: float
+    minima: int
 
 
 def _status(search: Search, cause: Status, now: _Standing) -> Status:
-    status = search.verdict()
+    status, plan, tally = search.verdict(), search.plan, search.ledger.tally
     if status is Status.RUNNING or cause in (Status.ERROR, Status.INTERRUPTED):
         status = cause
-    if (now.nit or search.ledger.tally["inherited"]) and status in (
-        Status.CONVERGED,
-        *_OUT_OF_BUDGET,
-    ):
+    has_ended = status is Status.CONVERGED or status in _OUT_OF_BUDGET
+    if has_ended and (now.nit or tally["inherited"]):
         if now.value == math.inf:
             return Status.NO_FINITE_VALUE
-        if now.reading is not None and now.value > UNFIT:
+        if now.value > UNFIT and plan.rules.any:
             return Status.INFEASIBLE
-        if were_ranks(search.ledger.tally, search.dim):
+        if were_ranks(tally, now.nfev, search.dim):
             return Status.INCOMPARABLE
-    if status in _OUT_OF_BUDGET and search.plan.limits.target is None and search.plan.all_fixed:
+    if status in _OUT_OF_BUDGET and plan.limits.target is None and plan.all_fixed:
         return Status.CONVERGED
-    if status is Status.CONVERGED and not search.ledger.tally["varied"]:
-        return Status.FLAT
-    return status
+    return Status.FLAT if status is Status.CONVERGED and not tally["varied"] else status
 
 
 def wrong_derivative(search: Search) -> str | None:
-    if (variable := search.plan.method._wrong_variable(search.state)) is None:
-        return None
-    return WRONG_JAC.format(search.ledger.free[variable])
+    variable = search.plan.method._wrong_variable(search.state) if search.plan.gives.jac else None
+    return None if variable is None else WRONG_JAC.format(search.ledger.free[variable])
 
 
 def warn_of_wrong_derivative(search: Search) -> None:
@@ -128,13 +103,14 @@ def _message(search: Search, status: Status) -> str:
 
 def _reason(search: Search, status: Status) -> str:
     method, ledger, message = search.plan.method, search.ledger, MESSAGES[status]
-    if ledger.grid is not None and ledger.grid.run["exhausted"]:
+    if search.plan.integers and ledger.grid is not None and ledger.grid.run["exhausted"]:
         if status in (Status.CONVERGED, Status.MAX_EVALS):
             return EXHAUSTED + " None reaches the target." * (status is Status.MAX_EVALS)
     elif status is Status.CONVERGED and not search.plan.all_fixed:
         message = method._evidence(search.state, ledger) or message
     elif (
         status is Status.MAX_EVALS
+        and search.plan.rules.any
         and ledger.tally["refused"] > REFUSALS * ledger.limits["max_evals"]
     ):
         message += f" Kept constraints refused {ledger.tally['refused']:,} points."
@@ -145,16 +121,6 @@ def _reason(search: Search, status: Status) -> str:
     return message + NOISY.format(noise) if noise else message
 
 
-@np.errstate(all="ignore")
-def _violation(ledger: Ledger, reading: Floats) -> float:
-    assert ledger.constraints is not None
-    nearest = np.clip(reading, ledger.constraints.ranges.low, ledger.constraints.ranges.high)
-    apart = np.where(reading == nearest, 0.0, np.abs(reading - nearest))[1:]
-    if math.isnan(reading[0]):  # the point was refused, and some functions were not called
-        apart = np.fmax(apart, 0.0)
-    return float(np.fmin(apart.max(initial=0.0), math.inf))
-
-
 def _as_f(values: Floats) -> Floats:
     """Under constraints, the f that each value stands for; inf where it is not feasible."""
     f, huge = values.copy(), np.abs(values) > HUGE
@@ -162,14 +128,11 @@ def _as_f(values: Floats) -> Floats:
     return f
 
 
-def _minima(search: Search, best_x: Floats, fun: float) -> OptimizeResult:
-    ledger = search.ledger
-    x, values = np.empty((MOST_MINIMA, search.dim)), np.empty(MOST_MINIMA)
-    scale = search.plan.problem.scale[ledger.free]
-    count = list_minima(x, values, ledger, best_x, fun, scale) if fun < math.inf else 0
-    if ledger.constraints is not None:
-        values[1:count] = _as_f(values[1:count])
-    return OptimizeResult(x=x[:count].copy(), fun=values[:count])
+def _minima(search: Search, table: Floats) -> OptimizeResult:
+    values = table[:, 0].copy()
+    if search.plan.rules.any:
+        values[1:] = _as_f(values[1:])
+    return OptimizeResult(x=table[:, 1:].copy(), fun=values)
 
 
 def _history(search: Search, now: _Standing) -> OptimizeResult:
@@ -177,7 +140,7 @@ def _history(search: Search, now: _Standing) -> OptimizeResult:
     trace = np.pad(search.ledger.trace[: search.nit], ((0, now.nit - search.nit), (0, 0)))
     if now.nit > search.nit:
         trace_row(trace[-1], now.nfev, now.value, search.ledger)
-    if now.reading is not None:
+    if search.plan.rules.any:
         trace[:, 1] = _as_f(trace[:, 1])
     return OptimizeResult(
         nfev=trace[:, 0].astype(np.int64),
@@ -210,28 +173,27 @@ def report(search: Search, cause: Status = Status.RUNNING, whole: bool = True) -
 
     Unless `whole`, it leaves out what takes long to compute.
     """
-    ledger, now = search.ledger, _standing(search)
-    x, center, sigma = np.empty(search.dim), np.empty(search.dim), np.zeros(search.dim)
-    expand(x, now.x, ledger)
-    expand(center, ledger.center, ledger)
-    if not search.plan.all_fixed:
-        sigma[ledger.free] = ledger.radius
-    status, feasible = _status(search, cause, now), now.reading is None or now.value < UNFIT
+    ledger, code = search.ledger, search.code
+    vectors, minima = np.zeros((3, search.dim)), np.empty((MOST_MINIMA, 1 + search.dim))
+    given = code.propose, search.state, ledger, search.scale, vectors, minima
+    now = _Standing(*code.summarize(*given))
+    status = _status(search, cause, now)
     result = OptimizeResult(
         message=_message(search, status),
         success=status in (Status.CONVERGED, Status.TARGET),
         status=status,
-        fun=now.fun,
-        x=x,
-        nfev=now.nfev,
+        fun=float(now.fun),
+        x=vectors[0].copy(),
+        nfev=int(now.nfev),
         nfail=search.failures.count,
-        nit=now.nit,
-        center=center,
-        sigma=sigma,
-        maxcv=0.0 if now.reading is None else _violation(ledger, now.reading),
-        minima=_minima(search, now.x, now.fun if feasible else math.inf),
+        nit=int(now.nit),
+        center=vectors[1].copy(),
+        sigma=np.zeros(search.dim) if search.plan.all_fixed else vectors[2].copy(),
+        maxcv=now.maxcv,
+        minima=_minima(search, minima[: now.minima]),
     )
-    if ledger.noise is not None:
+    if search.plan.noisy:
+        assert ledger.noise is not None
         result.fun_error = math.inf if now.row >= 0 else float(ledger.noise["error"])
     if search.plan.gives.jac:
         result.njev = _derivatives(search, now)
@@ -239,7 +201,7 @@ def report(search: Search, cause: Status = Status.RUNNING, whole: bool = True) -
         outputs = ledger.outputs
         result.residuals = (outputs.best if now.row < 0 else outputs.residuals[now.row]).copy()
         if whole:
-            result.covariance = covariance(search, now.x)
+            result.covariance = covariance(search, result.x[ledger.free])
     if whole and search.plan.keep_evaluations:
         result.evaluations = _evaluations(search)
     if whole and search.plan.history:

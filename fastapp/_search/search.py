@@ -32,7 +32,6 @@ from .ranks import FEWEST, compare_with_last, may_be_ranks
 from .screen import Screen, kept_parts
 
 _NO_VALUES = np.zeros(0)
-_field = np.void.__getitem__  # ten times as quick as a record's own
 
 
 class _Wider(Exception):
@@ -57,12 +56,10 @@ class Search:
         self.plan = plan
         self.dim = plan.problem.x0.size
         self.ledger = ledger = new_ledger(plan)
-        method, free = plan.method, ledger.free
-        integers = tuple(plan.problem.whole[free].nonzero()[0].tolist())
+        method, self.scale = plan.method, plan.problem.scale[plan.free]
         informed = plan.gives.length, plan.gives.jac and plan.gives.settled
-        scale = plan.problem.scale[free]
-        kind = plan.guessed, integers, plan.noisy, plan.width, *informed, plan.crowd > 1
-        setup = Setup(scale, *kind)
+        kind = plan.guessed, plan.integers, plan.noisy, plan.width, *informed, plan.crowd > 1
+        setup = Setup(self.scale, *kind)
         self.state = method._start(ledger, setup)
         if self.known_points is not None:
             prior.adopt(self.state, self.known_points)
@@ -88,7 +85,7 @@ class Search:
     @property
     def nit(self) -> int:
         """Complete iterations."""
-        return int(_field(self.ledger.tally, "nit"))
+        return int(self.ledger.tally["nit"])
 
     @property
     def has_readings(self) -> bool:
@@ -122,7 +119,7 @@ class Search:
         code, ledger = self.code, self.ledger
         if self._keeps and not ledger.tally["screened"]:
             most = 0
-        points = np.empty((min(_field(ledger.tally, "rows"), most), self.dim))
+        points = np.empty((min(ledger.tally["rows"], most), self.dim))
         count = code.ask(code.propose, self.state, ledger, self._rows, points)
         return points if count == len(points) else points[:count]
 
@@ -178,15 +175,11 @@ class Search:
     @property
     def nfev(self) -> int:
         """With those of the open batch."""
-        tally, constraints = self.ledger.tally, self.ledger.constraints
-        paid = ~np.isnan(self.ledger.values[: tally["rows"]])
-        if constraints is not None and tally["screened"]:
-            paid &= ~np.isnan(constraints.readings[: paid.size, 0])
-        return int(tally["nfev"] + np.count_nonzero(paid))
+        return int(self.code.count_evaluations(self.ledger))
 
     def left_to_try(self) -> int | None:
         """While every evaluation has failed, how many more may. Raises the first error at none."""
-        is_hopeful = not self.may_fail or _field(self.ledger.tally, "nfev") > self.failures.count
+        is_hopeful = not self.may_fail or self.ledger.tally["nfev"] > self.failures.count
         return None if is_hopeful else self.failures.left_to_try(self.nfev)
 
     def prepare(self, deadline: float = math.inf) -> None:
@@ -198,7 +191,7 @@ class Search:
         self.reserve()
         if self._keeps:
             self.screen()
-        if self._may_be_ranks and FEWEST <= values.size == _field(self.ledger.tally, "rows"):
+        if self._may_be_ranks and FEWEST <= values.size == self.ledger.tally["rows"]:
             self._may_be_ranks = may_be_ranks(self.ledger.tally)
             if self._may_be_ranks:
                 compare_with_last(self.ledger.tally, values)
@@ -211,7 +204,7 @@ class Search:
 
     def serve(self) -> None:
         """Give the method a short turn in Python, if it waits for one."""
-        if _field(self.ledger.tally, "waiting") and self.running:
+        if self.ledger.tally["waiting"] and self.running:
             self.ledger.tally["waiting"] = not self.plan.method._serve(self.state)
 
     @property

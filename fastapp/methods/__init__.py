@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._input.checks import choice
-from ..kernels.glue.jit import Floats
+from .._input.problem import Problem
+from ..kernels.glue.jit import Ints
 from .adaptive import Adaptive
 from .base import Method
 from .original import Original
@@ -16,30 +17,33 @@ __all__ = ["METHODS", "Adaptive", "Method", "Original", "Stable", "resolve"]
 
 METHODS: dict[str, Any] = {"adaptive": Adaptive, "stable": Stable, "original": Original}
 
+_DEFAULT = Adaptive()
 
-def resolve(method: object, scale: Floats, stated: bool, has_sigma: bool) -> tuple[Method, Floats]:
-    """The settings that `method` stands for, and the scale of each variable in their units.
 
-    `stated` says that `scale` comes from sigma or the bounds, not from x0 alone.
-    """
+def resolve(method: object, problem: Problem, free: Ints, has_sigma: bool) -> Method:
+    """The settings that `method` stands for. Sets the problem's scale in their units."""
     if isinstance(method, Adaptive):
-        return method, scale
+        return method
     if isinstance(method, Original | Stable):
         if has_sigma:
             raise ValueError(
                 f"sigma cannot be combined with method={method!r}, whose lam sets the radius; "
                 "leave sigma out, or give the method by name"
             )
-        return method, np.ones_like(scale)
+        problem.scale[free] = 1.0
+        return method
     if not isinstance(method, str):
         raise TypeError(
             f"method must be one of {tuple(METHODS)} or an Adaptive, Stable or Original object, "
             f"got {method!r}"
         )
     if choice("method", method, tuple(METHODS)) == "adaptive":
-        return Adaptive(), scale
-    tuned = Stable.tuned(scale.size)
+        return _DEFAULT
+    tuned = Stable.tuned(free.size)
     settings = tuned if method == "stable" else Original(tuned.lam, tuned.rho, tuned.n)
-    if stated:
-        return replace(settings, lam=settings.rho), scale  # the first variance is then scale^2
-    return settings, np.ones_like(scale)
+    with np.errstate(all="ignore"):
+        is_boxed = np.isfinite(problem.high - problem.low)[free].any()
+    if has_sigma or is_boxed:
+        return replace(settings, lam=settings.rho)  # the first variance is then scale^2
+    problem.scale[free] = 1.0
+    return settings

@@ -47,7 +47,7 @@ class Method(Protocol):
         """The rows of an ordinary batch, and the most that any batch has."""
 
     def _start(self, ledger: Ledger, setup: Setup) -> Any:
-        """Build the state, and set the first radius in the ledger."""
+        """Build the state. The ledger's radius is the scale, unless this changes it."""
 
     def _serve(self, state: Any) -> bool:
         """Called while tally.waiting, for a short turn in Python. Returns whether that is over."""

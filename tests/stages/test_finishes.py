@@ -102,3 +102,11 @@ def test_sqp_cuts_into_a_corner():
     driver = Driver(sqp, np.sum, [1, 2, 3, 4], constraints=lambda x: [-2 - x.min()])
     driver.run()
     np.testing.assert_allclose(driver.task.x, -2, atol=1e-3)
+
+
+@pytest.mark.parametrize("width", [0, 32])
+def test_quasi_newton_settles_only_with_all_the_digits(width):
+    for x in np.random.default_rng(0).normal(0, 0.01, (25, 10)):
+        driver = Driver(quasi_newton, functions.rosenbrock, x, width=width)
+        assert driver.run() == endings.SETTLED
+        np.testing.assert_allclose(driver.task.x, 1, rtol=1e-8)

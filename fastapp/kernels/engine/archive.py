@@ -1,8 +1,8 @@
 """The distinct minima found so far, which the ledger keeps in order of value."""
 
-from ..glue.jit import Floats, inner, kernel
+from ..glue.jit import Floats, inner
 from ..glue.machine import copy
-from .ledger import Core, Ledger, expand
+from .ledger import Core
 
 DISTINCT = 2e-3  # minima differ by this many scales in some variable
 
@@ -51,22 +51,3 @@ def enter(
     copy(ledger.minima[slot], x)
     depths[slot], ledger.located[slot] = value, located
     return new
-
-
-@kernel(nogil=False)
-def list_minima(
-    x: Floats, values: Floats, ledger: Ledger, best_x: Floats, best: float, scale: Floats
-) -> int:
-    """Write the best point, in place of its basin's entry, then the others. Returns how many."""
-    own, nearest = -1, 10.0 * DISTINCT
-    for k in range(ledger.tally.minima):
-        apart = distance(ledger.minima[k], best_x, scale)
-        if apart < nearest:
-            own, nearest = k, apart
-    expand(x[0], best_x, ledger)
-    values[0], count = best, 1
-    for k in range(ledger.tally.minima):
-        if k != own and ledger.located[k] and count < values.size:
-            expand(x[count], ledger.minima[k], ledger)
-            values[count], count = ledger.depths[k], count + 1
-    return count

@@ -8,6 +8,8 @@ A method opens an empty batch to pause a long computation. That is not an iterat
 sees it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..glue.ieee import math
@@ -93,6 +95,22 @@ def new_tally() -> Record:
     )
 
 
+@kernel(nogil=False, cold=True)
+def set_up(
+    ledger: Core, free: Ints, vectors: tuple[Floats, ...], key: np.uint64, rules: tuple[Any, ...]
+) -> None:
+    """`vectors` are x0, the bounds and the scale, of all variables. `rules` are the limits."""
+    (x0, low, high, scale), limits = vectors, ledger.limits
+    limits.max_evals, limits.max_iter, limits.target, limits.has_target, limits.tol = rules
+    ledger.tally.key = key
+    copy(ledger.template, x0)
+    for k in range(free.size):
+        ledger.free[k] = i = free[k]
+        ledger.center[k] = ledger.best_x[k] = ledger.witness_x[k] = x0[i]
+        ledger.low[k], ledger.high[k], ledger.radius[k] = low[i], high[i], scale[i]
+        ledger.tally.bounded |= math.isfinite(low[i]) or math.isfinite(high[i])
+
+
 @kernel()
 def trace_row(row: Floats, nfev: int, best: float, ledger: Ledger) -> None:
     spread = 0.0
@@ -169,7 +187,7 @@ def set_mean(ledger: Ledger, x: Floats, mean: float, error: float, reading: Floa
     copy(ledger.best_x, x)
 
 
-@kernel(nogil=False)
+@inner()
 def record_row(ledger: Ledger) -> int:
     """The lowest known row of the open batch, if it is to replace the best point; else -1."""
     tally, any_as_low = ledger.tally, False
@@ -198,6 +216,17 @@ def _is_free(ledger: Ledger, row: int) -> bool:
     if ledger.constraints is None:
         return False
     return not math.isnan(ledger.values[row]) and is_refused(ledger.constraints.readings[row])
+
+
+@kernel(nogil=False)
+def count_evaluations(ledger: Ledger) -> int:
+    """With those of the open batch."""
+    count = ledger.tally.nfev
+    for j in range(ledger.tally.rows):
+        count += not (
+            math.isnan(ledger.values[j]) or (ledger.tally.screened and _is_free(ledger, j))
+        )
+    return count
 
 
 @kernel(nogil=False)

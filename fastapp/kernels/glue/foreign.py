@@ -3,9 +3,9 @@
 from typing import Any, NamedTuple
 
 from numba.core import types
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.core.typeconv import Conversion
-from numba.extending import is_jitted
 
 COMPILE_ERRORS = (NumbaError, UnsupportedBytecodeError, TypeError, ValueError)
 
@@ -18,7 +18,7 @@ class Signature(NamedTuple):
 
 def is_native(function: Any) -> bool:
     """Whether it is compiled, and not in object mode."""
-    return is_jitted(function) and not function.targetoptions.get("forceobj")
+    return isinstance(function, Dispatcher) and not function.targetoptions.get("forceobj")
 
 
 def signature_for(function: Any, given: tuple[Any, ...]) -> Signature | None:

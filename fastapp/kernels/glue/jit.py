@@ -95,21 +95,27 @@ def _array_kind(dtype: Any, axes: int) -> Any:
     return numba.typeof(np.empty((1,) * axes, dtype))
 
 
+_EMPTY = numba.typeof(())
 _tuple_kind = functools.lru_cache(maxsize=64)(numba.types.BaseTuple.from_types)
 
 
 def kind_of(value: Any) -> Any:
     """`numba.typeof`, with short cuts past its many microseconds."""
+    if type(value) is tuple:
+        return _tuple_kind(tuple(map(kind_of, value))) if value else _EMPTY
     if type(value) is np.ndarray and value.flags.carray:
         return _array_kind(value.dtype, value.ndim)
-    if type(value) is tuple:
-        return _tuple_kind(tuple(map(kind_of, value)))
-    kind = getattr(value, "__dict__", {}).get("_numba_type_")
-    return numba.typeof(value) if kind is None else kind
+    if value is None:
+        return numba.none
+    if (kind := getattr(value, "__dict__", {}).get("_numba_type_")) is not None:
+        return kind
+    return None if DISABLED else numba.typeof(value)
 
 
 def bind(function: Function, *kinds: Any) -> Function:
     """The machine code of a kernel for arguments of these types, callable without dispatch."""
+    if DISABLED:
+        return function
     dispatcher: Any = function
     compiled = dispatcher.overloads.get(kinds)
     return compiled.entry_point if compiled else dispatcher.compile(kinds)

@@ -5,6 +5,7 @@ and it can find another function: those loaded from the disk cache may share a n
 """
 
 import ctypes
+import functools
 from typing import Any
 
 from numba.core import cgutils
@@ -47,6 +48,7 @@ class Pointer:
         compiled = function.overloads.get(self._numba_type_.parameters)
         return compiled is not None and compiled.library is self._source
 
+    @functools.cached_property
     def imports(self) -> set[str] | None:
         """The outside functions that this code, or any that it calls by name, may call."""
         if "unlinked" not in USABLE:

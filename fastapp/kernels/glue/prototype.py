@@ -10,7 +10,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .jit import Array
+from .jit import Array, kernel
+from .machine import copy
 from .struct import CACHE_LINE, SLOT, Struct, view
 
 Kind = TypeVar("Kind", bound=Struct)
@@ -34,9 +35,22 @@ def _array(start: int, shape: tuple[int, ...], dtype: Any, block: Array, _: int)
 
 
 def _struct(start: int, kind: Any, numba_type: Any, parts: Any, block: Array, base: int) -> Any:
-    copy = object.__new__(kind)
-    vars(copy).update(_source=(block, base, parts), _address=base + start, _numba_type_=numba_type)
-    return copy
+    clone = object.__new__(kind)
+    vars(clone).update(_source=(block, base, parts), _address=base + start, _numba_type_=numba_type)
+    return clone
+
+
+@kernel(nogil=False)
+def _relocate(raw: Array, image: Array, addresses: Array) -> tuple[int, int]:
+    """Copy the image to the first whole cache line. Returns its offset and its address."""
+    start = int(raw.ctypes.data)
+    skip = -start % CACHE_LINE
+    block = raw[skip : skip + image.size]
+    copy(block, image)
+    words = block.view(np.intp)
+    for k in addresses:
+        words[k] += start + skip
+    return skip, start + skip
 
 
 class Prototype(Generic[Kind]):
@@ -52,8 +66,9 @@ class Prototype(Generic[Kind]):
         )
         for key, content in filled.items():
             self._image[self._starts[key] :][: content.size] = content
-        self._is_address = np.zeros(self._image.size // WORD, np.intp)
+        self._slots: list[int] = []  # the words that hold addresses
         self._make = self._maker(model)
+        self._addresses = np.unique(np.array(self._slots, np.intp))
 
     def _maker(self, member: Any) -> Maker:
         """Also points each table in the image at its members, from the start of the block."""
@@ -66,13 +81,11 @@ class Prototype(Generic[Kind]):
         for k, (name, inner) in enumerate(member.members().items()):
             parts[name], slot = self._maker(inner), start // WORD + SLOT * k
             if inner is not None:
-                words[slot], self._is_address[slot] = self._starts[id(inner)], 1
+                words[slot] = self._starts[id(inner)]
+                self._slots.append(slot)
         return functools.partial(_struct, start, type(member), member._numba_type_, parts)
 
     def clone(self) -> Kind:
         raw = np.zeros(self._size + CACHE_LINE, np.uint8)  # a large one takes no memory until used
-        address = raw.__array_interface__["data"][0]
-        skip = -address % CACHE_LINE
-        words = np.ndarray(self._is_address.shape, np.intp, raw, skip)
-        np.add(self._image.view(np.intp), self._is_address * (address + skip), words)
-        return self._make(raw[skip:], address + skip)
+        skip, base = _relocate(raw, self._image, self._addresses)
+        return self._make(raw[skip:], base)

@@ -160,10 +160,14 @@ def view(member: Array | Record) -> Array:
     return array
 
 
+class _Fields(np.record):
+    __getitem__ = np.void.__getitem__  # ten times as quick as a record's own
+
+
 @functools.cache
 def _record_type(names: tuple[str, ...], kinds: tuple[type, ...]) -> Any:
     assert not set(names) & set(dir(np.record)), "without the JIT, NumPy's attribute would win"
-    return np.dtype((np.record, np.dtype(list(zip(names, kinds, strict=True)), align=True)))
+    return np.dtype((_Fields, np.dtype(list(zip(names, kinds, strict=True)), align=True)))
 
 
 def record(**fields: Any) -> Record:

@@ -10,7 +10,7 @@ from fastapp._input.checks import integer, real
 from fastapp.kernels.engine.archive import DISTINCT
 from fastapp.kernels.engine.ledger import Core, Ledger
 from fastapp.kernels.glue.building import build
-from fastapp.kernels.glue.jit import Floats, kind_of
+from fastapp.kernels.glue.jit import Floats, bind, kind_of
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import record
 from fastapp.kernels.glue.switch import address
@@ -23,7 +23,7 @@ from .planning.stopping import describe
 from .searches.calling import serve, units
 from .sizes import Sizes, sizes
 from .stages.task import Shape
-from .steps import propose, update, work
+from .steps import propose, start, update, work
 from .table import TABLE
 
 CLEARLY = 1e-6  # a relative difference that no order of summation explains
@@ -82,13 +82,12 @@ class Adaptive:
         )
         linear = ledger.constraints is not None and ledger.constraints.shift.size == columns - 1
         mode = bool(setup.batch_size), setup.asynchronous
-        state = _prototype(self, shape, size, setup.guessed, *mode, linear, kind_of(ledger)).clone()
-        problem = state.problem
-        problem.low[:], problem.high[:], state.origin[:] = ledger.low, ledger.high, ledger.center
-        problem.limits["bounded"] = ledger.tally["bounded"]
-        state.scale[:] = ledger.radius[:] = setup.scale
+        prototype, fill = _prototype(
+            self, shape, size, setup.guessed, *mode, linear, kind_of(ledger)
+        )
+        fill(state := prototype.clone(), ledger)
         if ledger.constraints is not None:
-            ours, theirs = problem.ranges, ledger.constraints.ranges
+            ours, theirs = state.problem.ranges, ledger.constraints.ranges
             ours.low[:], ours.high[:], ours.kept[:] = theirs.low, theirs.high, theirs.kept
             ours.limits["tol"] = theirs.limits["tol"]
         return state
@@ -122,7 +121,15 @@ def _link(method: Adaptive, state: State, ledger: Any) -> None:
     planner = decide, (kind, Core.type_within(ledger) if state.noise is None else ledger)
     modules = [row.stage for row in TABLE.values()]
     large = [unit for k, unit in stages.items() if hasattr(modules[k], "__path__")]  # packages
-    build([*large, planner, *kernels_of(method, kind, ledger), *stages.values()])
+    build(
+        [
+            *large,
+            planner,
+            *kernels_of(method, kind, ledger),
+            *stages.values(),
+            (start, (kind, ledger)),
+        ]
+    )
     state.code[0] = address(*planner)
     for k, stage in stages.items():
         state.searches[0].code[k] = address(*stage)
@@ -138,7 +145,8 @@ def _prototype(
     asynchronous: bool,
     linear: bool,
     ledger: Any,
-) -> Prototype[State]:
+) -> tuple[Prototype[State], Any]:
+    """Also the code of `start`."""
     design = method._design._asdict()
     broad = int(method._design.broad_share * size.room) if size.searches > 1 else size.least
     design |= size._asdict() | {
@@ -156,4 +164,4 @@ def _prototype(
     without = design.pop("without")
     state = new_state(record(**design), shape, size.searches, size.room, without)
     _link(method, state, ledger)
-    return Prototype(state)
+    return Prototype(state), bind(start, kind_of(state), ledger)

@@ -1,5 +1,6 @@
 """How large the batches, the requests and the crowd of searches are."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ class Sizes(NamedTuple):
     searches: int  # at once
 
 
+@functools.lru_cache(maxsize=64)
 def sizes(
     dim: int,
     given_pairs: int | None,

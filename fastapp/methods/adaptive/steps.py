@@ -2,12 +2,22 @@
 
 from fastapp.kernels.engine.ledger import NO_JOB, Ledger, close_batch
 from fastapp.kernels.glue.jit import Floats, kernel
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.switch import call_at
 from fastapp.kernels.status import RUNNING
 
 from .planning import batches, briefing
 from .planning.state import State
 from .searches import recipe
+
+
+@kernel(nogil=False)
+def start(state: State, ledger: Ledger) -> None:
+    copy(state.problem.low, ledger.low)
+    copy(state.problem.high, ledger.high)
+    copy(state.origin, ledger.center)
+    copy(state.scale, ledger.radius)
+    state.problem.limits.bounded = ledger.tally.bounded
 
 
 @kernel()
