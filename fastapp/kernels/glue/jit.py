@@ -11,7 +11,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from .internals import USABLE
-from .pipeline import ColdCompiler, InnerCompiler, KernelCompiler, PlainCompiler
+from .pipeline import ColdCompiler, DisjointCompiler, InnerCompiler, KernelCompiler, PlainCompiler
 
 if "cache" in USABLE:
     from . import cache
@@ -69,12 +69,19 @@ def kernel(
     return decorate
 
 
-def inner(allocates: bool = False, **options: Any) -> Callable[[Function], Function]:
-    """Compile a function that only kernels call. It is cached as part of them."""
+def inner(
+    allocates: bool = False, disjoint: bool = False, **options: Any
+) -> Callable[[Function], Function]:
+    """Compile a function that only kernels call. It is cached as part of them.
+
+    `disjoint` promises that no array that it writes overlaps another argument. Otherwise each loop
+    first tests that, which takes longer than ten variables do.
+    """
     if DISABLED:
         return lambda function: function
+    compiler = DisjointCompiler if disjoint else InnerCompiler
     jit = numba.njit(
-        _nrt=allocates, no_cpython_wrapper=True, pipeline_class=InnerCompiler, **_OPTIONS | options
+        _nrt=allocates, no_cpython_wrapper=True, pipeline_class=compiler, **_OPTIONS | options
     )
     return (lambda function: unlinked.once(jit(function))) if "unlinked" in USABLE else jit
 

@@ -36,3 +36,12 @@ if "unlinked" in USABLE:
 KernelCompiler = _compiler("KernelCompiler", *_once, *_lean)
 InnerCompiler = _compiler("InnerCompiler", *_unlinked, *_lean)
 ColdCompiler = type("ColdCompiler", (KernelCompiler,), {"cold": True})
+
+
+class _NoAliasing(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+DisjointCompiler = type("DisjointCompiler", (_NoAliasing, InnerCompiler), {})

@@ -160,8 +160,10 @@ def view(member: Array | Record) -> Array:
     return array
 
 
-class _Fields(np.record):
-    __getitem__ = np.void.__getitem__  # ten times as quick as a record's own
+# A record's own indexing is ten times as slow.
+_Fields = type(
+    "_Fields", (np.record,), {"__getitem__": np.void.__getitem__, "__module__": __name__}
+)
 
 
 @functools.cache

@@ -11,6 +11,13 @@ def clip(x: float, low: float, high: float) -> float:
     return select(x > high, high, x)
 
 
+@lane
+def copy_row(out: Floats, source: Floats) -> None:
+    """`copy` for each point of a batch: longer code, but quicker than the C library's."""
+    for i in range(out.size):
+        out[i] = source[i]
+
+
 @inner()
 def place(out: Floats, center: Floats, scale: Floats, factor: float, direction: Array) -> None:
     """out = center + factor * scale * direction."""
@@ -18,7 +25,7 @@ def place(out: Floats, center: Floats, scale: Floats, factor: float, direction: 
         out[i] = muladd(factor * scale[i], direction[i], center[i])
 
 
-@inner()
+@inner(disjoint=True)
 def place_pair(
     plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array, signs: Array
 ) -> None:

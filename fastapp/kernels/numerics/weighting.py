@@ -27,13 +27,13 @@ def argmin(values: Floats) -> int:
     return index
 
 
-@inner()
+@inner(disjoint=True)
 def add_scaled(out: Floats, factor: float, row: Floats) -> None:
     for i in range(out.size):
         out[i] = muladd(factor, row[i], out[i])
 
 
-@inner()
+@inner(disjoint=True)
 def add_rows(out: Array, weights: Array, rows: Array) -> None:
     """out += weights @ rows[:weights.size]. Four rows a pass save loads and stores of `out`."""
     whole = weights.size - weights.size % 4
@@ -48,7 +48,7 @@ def add_rows(out: Array, weights: Array, rows: Array) -> None:
             out[i] = muladd(rows[j, i], a, out[i])
 
 
-@inner()
+@inner(disjoint=True)
 def add_products(out: Floats, weights: Array, rows: Floats) -> None:
     """out += weights[:, :len(rows)] @ rows. Two rows of `out` a pass halve the loads."""
     count, whole = len(out), len(rows) - len(rows) % 4
@@ -118,7 +118,7 @@ def _count_below_by_heapsort(out: Ints, values: Floats) -> None:
         out[j] >>= 32
 
 
-@inner()
+@inner(disjoint=True)
 def _count_below(out: Ints, values: Floats) -> None:
     """Four values a pass save loads and stores of `out`."""
     size = values.size

@@ -7,11 +7,12 @@ Gaussian does. A population evolves a few generations at a time, and is kept bet
 import numpy as np
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, Ints, Record, Singles, inner, lane
-from fastapp.kernels.glue.machine import copy, select, window
+from fastapp.kernels.glue.jit import Array, Floats, Ints, Record, Singles, inner
+from fastapp.kernels.glue.machine import copy, muladd, select, window
 from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.normal import fill_uniform
-from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.numerics.placing import clip, copy_row
+from fastapp.kernels.numerics.weighting import argmin
 
 from .endings import DONE, GOING
 from .sampling import offer, scatter
@@ -24,6 +25,7 @@ LEADERS = 0.15  # the share of the points that the others step toward
 CHOICES = 6  # random numbers that a trial takes, besides one for each variable
 FIRST_FACTOR, FIRST_RATE = 0.6, 0.9
 FACTOR_RANGE, RATE_RANGE = 0.6, 0.4  # over the trials of a generation
+LANES = 4  # a remainder of a vector would cost as much as the whole ones do, in few variables
 LEARNING = 0.1  # how fast the factor and the rate follow those of the trials that gained
 GATHERED = 1e-4  # of the region
 HOPELESS = 0.01  # the spread of the values, against how far they are behind
@@ -33,13 +35,16 @@ class Work(Struct):
     """Rewritten for every generation."""
 
     leaders: Ints
-    dice: Singles  # (trials, d + CHOICES), from -1/2 to 1/2
+    dice: Singles  # from -1/2 to 1/2: a row for each trial, of a point's length
+    choices: Singles  # likewise, a row for each of a trial's CHOICES
+    picks: Array  # (4, trials): a leader, a point, the way to another, a variable that surely moves
 
 
 class Population(Struct):
     run: Record
-    points: Floats
-    trials: Floats
+    points: Floats  # two rows for each member, padded to whole vectors
+    rows: Ints  # which of the two is the member; the other is its trial
+    box: Floats  # the bounds, padded likewise
     values: Floats
     factors: Floats  # of each trial: the share of a difference that it steps
     rates: Floats  # and the share of its variables that move
@@ -47,17 +52,23 @@ class Population(Struct):
 
 
 def new(shape: Shape) -> Population:
-    dim, most = shape.dim, min(shape.capacity, MOST)
+    width, most = -(-shape.dim // LANES) * LANES, min(shape.capacity, MOST)
     counts = dict.fromkeys(("count", "restarts", "generation", "improved_at"), 0)
     run = record(**counts, best=0.0, last_leader=0.0, factor=0.0, rate=0.0)
-    work = Work(zeros(most, dtype=np.int64), zeros(most, dim + CHOICES, dtype=np.float32))
+    leaders, rows = zeros(most, dtype=np.int64), zeros(most, dtype=np.int64)
+    dice, choices = zeros(most, width, dtype="f4"), zeros(CHOICES, most, dtype="f4")
+    work = Work(leaders, dice, choices, zeros(4, most, dtype=np.int32))
     values, factors, rates = (zeros(most) for _ in range(3))
-    return Population(run, zeros(most, dim), zeros(most, dim), values, factors, rates, work)
+    points, box = zeros(2 * most, width), zeros(2, width)
+    return Population(run, points, rows, box, values, factors, rates, work)
 
 
-@lane
-def _pick(die: float, count: int) -> int:
-    return min(int((die + 0.5) * count), count - 1)
+@inner(disjoint=True)
+def _pick(out: Array, dice: Singles, count: int) -> None:
+    """Whole numbers below `count`, in a precision that vectorizes."""
+    size, last = np.float32(count), np.float32(count - 1)
+    for j in range(out.size):
+        out[j] = np.int32(min((dice[j] + np.float32(0.5)) * size, last))
 
 
 @inner()
@@ -79,25 +90,52 @@ def _choose_leaders(state: Population) -> int:
 
 
 @inner()
-def _make_trials(state: Population, task: Task) -> None:
-    run, points, leaders, dice = state.run, state.points, state.work.leaders, state.work.dice
-    count, dim, leading, problem = run.count, task.x.size, _choose_leaders(state), task.problem
-    fill_uniform(window(dice, 0, count * dice.shape[1]), row_stream(task, 0))
+def _choose(state: Population, task: Task) -> None:
+    """All that is random about the trials."""
+    run, work, count, leading = state.run, state.work, state.run.count, _choose_leaders(state)
+    fill_uniform(window(work.dice, 0, count * work.dice.shape[1]), row_stream(task, 0))
+    fill_uniform(window(work.choices, 0, CHOICES * count), row_stream(task, 1))
+    u, factor, rate = window(work.choices, 0, CHOICES * count), run.factor, run.rate
     for j in range(count):
-        choices, trial = dice[j, dim:], state.trials[j]
-        a = _pick(choices[0], count)
-        b = a + 1 + _pick(choices[1], count - 1)
-        own, best = points[j], points[leaders[_pick(choices[2], leading)]]
-        plus, minus = points[a], points[b - count * (b >= count)]
-        state.factors[j] = factor = clip(run.factor + FACTOR_RANGE * choices[3], 0.1, 1.0)
-        state.rates[j] = rate = clip(run.rate + RATE_RANGE * choices[4], 0.0, 1.0)
-        surely = _pick(choices[5], dim)
-        for i in range(dim):
-            x = own[i]
-            moved = x + factor * ((best[i] - x) + (plus[i] - minus[i]))
-            inside = clip(moved, problem.low[i], problem.high[i])
-            moved = select(moved == inside, moved, 0.5 * x + 0.5 * inside)
-            trial[i] = select((i == surely) | (dice[j, i] < rate - 0.5), moved, x)
+        state.factors[j] = clip(factor + FACTOR_RANGE * u[j], 0.1, 1.0)
+    for j in range(count):
+        state.rates[j] = clip(rate + RATE_RANGE * u[count + j], 0.0, 1.0)
+    for k, among in enumerate((leading, count, count - 1, task.x.size)):
+        _pick(work.picks[k][:count], u[(2 + k) * count :], among)
+    for j in range(count):
+        work.dice[j, work.picks[3, j]] = -1.0
+
+
+@inner(disjoint=True, forceinline=True)
+def _cross(
+    trial: Floats,
+    own: Floats,
+    best: Floats,
+    plus: Floats,
+    minus: Floats,
+    box: Floats,
+    dice: Singles,
+    factor: float,
+    rate: float,
+) -> None:
+    for i in range(trial.size):
+        x = own[i]
+        moved = muladd(factor, (best[i] - x) + (plus[i] - minus[i]), x)
+        inside = clip(moved, box[0, i], box[1, i])
+        moved = select(moved == inside, moved, 0.5 * x + 0.5 * inside)
+        trial[i] = select(dice[i] < rate - 0.5, moved, x)
+
+
+@inner()
+def _make_trials(state: Population, task: Task) -> None:
+    _choose(state, task)
+    points, rows, picks, dice = state.points, state.rows, state.work.picks, state.work.dice
+    count, leaders = state.run.count, state.work.leaders
+    for j in range(count):
+        own, trial, other = points[rows[j]], points[rows[j] ^ 1], picks[1, j] + 1 + picks[2, j]
+        best, plus = points[rows[leaders[picks[0, j]]]], points[rows[picks[1, j]]]
+        minus = points[rows[select(other < count, other, other - count)]]
+        _cross(trial, own, best, plus, minus, state.box, dice[j], state.factors[j], state.rates[j])
 
 
 @inner()
@@ -111,8 +149,11 @@ def begin(state: Population, task: Task) -> int:
         run.count, run.restarts = int(min(count, state.values.size)), run.restarts + 1
         run.generation, run.factor, run.rate = 0, FIRST_FACTOR, FIRST_RATE
         run.best = run.last_leader = math.inf
+        copy(state.box[0][: task.x.size], task.problem.low)
+        copy(state.box[1][: task.x.size], task.problem.high)
         for j in range(run.count):
-            scatter(state.trials[j], task.problem, row_stream(task, j), 0, task.x.size)
+            state.rows[j] = 2 * j + 1
+            scatter(state.points[2 * j], task.problem, row_stream(task, j), 0, task.x.size)
     task.run.rows, task.run.dispensable = run.count, int(task.problem.design.impatience * run.count)
     return GOING
 
@@ -120,40 +161,40 @@ def begin(state: Population, task: Task) -> int:
 @inner()
 def write(state: Population, task: Task, first: int, last: int, out: Floats) -> None:
     for j in range(first, last):
-        copy(out[j - first], state.trials[j])
+        copy_row(out[j - first], state.points[state.rows[j] ^ 1])
 
 
 @inner()
 def _select(state: Population, values: Floats) -> int:
     """Keep the trials that are no worse, and learn from those that gained. Returns the lowest."""
-    run, lowest = state.run, 0
+    run, is_first = state.run, state.run.generation == 0
     gains, factors, squares, rates = 0.0, 0.0, 0.0, 0.0
-    for j in range(run.count):
-        values[j] = min(math.inf, values[j])  # in this order, one that never came loses
-        gain = state.values[j] - values[j]
-        if run.generation and 0.0 < gain < math.inf:
-            gains, rates = gains + gain, rates + gain * state.rates[j]
-            factors += gain * state.factors[j]
-            squares += gain * state.factors[j] ** 2
-        if run.generation == 0 or not gain < 0.0:
-            state.values[j] = values[j]
-            copy(state.points[j], state.trials[j])
-        lowest = j if state.values[j] < state.values[lowest] else lowest
+    for j in range(run.count):  # without branches, which would be as random as the trials
+        value = min(math.inf, values[j])  # in this order, one that never came loses
+        gain = state.values[j] - value
+        is_kept = is_first | (not gain < 0.0)
+        state.values[j] = select(is_kept, value, state.values[j])
+        state.rows[j] ^= is_kept
+        gain = select((not is_first) & (gain > 0.0) & (gain < math.inf), gain, 0.0)
+        gains, rates = gains + gain, rates + gain * state.rates[j]
+        factors += gain * state.factors[j]
+        squares += gain * state.factors[j] * state.factors[j]
     if 0.0 < factors < math.inf:
         run.factor += LEARNING * (squares / factors - run.factor)
         run.rate += LEARNING * (rates / gains - run.rate)
-    return lowest
+    return argmin(state.values[: run.count])
 
 
 @inner()
 def _is_spent(state: Population, task: Task, lowest: int) -> bool:
     run, region, apart, extent = state.run, task.problem.region, 0, 0.0
+    best = state.points[state.rows[lowest]]
     margin = HOPELESS * max(run.best - task.run.rival, 0.0)
     for j in range(run.count):
         apart += state.values[j] - run.best > margin
     for i in range(task.x.size):
-        other = state.points[run.generation % run.count, i]
-        extent = max(extent, abs(other - state.points[lowest, i]) / (region[1, i] - region[0, i]))
+        other = state.points[state.rows[run.generation % run.count], i]
+        extent = max(extent, abs(other - best[i]) / (region[1, i] - region[0, i]))
     gathered = 0.0 < extent < GATHERED
     hopeless = 2 * apart < run.count
     stalled = run.generation - run.improved_at > STALL
@@ -168,7 +209,7 @@ def tell(state: Population, task: Task, rows: int) -> int:
         run.best, run.improved_at = state.values[lowest], run.generation
     if _is_spent(state, task, lowest):
         run.count = 0
-        copy(task.x, state.points[lowest])
+        copy(task.x, state.points[state.rows[lowest]])
         return offer(task, run.best)
     if run.generation % TURN:
         return begin(state, task)

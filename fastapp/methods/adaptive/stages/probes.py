@@ -3,8 +3,8 @@
 from typing import Any
 
 from fastapp.kernels.glue.jit import Floats, inner, lane
-from fastapp.kernels.glue.machine import copy, muladd
-from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.glue.machine import muladd
+from fastapp.kernels.numerics.placing import clip, copy_row
 from fastapp.kernels.numerics.weighting import dot
 
 from .endings import GOING
@@ -85,7 +85,7 @@ def write_probes(task: Task, first: int, last: int, out: Floats) -> None:
         if probes.step[j]:
             on_line(out[j - first], task, probes.step[j])
         else:
-            copy(out[j - first], task.x)
+            copy_row(out[j - first], task.x)
     for j in range(first, last):
         if probes.variable[j] >= 0:
             out[j - first, probes.variable[j]] = probes.at[j]

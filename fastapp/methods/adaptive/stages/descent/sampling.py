@@ -9,18 +9,18 @@ import numpy as np
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Singles, inner
 from fastapp.kernels.glue.machine import copy, window
-from fastapp.kernels.numerics.normal import fill_normal, uniform
+from fastapp.kernels.numerics.normal import fill_normal, fill_uniform, uniform
 from fastapp.kernels.numerics.placing import clip, place_pair
 from fastapp.kernels.numerics.weighting import add_products, add_rows, dot
 
 from ..endings import GOING
-from ..task import CHOICES, Task, row_stream
-from .state import Descent
+from ..task import CHOICES, Task, chance, row_stream
+from .state import FULL_ALWAYS, Descent
 from .step import path_rate
 
 BLOCK = 16  # directions made orthogonal to each other; bounds Gram-Schmidt's cost a coordinate
 NEAR_BOUND = 0.3  # in radii
-MOST_USES = 5  # batches from one vector; drawing it is then a small part of an update
+MOST_USES = 5  # batches from one draw, which is then a small part of an update
 
 
 @inner()
@@ -81,13 +81,31 @@ def _draw_each(state: Descent, task: Task) -> None:
 
 
 @inner()
+def _draw_again(state: Descent, task: Task) -> None:
+    """The last directions, all rotated alike and with new signs: as orthogonal, and as Gaussian."""
+    dim, signs, spare = task.x.size, state.work.pull, state.work.spread
+    places = 1 + int((dim - 1) * chance(task, 0))
+    fill_uniform(signs, row_stream(task, 0))
+    for j in range(state.run.pairs):
+        row = state.z[j]
+        copy(spare[places:], row)
+        copy(spare[:places], row[dim - places :])
+        for i in range(dim):
+            row[i] = spare[i] * math.copysign(np.float32(1.0), signs[i])
+
+
+@inner()
 def draw(state: Descent, task: Task) -> int:
     """Draw the next directions, and ask for their rows."""
     run, y = state.run, state.y
     if run.rotating:
         _draw_rotations(state, task)
+    elif run.uses:
+        _draw_again(state, task)
     else:
         _draw_each(state, task)
+    if task.x.size > FULL_ALWAYS and not run.rotating:
+        run.uses = (run.uses + 1) % MOST_USES
     if run.full:
         window(y, 0, run.pairs * task.x.size)[:] = 0.0
         add_products(y[: run.pairs], state.z, state.metric)
