@@ -1,1 +1,1 @@
-"""Benchmarks. asv runs the `bench_*` modules; `python -m asv_benchmarks` runs the comparisons."""
+"""Benchmarks. asv runs the `bench_*` modules; `python -m asv_benchmarks` runs `comparisons`."""

@@ -1,5 +1,6 @@
 """Whole searches. asv treats lower as better, so throughput is tracked as time an evaluation."""
 
+import tempfile
 import time
 
 from numba import njit
@@ -7,8 +8,9 @@ from numba import njit
 import fastapp
 from fastapp.functions import revised_rastrigin
 
-from . import problems, speed, suites
-from .solvers import run_fastapp
+from . import problems, runs
+from .comparisons import suites
+from .comparisons.solvers import run_fastapp
 
 DIMS = [2, 10, 50, 100, 200, 500, 5000]
 
@@ -19,10 +21,10 @@ def point_rastrigin(x):
 
 
 FORMS = {
-    "python": (speed.numpy_rastrigin, False),
-    "python batch": (speed.numpy_rastrigin, True),
+    "python": (runs.numpy_rastrigin, False),
+    "python batch": (runs.numpy_rastrigin, True),
     "njit": (point_rastrigin, False),
-    "njit batch": (speed.batch_rastrigin, True),
+    "njit batch": (runs.batch_rastrigin, True),
 }
 
 
@@ -38,8 +40,8 @@ class Throughput:
         fun, vectorized = FORMS[form]
         self.evals = 5 * 10**6 // (dim + 100) if "njit" in form else 10**6 // (dim + 500)
         options = {"method": METHODS[method], "vectorized": vectorized}
-        speed.search(fun, dim, 1, **options)()  # compile
-        self.run = speed.search(fun, dim, self.evals, **options)
+        runs.search(fun, dim, 1, **options)()  # compile
+        self.run = runs.search(fun, dim, self.evals, **options)
 
     def timer(self):
         """A clock that makes asv's samples, and its statistics, seconds an evaluation."""
@@ -49,16 +51,38 @@ class Throughput:
         self.run()
 
 
+class Batches:
+    params = ([10, 100, 500], [None, 32, 1024], [1, 2])
+    param_names = ("dimension", "batch_size", "threads")
+    number, repeat, warmup_time = 1, 10, 0
+
+    def setup(self, dim, batch_size, threads):
+        options = {"batch_size": batch_size, "workers": threads}
+        runs.search(revised_rastrigin, dim, 1, **options)()  # compile
+        self.run = runs.search(revised_rastrigin, dim, 5 * 10**7 // (dim + 150), **options)
+
+    def time_search(self, *_):
+        self.run()
+
+
+def track_cold_compile():
+    with tempfile.TemporaryDirectory() as cache:
+        return runs.first_solve("plain", cache)
+
+
+track_cold_compile.unit = "seconds"
+
+
 class Memory:
     def setup_cache(self):
         """Fill the disk cache, so that the peak is not the compiler's."""
-        speed.search(revised_rastrigin, 2, 1)()
+        runs.search(revised_rastrigin, 2, 1)()
 
     def peakmem_by_dimension(self, dim):
-        speed.search(revised_rastrigin, dim, 2000, method=METHODS["adaptive"])()
+        runs.search(revised_rastrigin, dim, 2000, method=METHODS["adaptive"])()
 
     def peakmem_by_evaluations(self, evals):
-        speed.search(revised_rastrigin, 10, evals)()
+        runs.search(revised_rastrigin, 10, evals)()
 
     peakmem_by_dimension.params = ([500, 5000, 50_000],)
     peakmem_by_dimension.param_names = ("dimension",)

@@ -7,7 +7,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import fastapp
 from fastapp.functions import rastrigin, rosenbrock, sphere
 
-from . import constrained, speed, suites
+from . import runs
+from .comparisons import constrained, suites
 
 LEADS = ("random_start", "axis_scan", "hop", "descent", "population")
 
@@ -17,8 +18,21 @@ def ball(x):
     return np.sum(x * x)
 
 
+@njit
+def valley_residuals(x):
+    return np.concatenate((10 * (x[1:] - x[:-1] ** 2), 1 - x[:-1]))
+
+
+@njit
+def valley_with_gradient(x):
+    bend, gradient = x[1:] - x[:-1] ** 2, np.zeros(x.size)
+    gradient[:-1] = 2 * (x[:-1] - 1) - 400 * x[:-1] * bend
+    gradient[1:] += 200 * bend
+    return rosenbrock(x), gradient
+
+
 def only(lead):
-    return speed.variant(without=tuple(other for other in LEADS if other != lead))()
+    return runs.variant(without=tuple(other for other in LEADS if other != lead))()
 
 
 PLANE = LinearConstraint(np.ones(20), 1, 1)
@@ -47,6 +61,8 @@ STAGES = {
         {"constraints": NonlinearConstraint(ball, 1, 9)},
     ),
     "integers": (rosenbrock, 20, 50_000, {"integrality": True, "sigma": 30}),
+    "residuals": (valley_residuals, 20, 20_000, {"residuals": True}),
+    "gradient": (valley_with_gradient, 20, 20_000, {"jac": True}),
     "noise": (rastrigin, 20, 50_000, {"noisy": True}),
 }
 
@@ -58,8 +74,8 @@ class Stages:
 
     def setup(self, stage):
         fun, dim, evals, options = STAGES[stage]
-        speed.search(fun, dim, 9, **options)()  # compile
-        self.run = speed.search(fun, dim, evals, **options)
+        runs.search(fun, dim, 9, **options)()  # compile
+        self.run = runs.search(fun, dim, evals, **options)
 
     def time_search(self, stage):
         self.run()

@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from . import functions
 from ._solve import solve
-from .kernels.engine.ledger import verdict
+from .kernels.engine.limits import verdict
 from .methods import Stable
 
 X0, BOX = np.array([1.0, 2.0, 3.0]), [(-4, 4)] * 3

@@ -9,7 +9,7 @@ from numba import njit
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
 
 import fastapp
-from asv_benchmarks import warm_starts
+from asv_benchmarks.comparisons import warm_starts
 from fastapp import Optimizer, Status
 from fastapp._search import plan
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._input.failures import Failed
-from .._input.objective import Evaluate, Reading, Value
+from .._input.objective import Evaluate
+from .._input.readings import Reading, Value
 from .._input.reals import Floats
 from .._search.plan import Plan
 from .._search.search import Search

@@ -11,6 +11,8 @@ import numpy as np
 
 from .._input.reals import Floats
 from .._search.search import Search
+from ..kernels.engine.constraints import decompress
+from ..kernels.engine.ledger import expand
 
 AGREEMENT = 1e-12
 TRIES, NOISY_TRIES = 12, 64
@@ -85,6 +87,20 @@ def _recurs(read: Read, search: Search, x: Floats, saved: Floats, margin: float)
     return False
 
 
+def _sample(search: Search, name: str) -> tuple[Floats, Floats] | None:
+    """The "best" point or the "witness", if any yet, with f and the constraint functions."""
+    ledger, x = search.ledger, np.empty(search.dim)
+    expand(x, getattr(ledger, f"{name}_x"), ledger)
+    if ledger.tally[name] == math.inf or (name == "best" and ledger.tally["inherited"]):
+        return None
+    if ledger.constraints is None:
+        return x, np.array([ledger.tally[name]])
+    reading = getattr(ledger.constraints, name)
+    if math.isnan(reading[0]):  # it was refused
+        return None
+    return x, np.append(decompress(reading[0]), reading[1 : 1 + sum(search.plan.rules.columns)])
+
+
 def recognizes(read: Read, search: Search) -> bool:
     # The best value is the luckiest of all. Under heavy-tailed noise that lies farther out in
     # proportion to their number, and by a factor that is itself heavy-tailed.
@@ -92,6 +108,6 @@ def recognizes(read: Read, search: Search) -> bool:
     if search.ledger.noise is not None and search.ledger.noise["error"] < math.inf:
         luck = MARGIN  # it is a mean of fresh values
     for name, margin in (("witness", MARGIN), ("best", luck)):
-        if (sample := search.sample(name)) and not _recurs(read, search, *sample, margin):
+        if (sample := _sample(search, name)) and not _recurs(read, search, *sample, margin):
             return False
     return True

@@ -6,7 +6,8 @@ from concurrent.futures import Future
 from typing import Any
 
 from .._input.failures import Failed
-from .._input.objective import Flags, Objective, Value
+from .._input.objective import Objective
+from .._input.readings import Flags, Value
 from .._input.reals import Floats
 from .actors import Actors
 from .executors import ExecutorPool

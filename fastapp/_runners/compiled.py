@@ -10,7 +10,7 @@ from numba import types
 
 from .._input.checks import LARGEST_COUNT
 from .._input.constraints import changed_length
-from .._input.objective import LAYOUT, many_values
+from .._input.readings import LAYOUT, many_values
 from .._search.search import Search
 from ..kernels.engine import board as cell
 from ..kernels.engine import loop

@@ -3,7 +3,8 @@
 from time import monotonic
 
 from .._input.checks import LARGEST_COUNT
-from .._input.objective import Evaluate, Value
+from .._input.objective import Evaluate
+from .._input.readings import Value
 from .._search.search import Search
 
 SLICE = 0.05  # seconds between looks at signals, the clock, the progress bar and the checkpoint

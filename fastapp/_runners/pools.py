@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input.objective import Flags, Objective, Value
+from .._input.objective import Objective
+from .._input.readings import Flags, Value
 from .._input.reals import Floats
 from .remote import Parcel, Stopped, Task, perform
 

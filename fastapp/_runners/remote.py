@@ -12,7 +12,8 @@ from functools import cached_property
 from typing import Any
 
 from .._input.failures import dumps
-from .._input.objective import Flags, Objective, Value
+from .._input.objective import Objective
+from .._input.readings import Flags, Value
 from .._input.reals import Floats
 
 SMALL = 2**14  # bytes; an objective this light goes with every task

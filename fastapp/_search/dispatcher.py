@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._input.objective import Value
+from .._input.readings import Value
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats
 from ..kernels.status import RUNNING

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from numba import types
 
 from ..kernels.engine import stepping
-from ..kernels.engine.ledger import count_evaluations, verdict
+from ..kernels.engine.ledger import count_evaluations
+from ..kernels.engine.limits import verdict
 from ..kernels.engine.summary import summarize
 from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of
 from ..kernels.glue.pointer import pointer

@@ -8,12 +8,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..kernels.engine.constraints import HUGE, UNFIT, decompress
-from ..kernels.engine.ledger import (
-    MOST_MINIMA,
-    REFUSALS,
-    log_batch,
-    trace_row,
-)
+from ..kernels.engine.ledger import MOST_MINIMA, log_batch, trace_row
+from ..kernels.engine.limits import REFUSALS
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status

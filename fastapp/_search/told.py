@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._input.constraints import TOLD, Rules, Sides
-from .._input.objective import (
+from .._input.readings import (
     Flags,
     Reading,
     complete,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.known import Known
-from .._input.objective import Reading, Value
+from .._input.readings import Reading, Value
 from ..kernels.engine.constraints import UNFIT
 from ..kernels.engine.grid import MOST_SLOTS, list_keys
 from ..kernels.glue.jit import Floats
@@ -52,8 +52,8 @@ def warm_start(search: Search, known: Known) -> None:
     search.note = known.note
     if not known.values.size:
         return
-    _enter(search, known)
     search.known_points = known.points[known.values < math.inf].take(search.ledger.free, axis=1)
+    _enter(search, known)
     search.restart(search.plan)
     plan, ledger = search.plan, search.ledger
     list_keys(keys := np.zeros(len(known.points), np.int64), known.points.take(ledger.free, axis=1))

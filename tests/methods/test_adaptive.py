@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fastapp
-from asv_benchmarks import suites
-from asv_benchmarks.solvers import run_fastapp
+from asv_benchmarks.comparisons import suites
+from asv_benchmarks.comparisons.solvers import run_fastapp
 from fastapp import Adaptive, functions
 
 from ..helpers import bowl

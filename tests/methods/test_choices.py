@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import fastapp
-from asv_benchmarks import choices
+from asv_benchmarks.comparisons import choices
 
 BINARY = {"integrality": True, "max_evals": 200_000, "seed": 0}
 

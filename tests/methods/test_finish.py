@@ -5,8 +5,8 @@ import pytest
 from numba import njit
 
 import fastapp
-from asv_benchmarks import suites
-from asv_benchmarks.solvers import lbfgsb, run_fastapp
+from asv_benchmarks.comparisons import suites
+from asv_benchmarks.comparisons.solvers import lbfgsb, run_fastapp
 from fastapp import Adaptive, functions
 
 from ..helpers import bowl

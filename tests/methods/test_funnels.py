@@ -7,8 +7,8 @@ import pytest
 from numba import njit
 
 import fastapp
-from asv_benchmarks import landscapes
-from asv_benchmarks.solvers import run_fastapp
+from asv_benchmarks.comparisons import landscapes
+from asv_benchmarks.comparisons.solvers import run_fastapp
 
 from ..helpers import METHODS, bowl
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 
 import fastapp
-from asv_benchmarks import noisy
+from asv_benchmarks.comparisons import noisy
 from fastapp import Status
 
 NOISES = {

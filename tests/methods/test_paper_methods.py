@@ -3,7 +3,8 @@ import pytest
 from scipy import special
 
 import fastapp
-from asv_benchmarks.suites import paper_problem, untuned
+from asv_benchmarks.comparisons.suites import untuned
+from asv_benchmarks.runs import paper_problem
 from fastapp import Original, Stable
 from fastapp.functions import revised_rastrigin, sphere
 

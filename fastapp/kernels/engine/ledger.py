@@ -17,14 +17,13 @@ from ..glue.jit import Array, Floats, Ints, Record, inner, kernel, lane
 from ..glue.machine import copy
 from ..glue.struct import Struct, record, records
 from ..numerics.weighting import argmin
-from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
+from ..status import RUNNING
 from .constraints import UNFIT, Constraints, complete, decompress, is_refused, violation
 from .grid import Grid, make_room, remember
 from .outputs import Outputs, count_derivatives
 
 MOST_MINIMA = 32
 MOST_PARTS, NO_JOB = 257, -1
-REFUSALS, FREE_REFUSALS = 10.0, 100_000  # for each evaluation of the budget, and besides
 WITNESSES = 7  # rows that one is chosen from
 
 
@@ -301,44 +300,6 @@ def all_known(values: Floats) -> bool:
     for j in range(values.size):
         unknown |= values[j] != values[j]
     return not unknown
-
-
-@lane
-def _attained(ledger: Ledger, row: int) -> float:
-    """The exact f at this row, or at the best point for -1; inf if that is not feasible."""
-    value = ledger.tally.best if row < 0 else ledger.values[row]
-    if ledger.constraints is not None:
-        exact = ledger.constraints.run.best_fun if row < 0 else ledger.constraints.exact[row]
-        return exact if value < UNFIT else math.inf
-    return value
-
-
-@inner()
-def has_reached_target(ledger: Ledger) -> bool:
-    return -math.inf < _attained(ledger, -1) <= ledger.limits.target
-
-
-@kernel(nogil=False)  # too short to be worth a turn for other threads
-def verdict(ledger: Ledger) -> int:
-    """The Status that ends the search here, or RUNNING."""
-    tally, limits = ledger.tally, ledger.limits
-    paid = max(affordable(ledger), 0)
-    spent = paid < tally.rows and all_known(ledger.values[:paid])
-    spent |= tally.rows == 0 and tally.nfev >= limits.max_evals
-    best = _attained(ledger, record_row(ledger) if spent else -1)
-    if best == -math.inf:
-        return UNBOUNDED
-    if ledger.noise is not None:
-        best = _attained(ledger, -1) if ledger.noise.error < math.inf else math.inf
-    if best <= limits.target and (spent or tally.nit >= limits.max_iter or not tally.owing):
-        return TARGET
-    if ledger.grid is not None and ledger.grid.run.exhausted:
-        return MAX_EVALS if limits.has_target else CONVERGED
-    if tally.outcome != RUNNING and not limits.has_target:
-        return tally.outcome
-    if spent or tally.refused > REFUSALS * float(limits.max_evals) + FREE_REFUSALS:
-        return MAX_EVALS
-    return MAX_ITER if tally.nit >= limits.max_iter else RUNNING
 
 
 @kernel(nogil=False)

@@ -10,7 +10,8 @@ from ..glue.jit import Floats, Ints, kernel
 from ..status import RUNNING
 from .board import SHARE_FROM
 from .evaluation import evaluate, is_paused, new_strip, recover
-from .ledger import Ledger, all_known, verdict
+from .ledger import Ledger, all_known
+from .limits import verdict
 from .stepping import step
 from .threads import share_batch
 

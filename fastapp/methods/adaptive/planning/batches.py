@@ -16,8 +16,7 @@ from fastapp.kernels.numerics.weighting import add_scaled
 from ..searches import recipe
 from ..searches.retries import shift, stage_row
 from ..searches.state import LocalSearch
-from ..stages.sampling import scatter
-from ..stages.task import round_integers
+from ..stages.sampling import random_point
 from .state import Batch, State
 
 RECALLED = 0.02  # of a row on the clock: no evidence, but a search with nowhere to go must end
@@ -47,8 +46,7 @@ def _add(batch: Batch, slot: int, first: int, count: int) -> None:
 @inner()
 def _sample(state: State, ledger: Ledger, draw: int, point: Floats) -> None:
     name = stream(~ledger.tally.key, ledger.tally.nit, state.batch.run.loans * DRAWS + draw)
-    scatter(point, state.problem, name, 0, point.size)
-    round_integers(state.problem, point)
+    random_point(point, state.problem, name)
 
 
 @inner()

@@ -1,7 +1,8 @@
 """Between the ledger and the planner, which is compiled once for all kinds of ledger."""
 
 from fastapp.kernels.engine.constraints import compress
-from fastapp.kernels.engine.ledger import Ledger, has_reached_target, open_batch
+from fastapp.kernels.engine.ledger import Ledger, open_batch
+from fastapp.kernels.engine.limits import has_reached_target
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy

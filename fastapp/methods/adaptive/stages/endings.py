@@ -18,6 +18,8 @@ SOLVED = 14  # as PROMISING, at the proven minimum of a model that has held at e
 CHECKED = 15  # where it began, having compared the derivative with the values
 
 # What all finishes judge their endings by.
+EPSILON = 2.0**-52
+ROUNDINGS = 1e3  # in the accuracy of a value
 HOPE = 50.0  # one that is this many times its recent gains behind will not catch up
 SHORT = 1e-4  # in scales: Newton steps this short have located a minimum
 ASTRAY = 2.0**52  # in scales: so far out, rounding blurs a constraint or an integer

@@ -8,7 +8,7 @@ from fastapp.kernels.numerics.normal import fill_uniform
 from fastapp.kernels.numerics.placing import clip
 
 from .endings import DONE, PROMISING
-from .task import Problem, Task
+from .task import Problem, Task, round_integers
 
 
 @inner()
@@ -19,6 +19,12 @@ def scatter(point: Floats, problem: Problem, name: np.uint64, first: int, last: 
     fill_uniform(part, name)
     for i in range(part.size):
         part[i] = clip((0.5 - part[i]) * lower[i] + (0.5 + part[i]) * upper[i], low[i], high[i])
+
+
+@inner()
+def random_point(point: Floats, problem: Problem, name: np.uint64) -> None:
+    scatter(point, problem, name, 0, point.size)
+    round_integers(problem, point)
 
 
 @inner()

@@ -9,7 +9,7 @@ from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.weighting import dot
 
-from ..endings import BEHIND, GOING, IN_REACH, LOCATED, ROUGH, SETTLED, SHORT
+from ..endings import BEHIND, EPSILON, GOING, IN_REACH, LOCATED, ROUGH, ROUNDINGS, SETTLED, SHORT
 from ..probes import ask_line, on_line, write
 from ..task import Task
 from . import jacobian, step
@@ -17,7 +17,6 @@ from .state import MEASURE, NORMAL, TRY, GaussNewton, new
 
 __all__ = ["begin", "new", "tell", "write"]
 
-EPSILON = 2.0**-52
 FIRST_RADIUS, RUNAWAY = 0.2, 1e8  # in scales, for each variable
 POOR, GOOD = 0.2, 0.7  # a gain, against the promise
 SHRINK, GROW = 0.4, 2.0  # of the radius
@@ -26,7 +25,7 @@ WILD = 100.0  # a value this many times f teaches the model nothing
 # Against the rate of gain since the last measurement: less than these is not worth an evaluation.
 SLOW_GAIN, SLOW_PROMISE, SLOW_STEPS = 0.3, 0.1, 2
 HOPE = 3.0  # one that is this many times its gains and its promise behind will not catch up
-CLEAR, ACCURACY = 10.0, 1e3  # roundings
+CLEAR = 10.0  # roundings
 MEASUREMENTS, MEASUREMENTS_A_VARIABLE = 100, 10
 SUSPICIOUS, MOST_FAILURES = 3, 10  # in a row
 
@@ -95,7 +94,7 @@ def _judge(state: GaussNewton, task: Task) -> int:
     """What a step that is planned on a measured Jacobian says of the search."""
     run, limits, behind = state.run, task.problem.limits, task.run.value - task.run.rival
     noise, is_newtons = _rounding(state, task), run.damping == 0.0
-    task.run.accuracy = ACCURACY * noise
+    task.run.accuracy = ROUNDINGS * noise
     target_in_reach = task.run.value - limits.target < IN_REACH * run.promised
     if not run.promised > CLEAR * noise or (run.length < limits.tol and not target_in_reach):
         return SETTLED if is_newtons or run.failures < SUSPICIOUS else ROUGH

@@ -5,6 +5,8 @@ to take up any room that has come free. That gives a swap under a capacity, and 
 assignment.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fastapp.kernels.engine.constraints import excess
@@ -16,6 +18,7 @@ from fastapp.kernels.numerics.normal import stream, uniform
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled
 
+from ..probes import write_probes
 from ..task import Shape, Task, row_stream
 from . import model as linear
 from .model import Model, limits, scaled_violation
@@ -150,6 +153,10 @@ def extend(chains: Chains, task: Task, row: int, i: int, step: float) -> None:
 
 
 @inner()
-def write(chains: Chains, first: int, last: int, out: Floats) -> None:
+def write(state: Any, task: Task, first: int, last: int, out: Floats) -> None:
+    """For a stage that is either `measuring` the model of its `chains`, or trying them."""
+    if state.run.measuring:
+        write_probes(task, first, last, out)
+        return
     for j in range(first, last):
-        copy(out[j - first], chains.points[j])
+        copy(out[j - first], state.chains.points[j])

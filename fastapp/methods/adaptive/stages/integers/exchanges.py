@@ -13,10 +13,11 @@ from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record
 
 from ..endings import ASTRAY, GOING, MOVED, UNMOVED
-from ..probes import write_probes
 from ..task import Shape, Task, chance
 from . import chains, model
-from .chains import ROWS, Chains
+from .chains import ROWS, Chains, write
+
+__all__ = ["begin", "new", "tell", "write"]
 
 INFEASIBLE_ROUNDS = 4  # each has its own scales, so they might go in a circle
 GROWTH = 4.0  # of the longest first step, over the last move that gained
@@ -53,14 +54,6 @@ def _start_round(state: Exchanges, task: Task) -> int:
 def begin(state: Exchanges, task: Task) -> int:
     state.run.rounds, state.run.moved, state.run.longest = 0, False, 1.0
     return _start_round(state, task)
-
-
-@inner()
-def write(state: Exchanges, task: Task, first: int, last: int, out: Floats) -> None:
-    if state.run.measuring:
-        write_probes(task, first, last, out)
-    else:
-        chains.write(state.chains, first, last, out)
 
 
 @inner()

@@ -17,8 +17,8 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 
 from ..endings import DONE, GOING, PROMISING, SOLVED
 from ..probes import write_probes
-from ..sampling import scatter
-from ..task import Shape, Task, round_integers, row_stream
+from ..sampling import random_point
+from ..task import Shape, Task, row_stream
 from . import model
 from .model import Model
 
@@ -51,15 +51,9 @@ def new(shape: Shape) -> LinearProgram:
 
 
 @inner()
-def _sample(point: Floats, task: Task, row: int) -> None:
-    scatter(point, task.problem, row_stream(task, row), 0, point.size)
-    round_integers(task.problem, point)
-
-
-@inner()
 def begin(state: LinearProgram, task: Task) -> int:
     if task.run.earlier % 4:
-        _sample(task.x, task, 0)
+        random_point(task.x, task.problem, row_stream(task, 0))
     state.run.phase, state.run.linear = MEASURE, True
     model.begin(state.model, task)
     return GOING
@@ -93,7 +87,7 @@ def tell(state: LinearProgram, task: Task, rows: int) -> int:
         if not task.run.rows:
             run.phase, task.run.rows = TEST, TESTS
             for j in range(TESTS):
-                _sample(state.points[j], task, j)
+                random_point(state.points[j], task.problem, row_stream(task, j))
         return GOING
     _test(state, task, rows)
     if run.phase == TEST:

@@ -6,17 +6,18 @@ It hands over even if that is higher, since real variables gain only once they a
 import numpy as np
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, Record, inner
+from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record
 from fastapp.kernels.numerics.weighting import argmin
 
 from ..endings import GOING
-from ..probes import write_probes
 from ..sampling import offer
 from ..task import Shape, Task, chance
 from . import chains, model
-from .chains import Chains
+from .chains import Chains, write
+
+__all__ = ["begin", "new", "tell", "write"]
 
 GUESSES = 4
 MOST_CHAINS = 8.0  # in a guess; their number is drawn on a logarithmic scale
@@ -36,14 +37,6 @@ def begin(state: Swap, task: Task) -> int:
     state.run.measuring, task.run.stride = True, 0.0
     model.begin(state.chains.model, task)
     return GOING
-
-
-@inner()
-def write(state: Swap, task: Task, first: int, last: int, out: Floats) -> None:
-    if state.run.measuring:
-        write_probes(task, first, last, out)
-    else:
-        chains.write(state.chains, first, last, out)
 
 
 @inner()

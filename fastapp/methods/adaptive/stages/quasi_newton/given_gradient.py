@@ -8,11 +8,11 @@ from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
-from ..endings import GOING, IN_REACH, ROUGH, SETTLED, SHORT
+from ..endings import EPSILON, GOING, IN_REACH, ROUGH, ROUNDINGS, SETTLED, SHORT
 from ..probes import ask_gradient, given_slope, write
 from ..task import Task
 from . import RUNAWAY, against_rival, model, move
-from .gradient import EPSILON, is_pinned
+from .gradient import is_pinned
 from .state import FORWARD, LINE, QuasiNewton, new
 
 __all__ = ["begin", "new", "tell", "write"]
@@ -40,7 +40,7 @@ def _read_gradient(state: QuasiNewton, task: Task) -> bool:
         state.slope[i] = slope = given_slope(task, i)
         total += 0.0 if is_pinned(state, task, i) else abs(slope * task.x[i])
     state.run.noise = EPSILON * total
-    task.run.accuracy = 1e3 * state.run.noise
+    task.run.accuracy = ROUNDINGS * state.run.noise
     return total < math.inf
 
 

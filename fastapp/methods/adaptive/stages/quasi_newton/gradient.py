@@ -9,10 +9,10 @@ from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics.placing import clip
 
 from .. import probes
+from ..endings import EPSILON, ROUNDINGS
 from ..task import Task
 from .state import QuasiNewton
 
-EPSILON = 2.0**-52
 FIRST_OFFSET, NARROWEST_OFFSET, WIDEST_OFFSET = 1e-5, 1e-100, 1e-2  # in scales
 CENTRAL_CLEARANCE, FORWARD_CLEARANCE = 1e5, 1e2  # second difference over rounding
 CLIFF = 1e6  # f changes this many times more on one side than on the other
@@ -22,7 +22,7 @@ WIDENING = 100.0  # of an offset at which no curvature showed
 # An offset is at least this share of x, or else of the scale: f may round x more coarsely than we.
 RELATIVE_OFFSET, SCALED_OFFSET = 1e-8, 1e-6
 NEAR_ZERO = 1e-3  # in scales: a smaller x is known no better than this one
-ROUNDINGS, JITTERS = 1e3, 30.0  # in a value's accuracy
+JITTERS = 30.0  # in a value's accuracy
 LAST_DIGITS = 1e-16  # of the bowl's depth, which rounding in x leaves undecided
 
 

@@ -27,7 +27,7 @@ VALID = 1e-6  # in scales: a cut that is off by no more has only been rounded
 @inner()
 def begin(state: Sqp, task: Task) -> None:
     columns, ranges = task.reading.size, task.problem.ranges
-    state.run.rows, state.run.cutting, state.run.convex = columns, False, True
+    state.run.rows, state.run.convex = columns, True
     copy(state.sides[0][:columns], ranges.low)
     copy(state.sides[1][:columns], ranges.high)
     state.kinks[:] = SMOOTH
@@ -59,7 +59,7 @@ def adopt_suspects(state: Sqp) -> bool:
     for k in range(state.kinks.size):
         if state.kinks[k] == SUSPECTED and state.sides[0, k] < state.sides[1, k]:
             state.kinks[k], state.sides[0, k], state.sides[1, k] = CUTTING, -math.inf, math.inf
-            found = state.run.cutting = True
+            found = True
     return found
 
 

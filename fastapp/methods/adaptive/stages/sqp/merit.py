@@ -6,9 +6,12 @@ from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
+from ..endings import ROUNDINGS
 from ..probes import write_probes
 from ..task import Task
 from .state import CUTTING, Sqp
+
+EXCESS = 1.1  # of a weight over its multiplier: at 1, the merit would be flat along a violation
 
 
 @inner()
@@ -45,11 +48,11 @@ def weigh(state: Sqp, task: Task, step: Floats) -> None:
             needed = abs(state.multipliers[k])
             for c in range(levels.size, run.rows):
                 needed += abs(state.multipliers[c]) * (state.owners[c] == k)
-            state.weights[k] = max(1.1 * needed, 0.5 * (state.weights[k] + needed))
+            state.weights[k] = max(EXCESS * needed, 0.5 * (state.weights[k] + needed))
             run.noise += needed * state.rounding[k]
             slack += needed * task.problem.ranges.limits.tol
         # A point may be lower by being barely feasible.
-        task.run.accuracy = 1e3 * run.noise + 2.0 * slack
+        task.run.accuracy = ROUNDINGS * run.noise + 2.0 * slack
     for k in range(levels.size):
         levels[k] = task.reading[k] + dot(state.slopes[k], step)
         if state.kinks[k] == CUTTING:

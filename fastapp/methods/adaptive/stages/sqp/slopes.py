@@ -5,12 +5,12 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.weighting import dot
 
+from ..endings import EPSILON
 from ..probes import ask_axis, beside, given_slope, gradient_rows
 from ..task import Task
 from . import cuts
 from .state import SLOPES, Sqp
 
-EPSILON = 2.0**-52
 ONE_SIDED, MIRRORED, WIDE = range(3)  # the levels of care
 OFFSETS = (1e-7, 1e-5, 1e-3)  # in scales, by level
 

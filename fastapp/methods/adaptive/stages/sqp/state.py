@@ -92,7 +92,6 @@ def new(shape: Shape) -> Sqp:
         one_sided=False,  # whether any of these probes was refused
         margin=0.0,  # in scales: how far within kept constraints to stay
         rows=0,  # of slopes that are in use
-        cutting=False,  # whether any column has given way to cuts
         convex=True,  # whether all cuts have stayed valid
         has_moved=False,  # whether the cut in the making is at a new x
         offset=0.0,  # of a cut's probes

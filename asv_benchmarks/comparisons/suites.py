@@ -9,7 +9,8 @@ from numba import njit
 import fastapp
 from fastapp import simd
 
-from . import problems
+from .. import problems
+from ..runs import paper_problem
 from .solvers import Task
 
 
@@ -41,13 +42,6 @@ def score(table):
 @njit
 def shifted_rastrigin(x, centre):
     return fastapp.functions.revised_rastrigin(x - centre)
-
-
-def paper_problem(dim, seed):
-    """A start on the sphere of radius sqrt(d), and a minimizer anywhere in [-1, 1]^d."""
-    rng = np.random.default_rng([seed, dim])
-    x0 = rng.standard_normal(dim)
-    return x0 * np.sqrt(dim) / np.linalg.norm(x0), rng.uniform(-1, 1, dim)
 
 
 def untuned(dim, seeds, method):

@@ -1,15 +1,20 @@
 """Speed as ratios. The sides of each ratio take turns, and each counts its fastest turn."""
 
+import collections
+import io
 import os
+import shutil
 import struct
 import subprocess
 import sys
+import tarfile
 import tempfile
 import threading
 import time
 import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from numba import njit
@@ -19,9 +24,13 @@ import fastapp
 from fastapp import simd
 from fastapp.functions import rastrigin, revised_rastrigin
 
-from . import landscapes, problems, suites
+from .. import problems
+from ..runs import KINDS, batch_rastrigin, first_solve, numpy_rastrigin, paper_problem, search
+from . import landscapes, suites
 from .solvers import SOLVERS, Task
-from .suites import paper_problem
+
+ROOT = Path(__file__).parents[2]
+RELEASE = "0ead1f5"
 
 
 def race(*runs, turns=9):
@@ -32,29 +41,6 @@ def race(*runs, turns=9):
         runs[k]()
         times[turn, k] = time.perf_counter() - start
     return times[1:].min(axis=0)
-
-
-def search(fun, dim, evals, **options):
-    """A run that spends exactly `evals` evaluations."""
-    x0 = paper_problem(dim, 0)[0]
-    return lambda: fastapp.solve(fun, x0, max_evals=evals, target=-np.inf, seed=0, **options)
-
-
-def variant(**design):
-    """The default method's class, with some constants changed."""
-    changed = fastapp.Adaptive._design._replace(**design)
-    return type("Variant", (fastapp.Adaptive,), {"_design": changed})
-
-
-def numpy_rastrigin(points):
-    ripples = np.cos(5 * np.pi * points).sum(axis=-1) / 2
-    squares = (points * points).sum(axis=-1)
-    return np.log(squares - ripples + points.shape[-1] / 2 + 0.1) - np.log(0.1)
-
-
-@njit
-def batch_rastrigin(points):
-    return revised_rastrigin(points)
 
 
 def numpy_stable(x, settings, iterations):
@@ -339,20 +325,43 @@ def start_up():
     prelude = "import numba, numpy, scipy.optimize\nf = numba.njit(lambda x: (x * x).sum())\n"
     bare = prelude + "f(numpy.ones(5))"
     solve = prelude + "import fastapp\nfastapp.solve(f, numpy.ones(5), seed=0)"
-    with tempfile.TemporaryDirectory() as cache:
-        env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        runs = [
-            lambda code=code: subprocess.run([sys.executable, "-c", code], env=env, check=True)
-            for code in (bare, solve)
-        ]
+    runs = [
+        lambda code=code: subprocess.run([sys.executable, "-c", code], check=True)
+        for code in (bare, solve)
+    ]
+    floor, ours = race(*runs, turns=5)
+    ratio = f"{ours / floor:.2f} times Numba's and SciPy's own"
+    yield "new process and objective, warm cache", ratio
+
+
+def compiling(turns=3):
+    """Each option after a plain solve, against the plain one of the release RELEASE."""
+    seconds = collections.defaultdict(list)
+    with tempfile.TemporaryDirectory() as folder:
+        release = Path(folder, "release")
+        archive = subprocess.check_output(["git", "archive", RELEASE, "fastapp"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(release, filter="data")
+        for turn in range(turns):
+            seconds[RELEASE].append(first_solve("plain", Path(folder, f"old {turn}"), release))
+            plain = Path(folder, f"plain {turn}")
+            seconds["plain"].append(first_solve("plain", plain))
+            for kind in list(KINDS)[1:]:
+                cache = shutil.copytree(plain, Path(folder, f"{kind} {turn}"))
+                seconds[kind].append(first_solve(kind, cache))
+    for kind, each in seconds.items():
+        yield (
+            f"first solve, {kind}",
+            f"{min(each):.1f} s",
+            f"{min(each) / min(seconds[RELEASE]):.2f}",
+        )
+
+
+def crowd(count=32):
+    with tempfile.TemporaryDirectory() as cache, ThreadPoolExecutor(count) as pool:
         start = time.perf_counter()
-        runs[1]()
-        yield "first solve, cold cache", f"{time.perf_counter() - start:.1f} s"
-        floor, ours = race(*runs, turns=5)
-    yield (
-        "new process and objective, warm cache",
-        f"{ours / floor:.2f} times Numba's and SciPy's own",
-    )
+        list(pool.map(first_solve, ["plain"] * count, [cache] * count))  # raises if any fails
+        yield f"{count} processes on one cold cache", f"{time.perf_counter() - start:.0f} s in all"
 
 
 MEASURES = {
@@ -370,5 +379,7 @@ MEASURES = {
         processes,
         scaling,
         start_up,
+        compiling,
+        crowd,
     )
 }

@@ -7,7 +7,8 @@ import numpy as np
 
 import fastapp
 
-from . import fits, problems
+from .. import problems
+from . import fits
 from .landscapes import EXAMPLES
 
 

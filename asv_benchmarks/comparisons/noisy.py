@@ -8,7 +8,8 @@ from numba import njit
 
 import fastapp
 
-from . import problems, suites
+from .. import problems
+from . import suites
 
 DIM, BUDGET = 10, 30_000
 FLOOR = 1e-12  # so that digits nobody needs do not decide a geometric mean

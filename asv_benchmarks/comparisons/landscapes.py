@@ -12,7 +12,7 @@ import numpy as np
 
 from .solvers import Run, Task
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 TARGETS = np.logspace(2, -8, 51)
 # Two are random, and three have a wrong reference value.
 LEFT_OUT = ("Stochastic", "XinSheYang01", "Csendes", "Damavandi", "Meyer")

@@ -15,7 +15,7 @@ from scipy import optimize
 
 import fastapp
 
-from . import problems
+from .. import problems
 from .solvers import Finished, Run, Task
 from .suites import cost
 

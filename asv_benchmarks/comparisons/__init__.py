@@ -1,0 +1,1 @@
+"""Comparisons with peers, which `python -m asv_benchmarks` prints."""

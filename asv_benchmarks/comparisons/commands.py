@@ -1,0 +1,290 @@
+"""Each command runs one comparison, and prints it as rows of a Markdown table."""
+
+import functools
+import itertools
+import runpy
+from types import SimpleNamespace
+
+import numpy as np
+
+from .. import problems
+from . import ablation as parts
+from . import choices as families
+from . import (
+    constrained,
+    informed,
+    integers,
+    landscapes,
+    noisy,
+    picture,
+    suites,
+    uneven,
+    warm_starts,
+)
+from . import fits as own_fits
+from .solvers import NEED_BOUNDS, SOLVERS
+from .timing import MEASURES
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def costs(table, seeds):
+    return [f"{name} {cost:,.0f} ({wins}/{len(seeds)})" for name, (cost, wins) in table.items()]
+
+
+def chosen(solvers, options):
+    return [(name, solvers[name]) for name in options.solvers if name in solvers]
+
+
+def funnel_source(options):
+    return SimpleNamespace(**runpy.run_path(options.problems)) if options.problems else problems
+
+
+def funnels(options):
+    """Evaluations to f <= 1e-6 on ten funnels."""
+    source = funnel_source(options)
+    for dim in options.dims or (10, 50):
+        for name, solver in chosen(SOLVERS, options):
+            modes = options.modes or ["box"] * (name in NEED_BOUNDS) or ["free", "box"]
+            for mode in modes:
+                table = suites.funnels(solver, dim, options.seeds, mode == "box", source)
+                row(name, dim, mode, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
+
+
+def untuned(options):
+    """The paper's function with a shifted minimizer, and nothing set but the target."""
+    for method, dims in (("adaptive", (2, 50, 500, 5000)), ("stable", (2, 50, 100, 200, 500))):
+        for dim in options.dims or dims:
+            runs = suites.untuned(dim, options.seeds, method)
+            counts = [run.nfev for run in runs if run.success]
+            spent = f"median {np.median(counts):,.0f}, most {max(counts):,}" if counts else ""
+            row(method, dim, f"{len(counts)}/{len(runs)}", spent)
+
+
+def smooth(options):
+    """Evaluations to f <= 1e-6 on smooth functions of coupled variables."""
+    for dim in options.dims or (50,):
+        for name, solver in chosen(SOLVERS, options):
+            table = {
+                k: suites.smooth(solver, k, dim, options.seeds)
+                for k in suites.SMOOTH
+                if not options.only or k in options.only
+            }
+            row(name, dim, *costs(table, options.seeds))
+
+
+def shares(table, dim):
+    counts = np.array(list(table.values()))
+    return [f"{np.mean(counts <= budget * dim):.1%}" for budget in (100, 1000, 5000)]
+
+
+def bbob(options):
+    """The share of BBOB targets reached in 100 d, 1,000 d and 5,000 d evaluations."""
+    for dim in options.dims or (10,):
+        for name, solver in chosen(SOLVERS, options):
+            table = landscapes.bbob(solver, dim, options.seeds)
+            f10 = np.median(table[10][:, np.isclose(landscapes.TARGETS, 1e-5, atol=0)])
+            row(name, dim, *shares(table, dim), f"f10 to 1e-5: {f10:,.0f}")
+
+
+def cec2022(options):
+    """The same on the CEC 2022 suite."""
+    for dim in options.dims or (10,):
+        for name, solver in chosen(SOLVERS, options):
+            row(name, dim, *shares(landscapes.cec2022(solver, dim, options.seeds), dim))
+
+
+def rounds(options):
+    """The share of targets reached after 30, 100 and 300 rounds of W points at once."""
+    suites = {
+        "bbob": functools.partial(landscapes.bbob, instances=(1, 2)),
+        "cec2022": landscapes.cec2022,
+    }
+    solvers = chosen({name: SOLVERS[name] for name in ("fastapp", "cma")}, options)
+    cases = itertools.product(
+        options.only or ["bbob"], options.dims or (10,), options.widths, solvers
+    )
+    for suite, dim, width, (name, solver) in cases:
+        batched = functools.partial(solver, batch_size=width)  # so every batch is one round
+        table = suites[suite](batched, dim, options.seeds, budget=300 * width)
+        counts = np.array(list(table.values()))
+        row(
+            name,
+            suite,
+            dim,
+            width,
+            *(f"{np.mean(counts <= n * width):.1%}" for n in (30, 100, 300)),
+        )
+
+
+def stragglers(options):
+    """BBOB's targets reached in 300 mean times of 32 uneven workers. --only busy: real ones."""
+    if options.only:
+        for line in uneven.occupancy():
+            row(*line)
+        return
+    for name, solver in chosen(uneven.SOLVERS, options):
+        counts = np.array(list(landscapes.bbob(solver, 10, options.seeds, (1, 2)).values()))
+        row(name, f"{np.mean(counts < np.inf):.1%}")
+
+
+def warm(options):
+    """Evaluations to the target given the first half of another run, over that whole run's."""
+    for name, make in warm_starts.PROBLEMS.items():
+        row(name, f"{np.exp(np.log(warm_starts.ratios(make, options.seeds)).mean()):.2f}")
+
+
+def scipy_functions(options):
+    if not options.scipy:
+        raise SystemExit("give --scipy, the folder go_benchmark_functions of SciPy's source")
+    return landscapes.scipy_functions(options.scipy)
+
+
+def scipy(options):
+    """SciPy's global test functions; needs --scipy, and draws to --picture."""
+    functions, trials = scipy_functions(options), {}
+    row("", "solved", "within 100 d", "success but wrong", "right but not success", "evaluations")
+    for name, solver in chosen(SOLVERS, options):
+        trials[name] = landscapes.scipy_suite(solver, functions, options.seeds)
+        *rates, mean = landscapes.summary(trials[name])
+        row(name, *(f"{rate:.1%}" for rate in rates), f"{mean:,.0f}")
+    if options.picture:
+        picture.draw_solved(trials, options.picture)
+
+
+def trajectories(options):
+    """ESA's GTOP missions: the median result over the best known, and their geometric mean."""
+    for name, solver in chosen(SOLVERS, options):
+        table = landscapes.trajectories(solver, options.seeds)
+        score = np.exp(np.mean(np.log(list(table.values()))))
+        row(name, f"{score:.2f}", *(f"{mission} {ratio:.2f}" for mission, ratio in table.items()))
+
+
+def nist(options):
+    """Curve fits from NIST's Statistical Reference Datasets; needs --data."""
+    if not options.data:
+        raise SystemExit(
+            f"give --data, a folder with NIST's .dat files of {list(suites.NIST_MODELS)}"
+        )
+    for name, solver in chosen(SOLVERS, options):
+        if name not in NEED_BOUNDS:
+            row(name, *costs(suites.nist(solver, options.data, options.seeds), options.seeds))
+
+
+def folded(runs, published):
+    wins = sum(run.lowest <= published + 1e-4 for run in runs)
+    return f"{wins}/{len(runs)}, {np.median([run.evaluations for run in runs]):,.0f}"
+
+
+def molecules(options):
+    """Lennard-Jones clusters and the AB protein: successes, median evaluations, median energy."""
+    for name, solver in chosen(SOLVERS, options):
+        table = landscapes.molecules(solver, options.seeds, only=options.only)
+        for molecule, (runs, published) in table.items():
+            energy = np.median([run.lowest for run in runs])
+            row(name, molecule, folded(runs, published), f"{energy:.4f} of {published}")
+
+
+def cec2006(options):
+    """Constrained problems: runs solved and median points; then with one constraint times 1e6."""
+    for name, solver in chosen(constrained.SOLVERS, options):
+        for scaled in (False, True):
+            table = constrained.cec2006(solver, options.seeds, scaled)
+            spent = np.array(list(table.values()))
+            missed = [problem for problem, runs in table.items() if np.isinf(runs).any()]
+            solved = f"{np.isfinite(spent).sum()}/{spent.size}"
+            row(name, "scaled" * scaled, solved, f"{np.median(spent):,.0f}", " ".join(missed))
+
+
+def tilted(options):
+    """The funnels on an equality and an active inequality."""
+    for dim in options.dims or (10, 50):
+        for name, solver in chosen(constrained.SOLVERS, options):
+            table = constrained.tilted_funnels(solver, dim, options.seeds, funnel_source(options))
+            row(name, dim, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
+
+
+def mixint(options):
+    """Runs on bbob-mixint that reach the final target."""
+    for dim in options.dims or (10,):
+        for name, solver in chosen(integers.SOLVERS, options):
+            spent = np.array(list(integers.mixint(solver, dim, options.seeds).values()))
+            row(name, dim, f"{np.isfinite(spent).sum()}/{spent.size}")
+
+
+def choices(options):
+    """Integers under constraints: optimal runs, wrong claims, points. --only tuning, opaque."""
+    only = options.only or ()
+    cases = families.TUNING if "tuning" in only else families.HELD_OUT
+    for name, solver in chosen(families.SOLVERS, options):
+        table = families.choices(solver, cases, options.seeds, "opaque" in only)
+        for case, (right, wrong, points) in table.items():
+            row(name, *case, f"{right}/{len(options.seeds)}", f"{wrong} wrong", f"{points:,.0f}")
+
+
+def noise(options):
+    """The true value at the answer under noise, ours / CMA-ES's, and how often fun_error holds."""
+    ours, theirs = (noisy.noisy(solver, options.seeds) for solver in noisy.SOLVERS.values())
+
+    def cell(keys):
+        a, b = (np.exp(np.mean([np.log(t[key][:, 0]) for key in keys])) for t in (ours, theirs))
+        return f"{a:.1e} / {b:.1e} = {a / b:.2g}"
+
+    row("", *noisy.NOISES)
+    for name in dict.fromkeys(name for name, _ in ours):
+        row(name, *(cell([(name, kind)]) for kind in noisy.NOISES))
+    row("all", *(cell([key for key in ours if key[1] == kind]) for kind in noisy.NOISES))
+    within = np.mean([ours[key][:, 1] <= 3 for key in ours if key[1] != "heavy-tailed"])
+    row("in all", cell(ours), f"within three fun_error: {within:.1%}")
+
+
+def budgets(options):
+    """Moré and Wild's problems: the share solved within 5, 10, 25 and 100 (d + 1) evaluations."""
+    for name, solver in chosen(informed.SMALL_BUDGETS, options):
+        spent = np.array(list(informed.more_wild(solver, options.seeds).values()))
+        row(name, *(f"{np.mean(spent <= units):.0%}" for units in informed.UNITS))
+
+
+def fits(options):
+    """Evaluations to the best sum of squares of fits with many minima."""
+    source = SimpleNamespace(**runpy.run_path(options.problems)) if options.problems else own_fits
+    for name, solver in chosen(informed.FITTERS, options):
+        table = informed.fits(solver, options.seeds, source)
+        row(name, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
+
+
+def clusters(options):
+    """Lennard-Jones clusters with their gradient: successes, median evaluations. --dims: atoms."""
+    for name, solver in chosen(informed.RELAXERS, options):
+        table = informed.clusters(solver, options.dims or (13, 19, 38), options.seeds)
+        row(name, *(f"{atoms} atoms {folded(*runs)}" for atoms, runs in table.items()))
+
+
+def ablation(options):
+    """The default with one part taken out; needs --scipy."""
+    row("without", *parts.COLUMNS)
+    for part in options.only or parts.ABLATIONS:
+        row(part, *parts.without(part, scipy_functions(options), options.seeds))
+
+
+def timing(options):
+    """Speed, as ratios within this run."""
+    for name, measure in MEASURES.items():
+        if not options.only or name in options.only:
+            for line in measure():
+                row(*line)
+
+
+COMMANDS = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories, rounds)
+COMMANDS += (cec2006, tilted, mixint, choices, noise, budgets, fits, clusters, stragglers, warm)
+COMMANDS += (ablation, timing)
+SOLVER_NAMES = list(
+    SOLVERS
+    | constrained.SOLVERS
+    | informed.SMALL_BUDGETS
+    | informed.FITTERS
+    | informed.RELAXERS
+    | uneven.SOLVERS
+)
