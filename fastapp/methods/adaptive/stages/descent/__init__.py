@@ -41,7 +41,7 @@ def _start(state: Descent, task: Task, settings: tuple[int, float]) -> None:
     set_pairs(state, min(pairs, state.z.shape[0]))
     draw_signs(state, task)
     run.full, run.pause_by = 1 < dim <= FULL_ALWAYS, FIRST_PAUSE * dim
-    run.path_variance = run.log_step = run.fall = run.slow = run.pace = 0.0
+    run.path_variance = run.log_step = run.fall = run.slow = run.pace = run.last_widest = 0.0
     run.widenings = run.stalled = run.pauses = 0
     run.best = run.best_median = run.best_then = math.inf
     if state.floor is not None:

@@ -97,6 +97,9 @@ def new(shape: Shape) -> Descent:
             spread=0.0,  # of the last batch's values
             first_spread=math.inf,
             first_widest=1.0,
+            scatter=0.0,  # the logarithm of the spread, averaged
+            last_scatter=0.0,  # and when it last fell, with the radius then
+            last_widest=0.0,
             widest=0.0,  # the largest radius, in scales
             pause_at=0.0,  # the radius at which it next pauses
             pause_by=0,  # or else the evaluations

@@ -16,6 +16,9 @@ HOPELESS = 0.01  # the spread, against how far behind it is
 STALL, STALL_LIFETIMES = 100, 30  # iterations without a lower median, and lifetimes of the path
 BRIEF_STALL, FALLING = 5, 10  # at the level of rounding; while running away
 ENOUGH = 1e-4  # a spread, against how far f has to go, that leaves the other digits to a polish
+# A fall of the radius by this factor should change the log spread by more, even at a cusp.
+COLLAPSE, CHANGED, SCATTER_RATE = 8.0, 0.35, 0.05
+COSTLY = 20_000  # evaluations; a shorter descent may as well run to its end
 CONTRACTING = 0.1  # of the radius, between two checks
 
 
@@ -32,6 +35,19 @@ def _is_tame(state: Descent) -> bool:
 
 
 @inner()
+def _has_collapsed(state: Descent, task: Task) -> bool:
+    """Whether the radius shrinks and the spread does not: the points then see only static."""
+    run = state.run
+    if not 0.0 < run.spread < math.inf or run.polishing or state.floor is not None:
+        return False
+    is_first = run.last_widest == 0.0
+    run.scatter += (math.log(run.spread) - run.scatter) * (1.0 if is_first else SCATTER_RATE)
+    if is_first or abs(run.scatter - run.last_scatter) > CHANGED or run.widest > run.last_widest:
+        run.last_scatter, run.last_widest = run.scatter, run.widest
+    return run.widest * COLLAPSE < run.last_widest and task.run.spent > COSTLY
+
+
+@inner()
 def is_over(state: Descent, task: Task, lowest: float) -> bool:
     run, limits, rival = state.run, task.problem.limits, _rival(state, task)
     spread, widest, tame = run.spread, run.widest, _is_tame(state)
@@ -44,7 +60,7 @@ def is_over(state: Descent, task: Task, lowest: float) -> bool:
     only_matched = widest < SAME_BASIN and tame and rival <= run.best and lowest - rival <= spread
     stalled = run.stalled > STALL + STALL_LIFETIMES / path_rate(run.pairs, task.x.size)
     only_rounding = run.stalled > BRIEF_STALL and spread < NOISE * abs(lowest)
-    gains_no_more = converged or stalled or only_rounding
+    gains_no_more = converged or stalled or only_rounding or _has_collapsed(state, task)
     return gains_no_more or hopeless or digits_can_wait or only_matched or widest > RUNAWAY
 
 

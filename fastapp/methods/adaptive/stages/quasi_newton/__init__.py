@@ -114,11 +114,13 @@ def against_rival(state: QuasiNewton, task: Task, length: float) -> int:
 
 
 @inner()
-def _when_stuck(state: QuasiNewton) -> int:
+def _when_stuck(state: QuasiNewton, task: Task) -> int:
     """Across a kink or in noise, the curvature grows as mirrored probes close in."""
     run = state.run
     if run.mirrored and run.steady:
-        return SETTLED if run.curved else ROUGH
+        # Jitter as large as f would explain anything, and a descent may yet see through it.
+        is_drowned = task.run.cautious and CLEAR * run.jitter > abs(task.run.value)
+        return SETTLED if run.curved and not is_drowned else ROUGH
     run.strikes += run.mirrored
     return ROUGH if run.strikes > 1.0 and run.mirrored else GOING
 
@@ -156,7 +158,7 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
     if ending == GOING and length > RUNAWAY:
         ending = ROUGH
     elif ending == GOING and stuck:
-        ending = _when_stuck(state)
+        ending = _when_stuck(state, task)
     elif ending == GOING:
         run.strikes = max(run.strikes - FORGIVEN, 0.0)
     if ending == GOING and task.run.informed and run.iterations >= TRIAL:
