@@ -33,7 +33,7 @@ FIRST_REFRESH = 4  # the iteration that measures the curvatures again; then ever
 TRIAL = 2  # iterations without ripples, after which a cheaper finish may take over
 NEWTON_LIKE = 3.0  # a step within this factor of the model's own shows that the model holds
 CUT_SHORT = 0.03  # one cut to this share shows that the slope may have been only noise
-NEGLIGIBLE = 1e-3  # and one cut to this, that it was
+NEGLIGIBLE = 1e-9  # in scales: over such a step, a slope changes only by its probes' error
 RUNAWAY = 1e8  # in scales
 CLEAR = 10.0  # a gain must be this many times the noise
 FORGIVEN = 0.1  # of a strike, by each step that gains
@@ -129,8 +129,6 @@ def _when_stuck(state: QuasiNewton, task: Task) -> int:
 def _ask_next(state: QuasiNewton, task: Task, stuck: bool) -> None:
     run = state.run
     run.again, refresh = stuck and run.mirrored, run.iterations >= run.refresh
-    # Over so short a step, the slope's change is only the error of the one-sided probes.
-    run.pending &= run.mirrored or not (stuck or state.line.best < NEGLIGIBLE)
     if refresh:
         run.refresh = 2 * run.refresh + 2
     gradient.set_offsets(state, task)
@@ -164,6 +162,7 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
     if ending == GOING and task.run.informed and run.iterations >= TRIAL:
         return PROMISING
     if ending == GOING:
+        run.pending &= length > NEGLIGIBLE or not (stuck or state.line.best < CUT_SHORT)
         _ask_next(state, task, stuck)
     elif ending in (SETTLED, LOCATED):
         task.run.accuracy += gain
