@@ -10,6 +10,7 @@ from ..kernels.engine import stepping
 from ..kernels.engine.ledger import count_evaluations
 from ..kernels.engine.limits import verdict
 from ..kernels.engine.summary import summarize
+from ..kernels.glue.building import build
 from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of
 from ..kernels.glue.pointer import pointer
 from ..methods.base import kernels_of
@@ -31,7 +32,7 @@ class Machinery(NamedTuple):
 def machinery(method: Any, state: Any, ledger: Any) -> Machinery:
     """For a method's class, and the types of a state and a ledger."""
     rows, (vector, table) = types.int64[::1], DOUBLES
-    units = kernels_of(method, state, ledger)
+    build(units := kernels_of(method, state, ledger))
     propose, update, work, *_ = *(each if DISABLED else pointer(each, k) for each, k in units), None
     return Machinery(
         propose,

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 
-from fastapp.kernels.glue.jit import kernel, kind_of
+from fastapp.kernels.glue.jit import inner, kernel, kind_of
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import Struct, record, zeros
 
@@ -82,3 +82,40 @@ def test_indexing_follows_numpy(dtype):
 )
 def test_kind_of_is_typeof(value):
     assert kind_of(value) == numba.typeof(value)
+
+
+def slices(table, row, first, last):
+    part, rows, total = row[first:last], table[first:last], 0.0
+    for i in range(part.size - 1, -1, -2):
+        total = 2.0 * total + part[i]
+    for j in range(len(rows)):
+        found = rows[j, 1]  # bound on some paths only
+        total += found
+    row[last:] = total if len(rows) == 0 else found
+    return part.size, len(rows), total
+
+
+def test_slices_and_ranges_follow_python():
+    compiled, table = kernel()(slices), np.arange(15.0).reshape(5, 3)
+    for first, last in itertools.product(range(9), repeat=2):
+        ours, theirs = np.arange(7.0), np.arange(7.0)
+        assert compiled(table, ours, first, last) == slices(table, theirs, first, last)
+        np.testing.assert_array_equal(ours, theirs)
+
+
+@inner()
+def refuse_odd(k):
+    if k % 2:
+        raise ValueError("odd")
+    return k
+
+
+def halve(k):
+    return refuse_odd(k) // 2
+
+
+def test_an_exception_passes_up_through_kernels():
+    compiled = kernel()(halve)
+    assert compiled(6) == 3
+    with pytest.raises(ValueError, match="odd"):
+        compiled(5)

@@ -106,7 +106,7 @@ def test_reach_zero_stays_near():
 def test_directions_are_gaussian_and_nearly_independent_in_many_variables(dim):
     optimizer = fastapp.Optimizer(np.zeros(dim), method=fastapp.Adaptive(reach=0), sigma=1, seed=0)
     rng, batches = np.random.default_rng(0), []
-    while len(batches) < 40:
+    while len(batches) < 200:  # one draw serves five
         points = optimizer.ask()
         if np.all(points[0] != points[-1]) and len(points) > 20:  # a descent
             batches.append((points[:-1:2] - points[-1]) / optimizer.result().sigma)

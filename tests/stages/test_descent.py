@@ -57,3 +57,11 @@ def test_spare_rows_make_it_faster():
         return len(driver.batches)
 
     assert batches(width=85) < 0.5 * batches()
+
+
+def test_it_gives_up_once_its_points_see_only_static():
+    static = lambda x: 1e3 + np.sin(1e9 * x.sum())  # noqa: E731
+    driver = Driver(descent, static, np.ones(100), OPEN, spent=10**5)
+    driver.task.problem.design.pause = 0.0
+    assert driver.run() == endings.STALLED
+    assert 0.02 < driver.task.radius.max() < 0.5
