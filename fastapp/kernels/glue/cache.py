@@ -5,6 +5,7 @@ signatures of a function in one index, which processes that compile at the same 
 """
 
 import contextlib
+import functools
 import hashlib
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,12 @@ def _digest(data: bytes) -> str:
 _PACKAGE = Path(__file__).parents[2]
 _COMPILED = [path for name in ("kernels", "methods") for path in (_PACKAGE / name).rglob("*.py")]
 _SOURCES = _digest(b"".join(path.read_bytes() for path in sorted(_COMPILED)))
+
+
+@functools.cache
+def _digest_of(path: str) -> str:
+    """Not the time of the file, which changes on its way into a container image."""
+    return _digest(Path(path).read_bytes())
 
 
 class _FilePerSignature:
@@ -43,7 +50,7 @@ class _FilePerSignature:
 class KernelCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        stamp = _digest_of(function.__code__.co_filename)
         self._cache_file: Any = _FilePerSignature(self.cache_path, self._impl.filename_base, stamp)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:

@@ -53,10 +53,9 @@ REQUIRED: Names = {
 OPTIONAL: dict[str, Names] = {
     "cache": {
         "caching": "IndexDataCacheFile",
-        "caching:CacheImpl": "filename_base locator",
+        "caching:CacheImpl": "filename_base",
         "caching:FunctionCache": "_cache_file _impl _index_key cache_path load_overload",
         "caching:IndexDataCacheFile": "load save",
-        "caching:_CacheLocator": "get_source_stamp",
         "codegen:JITCPUCodegen": "magic_tuple",
         "cpu:CPUContext": "codegen",
         "dispatcher:Dispatcher": "_cache targetctx",

@@ -47,7 +47,7 @@ def kernel(
     """Compile a function that Python calls, and cache it on disk.
 
     Unless it `allocates`, it counts no references, and the compiler refuses any allocation. A
-    `cold` one runs seldom, and is made small rather than fast.
+    `cold` one runs seldom, and is optimized less.
     """
     compiler = ColdCompiler if cold else KernelCompiler
     if options.get("fastmath"):  # the passes decide the order of its sums, which is to stay
@@ -59,7 +59,7 @@ def kernel(
     def decorate(function: Function) -> Any:
         if DISABLED:
             return np.errstate(all="ignore")(function)  # as silent as the compiled code
-        with contextlib.suppress(RuntimeError):  # no folder is writable: compile in each process
+        with contextlib.suppress(RuntimeError, OSError):  # no cache is possible: compile each time
             if "cache" not in USABLE:
                 return jit(function, cache=True)
             cache.enable(compiled := jit(function))

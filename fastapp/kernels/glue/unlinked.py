@@ -28,10 +28,10 @@ class Whole(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.private
-            if self.name == COLD and not function.is_declaration:
-                function.add_function_attribute("optsize")
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        effort = {"opt": 1, "loop_vectorize": False} if self.name == COLD else {}
+        made = self._codegen._module_pass_manager(**effort)
+        passes, *builder = made if isinstance(made, tuple) else (made,)  # Numba 0.61 has no builder
+        passes.run(self._final_module, *builder)
 
 
 class Unlinked(Whole):
