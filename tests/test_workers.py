@@ -236,6 +236,30 @@ def test_threads_change_nothing(method, dim):
     assert_same_run(expected, fastapp.solve(rugged_rows, vectorized=True, workers=-1, **options))
 
 
+KEPT = []
+
+
+@njit
+def _keeps_its_argument(x):
+    value = rugged(x)
+    with objmode():
+        KEPT.append((x, x.copy()))
+    return value
+
+
+@two_cores
+@pytest.mark.usefixtures("eager_threads")
+@pytest.mark.parametrize("batch_size", [None, 64])
+def test_fun_may_keep_its_argument_on_any_thread(monkeypatch, batch_size):
+    monkeypatch.setattr(compiled, "COSTLY_POINT", 1.0)  # so that whole searches are shared too
+    KEPT.clear()
+    options = {"x0": np.ones(150), "seed": 0, "max_evals": 4000, "batch_size": batch_size}
+    result = fastapp.solve(_keeps_its_argument, workers=2, **options)
+    assert_same_run(result, fastapp.solve(rugged, **options))
+    assert len(KEPT) == result.nfev
+    assert all(np.array_equal(*pair) for pair in KEPT)
+
+
 def _on_helper():
     time.sleep(0.0002)
     return threading.current_thread().name == "fastapp helper"

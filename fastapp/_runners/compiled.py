@@ -18,13 +18,14 @@ from ..kernels.engine.checking import WrongShape
 from ..kernels.engine.ledger import MOST_PARTS
 from ..kernels.engine.returns import WrongDerivative, WrongLength, WrongResiduals
 from ..kernels.engine.threads import assist
+from ..kernels.glue.clocks import HAS_COARSE_CLOCK
 from ..kernels.glue.jit import bind, kind_of
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
 from .sharing import Sharing
 
-FIRST_SLICE = 0.002  # slices start short, since each one times the objective for the next
-FIRST_LOOK = 0.0004  # with helpers, who all wait for that
+FIRST_SLICE = SLICE if HAS_COARSE_CLOCK else 0.002  # until an alarm is cheaper than the clock
+FIRST_LOOKS = (0.0004, 0.002)  # with helpers, slices start short: each times the objective
 NAP = 0.0002  # between an idle helper's looks for work
 # Seconds from which the updates no longer matter, and equal runs of rows share a batch best.
 COSTLY_POINT, COSTLY_COORDINATE = 2e-6, 1e-8
@@ -92,7 +93,7 @@ class CompiledRunner:
         self._started.append(thread)
 
     def _ring(self) -> None:
-        pause = SLICE if self._threads == 1 else FIRST_SLICE
+        pause = SLICE if self._threads == 1 else FIRST_LOOKS[1]
         while not self._closed.wait(pause):
             self._board[cell.PAUSE], pause = 1, min(3 * pause, SLICE)
 
@@ -148,7 +149,7 @@ class CompiledRunner:
         search.serve()
         if board[cell.PAUSE] and not self._started:
             self._start("alarm", self._ring)
-        board[cell.PAUSE], first = 0, FIRST_SLICE if self._threads == 1 else FIRST_LOOK
+        board[cell.PAUSE], first = 0, FIRST_SLICE if self._threads == 1 else FIRST_LOOKS[0]
         board[cell.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * first)
         try:
             given = *search.code[:3], search.state, search.ledger, *self._tail

@@ -6,7 +6,7 @@ from .._input.checks import LARGEST_COUNT
 
 # Seconds below which threads stay out: moving a cheap batch between cores costs what it saves,
 # and for cheap points most of the time goes into the update, which one search cannot share.
-CHEAP_BATCH, CHEAP_POINT = 4e-6, 0.3e-6
+CHEAP_BATCH, CHEAP_POINT = 4e-6, 0.15e-6
 LONGEST_REST = 32  # slices
 
 

@@ -1,20 +1,22 @@
 """Evaluating rows of the batch in compiled code.
 
 Points are proposed a strip at a time, so that the objective finds them in the nearest cache. The
-strip is the objective's to change. If it keeps any of it, we take a new one.
+strip is the objective's to change. If it keeps any of it, the loop starts over with a new one; so
+nothing within the loop counts references, which would cost more than a cheap objective does.
 """
 
 from typing import Any
 
 import numpy as np
 
+from ..glue.clocks import clock, coarse_clock
 from ..glue.ieee import math
 from ..glue.internals import unsupported
 from ..glue.jit import Floats, Ints, inner, lane
-from ..glue.machine import clock, load, references, store
+from ..glue.machine import load, references, store
 from ..glue.pointer import call
 from ..numerics.weighting import argmin
-from .board import PAUSE, PAUSE_AT
+from .board import PAUSE, PAUSE_AT, THREADS
 from .checking import check
 from .ledger import (
     WITNESSES,
@@ -29,6 +31,7 @@ from .returns import call_on_point, differentiate, row_of, take
 
 STRIP = 400  # coordinates
 UNCOUNTED = unsupported("an array's reference count is not where it was")
+Loan = tuple[Floats, int]  # a strip, and the count of our own references to it
 
 
 @inner(allocates=True)
@@ -39,6 +42,11 @@ def new_strip(ledger: Ledger, like: Floats) -> Floats:
     if not 0 < references(strip) < 16:
         raise RuntimeError(UNCOUNTED)
     return strip
+
+
+@lane
+def is_kept(lent: Loan) -> bool:
+    return references(lent[0]) > lent[1]
 
 
 @lane
@@ -84,7 +92,8 @@ def _fill(propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip
 
 @lane
 def is_paused(board: Ints) -> bool:
-    if board[PAUSE_AT] and clock() > board[PAUSE_AT]:
+    # Helpers wait for the end of the first slice, so for them it must come on time.
+    if board[PAUSE_AT] and (clock() if board[THREADS] > 1 else coarse_clock()) > board[PAUSE_AT]:
         store(board, PAUSE, 1)
     return load(board, PAUSE) != 0
 
@@ -103,22 +112,28 @@ def _call_on_rows(ledger: Ledger, calls: Any, points: Floats, board: Ints, row: 
 
 
 @inner()
-def _until_kept(
+def evaluate(
     propose: Any,
     state: Any,
     ledger: Ledger,
     calls: Any,
     like: Floats,
-    strip: Floats,
+    lent: Loan,
     board: Ints,
-    first: int,
-    last: int,
-) -> int:
-    """Returns the row to go on from with a new strip, or -1. It counts no references itself."""
-    (fun, args, checks, jac, jac_args), values, owners = calls, ledger.values, references(strip)
+    rows: tuple[int, int],
+) -> None:
+    """Evaluate these rows, where unknown and affordable, until PAUSE or until the strip is kept.
+
+    `calls` is the objective's pointer, its args, the links that `check` takes, and then any
+    separate jac's pointer and args.
+    """
+    (fun, args, checks, jac, jac_args), values, strip = calls, ledger.values, lent[0]
+    first, last = rows[0], min(rows[1], affordable(ledger))
     while first + 2 < last and not (math.isnan(values[first]) or math.isnan(values[first + 1])):
         first += 2
     for start in range(first, last, len(strip)):
+        if is_kept(lent) or load(board, PAUSE):
+            return
         j, end = start, min(start + len(strip), last)
         _fill(propose, state, ledger, start, end, strip)
         while j < end:
@@ -137,31 +152,4 @@ def _until_kept(
                     j += 1
                 _call_on_rows(ledger, calls, strip[row - start : j - start], board, row)
             if is_paused(board):
-                return last if references(strip) > owners else -1
-        if references(strip) > owners:
-            return end
-    return -1
-
-
-@inner(allocates=True)
-def evaluate(
-    propose: Any,
-    state: Any,
-    ledger: Ledger,
-    calls: Any,
-    like: Floats,
-    spare: Floats,
-    board: Ints,
-    rows: tuple[int, int],
-) -> Floats:
-    """Evaluate those of these rows that are unknown and affordable. Returns the strip to use next.
-
-    `calls` is the objective's pointer, its args, the links that `check` takes, and then any
-    separate jac's pointer and args.
-    """
-    strip, first, last = spare, rows[0], min(rows[1], affordable(ledger))
-    while 0 <= first < last and not load(board, PAUSE):
-        first = _until_kept(propose, state, ledger, calls, like, strip, board, first, last)
-        if first >= 0:
-            strip = new_strip(ledger, like)
-    return strip
+                return

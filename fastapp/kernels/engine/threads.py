@@ -9,7 +9,7 @@ batch into parts, some of those with their jobs. No result depends on the thread
 from typing import Any
 
 from ..glue.jit import Floats, Ints, inner, kernel
-from ..glue.machine import give_way, load, raise_to, store
+from ..glue.machine import give_way, load, raise_to, references, store
 from ..glue.pointer import call
 from ..numerics.placing import clip
 from .board import (
@@ -24,7 +24,7 @@ from .board import (
     STRIDE,
     THREADS,
 )
-from .evaluation import evaluate, keep_part, new_strip
+from .evaluation import Loan, evaluate, is_kept, keep_part, new_strip
 from .ledger import NO_JOB, Ledger, all_known
 
 PATIENT_SPINS = 20_000
@@ -105,7 +105,7 @@ def _claim_part(
     return 0, -1
 
 
-@inner(allocates=True)
+@inner()
 def _do_share(
     propose: Any,
     work: Any,
@@ -113,29 +113,28 @@ def _do_share(
     ledger: Ledger,
     calls: Any,
     like: Floats,
-    spare: Floats,
+    lent: Loan,
     board: Ints,
     share: int,
     epoch: int,
-) -> Floats:
-    """Returns the strip to use next."""
+) -> None:
     if work is None or not board[BY_PARTS]:
         rows = _rows(ledger.tally.rows, share, board)
-        return evaluate(propose, state, ledger, calls, like, spare, board, rows)
-    strip, (position, k) = spare, _claim_part(ledger, board, share, epoch, 0)
+        evaluate(propose, state, ledger, calls, like, lent, board, rows)
+        return
+    position, k = _claim_part(ledger, board, share, epoch, 0)
     while k >= 0:
         part = ledger.parts[k]
         rows, values = (part.first, part.last), ledger.values[part.first : part.last]
         if not all_known(values):
-            strip = evaluate(propose, state, ledger, calls, like, strip, board, rows)
+            evaluate(propose, state, ledger, calls, like, lent, board, rows)
         if work is not None and part.job != NO_JOB and all_known(values):
             keep_part(propose, state, ledger, part.first, part.last)
             call(work, (state, ledger, part.job))
         position, k = _claim_part(ledger, board, share, epoch, position)
-    return strip
 
 
-@inner(allocates=True)
+@inner()
 def share_batch(
     propose: Any,
     work: Any,
@@ -143,25 +142,43 @@ def share_batch(
     ledger: Ledger,
     calls: Any,
     like: Floats,
-    spare: Floats,
+    lent: Loan,
     board: Ints,
     head_start: Floats,
-) -> Floats:
-    """The leader's side. Returns the strip to use next."""
+) -> None:
+    """The leader's side. Rows that a thread has had to leave are shared again by the next call."""
     by_parts = board[CHEAP] != 0 and ledger.tally.parts > 1
-    strip, by_rows = spare, not (by_parts and _has_even_parts(ledger, board[THREADS]))
+    by_rows = not (by_parts and _has_even_parts(ledger, board[THREADS]))
     for mode in range(1 - by_rows, 1 + by_parts):  # after the rows, only the jobs are left
         epoch, board[BY_PARTS], board[HEAD_START] = board[EPOCH] + 1, mode, int(head_start[0])
         store(board, EPOCH, epoch)
         for share in range(board[THREADS]):
             if share == 0 or _is_left(board, share, epoch):
-                strip = _do_share(
-                    propose, work, state, ledger, calls, like, strip, board, share, epoch
-                )
+                _do_share(propose, work, state, ledger, calls, like, lent, board, share, epoch)
             if share == 0:
                 change = STEP if load(board, FINISHED + STRIDE) < epoch else -STEP
                 head_start[0] = clip(head_start[0] + change, 0.0, MOST_HEAD_START)
-    return strip
+
+
+@inner()
+def _assist_until_kept(
+    propose: Any,
+    work: Any,
+    state: Any,
+    ledger: Ledger,
+    calls: Any,
+    like: Floats,
+    board: Ints,
+    share: int,
+    strip: Floats,
+) -> bool:
+    """Returns whether to go on with a new strip."""
+    lent, epoch = (strip, references(strip)), _claim_next(board, share, 0)
+    while epoch:
+        _do_share(propose, work, state, ledger, calls, like, lent, board, share, epoch)
+        store(board, FINISHED + STRIDE * share, epoch)
+        epoch = 0 if is_kept(lent) else _claim_next(board, share, epoch)
+    return is_kept(lent)
 
 
 @kernel(allocates=True)
@@ -176,8 +193,7 @@ def assist(
     share: int,
 ) -> None:
     """Work on one share of each batch; return when none has come for a while."""
-    strip, epoch = new_strip(ledger, like), _claim_next(board, share, 0)
-    while epoch:
-        strip = _do_share(propose, work, state, ledger, calls, like, strip, board, share, epoch)
-        store(board, FINISHED + STRIDE * share, epoch)
-        epoch = _claim_next(board, share, epoch)
+    going = True
+    while going:
+        strip = new_strip(ledger, like)
+        going = _assist_until_kept(propose, work, state, ledger, calls, like, board, share, strip)

@@ -2,7 +2,6 @@
 
 import ctypes
 import os
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -166,26 +165,6 @@ _yield = _system["sched_yield" if os.name == "posix" else "SwitchToThread"]
 binding.add_symbol("fastapp_give_way", ctypes.cast(_yield, ctypes.c_void_p).value)
 # Lets another thread have this core. By name, since an address could not be cached.
 give_way = types.ExternalFunction("fastapp_give_way", types.intc())
-
-# Python's own clock, in a form that needs no GIL. From 3.13 it writes through a pointer.
-_RAW = sys.version_info >= (3, 13)
-_clock = ctypes.pythonapi["PyTime_PerfCounterRaw" if _RAW else "_PyTime_GetPerfCounter"]
-binding.add_symbol("fastapp_clock", ctypes.cast(_clock, ctypes.c_void_p).value)
-
-
-@intrinsic
-def clock(_: Any) -> Any:
-    """`time.perf_counter_ns()`."""
-
-    def codegen(_: Any, builder: Any, __: Any, ___: Any) -> Any:
-        cells = [cgutils.alloca_once(builder, ir.IntType(64))] * _RAW
-        kind = ir.FunctionType(ir.IntType(32 if _RAW else 64), [cell.type for cell in cells])
-        now = builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "fastapp_clock"), cells
-        )
-        return builder.load(cells[0]) if _RAW else now
-
-    return types.int64(), codegen
 
 
 if DISABLED:  # the atomics and `references` serve only the compiled loop, which is then unused
