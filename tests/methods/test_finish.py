@@ -46,6 +46,18 @@ def test_a_coupled_minimum_on_many_faces():
     assert result.nfev < 3000
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_target_is_reached_where_differences_lose_the_last_digits(seed):
+    rotation = np.linalg.qr(np.random.default_rng(seed).normal(size=(20, 20)))[0]
+
+    def fun(x):  # the curvature jumps at the minimum, and the constant forbids short probes
+        z = rotation @ (x - 1)
+        return 500 + np.logspace(0, 6, 20) @ (z * z * (1 + (z < 0)))
+
+    options = {"bounds": [(-5, 5)] * 20, "max_evals": 30_000, "seed": seed}
+    assert fastapp.solve(fun, target=500 + 2e-10, **options).success
+
+
 TIMES = np.linspace(0, 5e4, 30)
 
 

@@ -7,7 +7,7 @@ from fastapp.kernels.status import CONVERGED, RUNNING
 
 from ..searches.state import FIRST, NEVER, ONLY, LocalSearch
 from ..stages.endings import BEHIND, DONE, MOVED, RIPPLED, SETTLED
-from ..stages.task import Task
+from ..stages.task import Task, is_near_target
 from ..table import NONE, STAGE
 from . import derivatives, outcomes, portfolio, prelude, scales, stopping
 from .starts import dismiss, explore, start
@@ -54,12 +54,15 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
     stage, purpose, check = NONE, REFINE, NEVER
     lasted = enough or evidence.clock > LASTED * evidence.record_at
     may_rescale = (enough or evidence.best_is == POLISHED) and not run.rescaled
+    lacks_digits = is_near_target(state.problem, evidence.record) and not run.polished
     if evidence.best_is == RAW and ledger.tally.best < math.inf:
         evidence.best_is, stage = TRIED, STAGE.given_point
     elif evidence.best_is == TRIED:  # was it noise that stopped the finish?
         evidence.best_is, stage, purpose = REPEATED, STAGE.evaluation, REPEAT
     elif evidence.best_is == REPEATED and lasted:
         evidence.best_is, stage, run.sponsor = POLISHED, STAGE.polish, STAGE.polish
+    elif evidence.best_is == SMOOTH and lasted and lacks_digits:
+        run.polished, stage, run.sponsor = True, STAGE.polish, STAGE.polish
     elif evidence.best_is == SMOOTH and lasted and derivatives.is_unchecked(state):
         evidence.best_is, stage, run.checked, check = TRIED, STAGE.given_point, True, FIRST
     # A finish that settled has measured every variable.

@@ -13,7 +13,7 @@ from fastapp.kernels.status import UNBOUNDED
 
 from ..searches.state import LocalSearch
 from ..stages.endings import ASTRAY, BEHIND, LOCATED, RAN_AWAY, SETTLED, SOLVED, STALLED
-from ..stages.task import WORTHWHILE, Problem, to_go
+from ..stages.task import SURE_DIGITS, WORTHWHILE, Problem, to_go
 from ..table import BEST, CHAIN
 from . import portfolio
 from .state import EXPLORE, RAW, SMOOTH, TRIED, State
@@ -28,7 +28,6 @@ CHEAP_FAILURES = 2.5  # times as many, with a given derivative
 # Hops should just reach the next basin, however wide the box: so this share is to fall back.
 RETURNS, ADAPTATION = 0.22, 0.2
 SHORTEST_STRIDE, LONGEST_STRIDE = 0.05, 0.8  # in scales
-LOCATED_DIGITS = 1e-6  # of a value: a finish that cannot win stops at about this accuracy
 
 
 class Outcome(NamedTuple):
@@ -133,7 +132,7 @@ def _extend_chain(state: State, x: Floats, outcome: Outcome, is_hop: bool, recor
 
 @inner()
 def _adapt_stride(run: Record, start: float, end: float, margin: float) -> None:
-    has_returned = abs(end - start) <= max(SAME * margin, LOCATED_DIGITS * abs(end))
+    has_returned = abs(end - start) <= max(SAME * margin, SURE_DIGITS * abs(end))
     factor = math.exp(ADAPTATION * (has_returned - RETURNS))
     run.stride = clip(factor * run.stride, SHORTEST_STRIDE, LONGEST_STRIDE)
 
@@ -183,7 +182,7 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         evidence.best_is, evidence.accuracy = TRIED if outcome.finished else RAW, accuracy
         is_far = archive.distance(task.x, state.origin, state.scale) > ADRIFT
         evidence.adrift = is_far or (evidence.adrift and not outcome.located)
-        state.run.rescaled = evidence.solved = state.run.checked = False
+        state.run.rescaled = state.run.polished = evidence.solved = state.run.checked = False
     evidence.solved |= (
         search.run.lead_ending == SOLVED and value <= evidence.record + margin < UNFIT
     )

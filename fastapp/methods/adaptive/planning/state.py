@@ -119,6 +119,7 @@ def new_state(
         sponsor=NONE,  # the stage that follow-ups are charged to
         follow_ups=0,  # in a row
         rescaled=False,  # whether the scales have been tested at the best point
+        polished=False,  # whether a record that a finish had settled has had a polish all the same
         ran_away=False,  # whether any search has
         checked=False,  # whether the derivative has been, at the best point
         checks=0,

@@ -13,6 +13,7 @@ from fastapp.kernels.numerics.normal import stream, uniform
 LEAST_CAPACITY = 33  # rows that a stage may count on
 SEEN_MINIMA = 32  # the lowest, whose differences span a valley
 WORTHWHILE = 1e-3  # a gain, against how far f has to go
+SURE_DIGITS = 1e-6  # of a value: any finish that settles is at least this accurate
 # Why a stage goes on from a pause. It also counts the tries of a finish that it has used up.
 RESUMED, ROUGH_THERE, GAINED = 1, 2, 3
 CHOICES = 1 << 40  # the streams from here on belong to no row
@@ -152,6 +153,12 @@ def chance(task: Task, k: int) -> float:
 def to_go(problem: Problem, value: float) -> float:
     """How far this value is from the target. Without one, its size must serve."""
     return abs(value - problem.limits.target if problem.limits.target > -math.inf else value)
+
+
+@inner()
+def is_near_target(problem: Problem, value: float) -> bool:
+    """Whether it lacks only digits that differences may lose to rounding, and ranks do not."""
+    return to_go(problem, value) < SURE_DIGITS * abs(value)
 
 
 @inner()

@@ -8,7 +8,7 @@ from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.glue.machine import copy
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY, STALLED
-from ..task import Task
+from ..task import Task, is_near_target
 from . import noise_floor, stopping
 from .sampling import draw, draw_signs, write
 from .state import FULL_ALWAYS, Descent, new
@@ -64,6 +64,8 @@ def _set_up_polish(state: Descent, task: Task) -> tuple[int, float]:
     """Returns the pairs and the drift."""
     run, design = state.run, task.problem.design
     run.beta, run.holding, run.pause_at = GREED * design.beta, False, WIDTH * design.pause
+    if is_near_target(task.problem, task.run.value):  # a finish has had its try at these digits
+        run.pause_at = 0.0
     for i in range(task.radius.size):
         task.radius[i] *= WIDTH
     return max(design.pairs, (task.run.width - 1) // 2), SLOWNESS * design.drift
@@ -154,7 +156,7 @@ def _hand_over(state: Descent, task: Task, ending: int, value: float) -> int:
         task.run.value = value
         copy(task.x, state.evaluated)
         return PROMISING
-    due = problem.design.pause > 0.0 and (overdue or run.widest < run.pause_at)
+    due = run.pause_at > 0.0 and (overdue or run.widest < run.pause_at)
     if not due or value == math.inf or run.holding:
         return draw(state, task)
     _pause(state, task)
