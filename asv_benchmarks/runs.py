@@ -31,7 +31,7 @@ KINDS = {
 
 
 def first_solve(kind, cache, checkout=None):
-    """Seconds, in a new process whose cache is this folder; with our import, but not Numba's."""
+    """Seconds, in a new process whose cache is this folder. Numba has started already."""
     command = [sys.executable, "-c", FIRST_SOLVE.format(KINDS[kind])]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     return float(subprocess.check_output(command, cwd=checkout, env=environment))

@@ -4,14 +4,9 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from numba import types
-
-from ..kernels.engine import stepping
-from ..kernels.engine.ledger import count_evaluations
-from ..kernels.engine.limits import verdict
-from ..kernels.engine.summary import summarize
+from ..kernels.engine.entry_points import entry_points
 from ..kernels.glue.building import build
-from ..kernels.glue.jit import DISABLED, DOUBLES, bind, kind_of
+from ..kernels.glue.jit import DISABLED, bind, kind_of
 from ..kernels.glue.pointer import pointer
 from ..methods.base import kernels_of
 
@@ -31,17 +26,8 @@ class Machinery(NamedTuple):
 @functools.cache
 def machinery(method: Any, state: Any, ledger: Any) -> Machinery:
     """For a method's class, and the types of a state and a ledger."""
-    rows, (vector, table) = types.int64[::1], DOUBLES
     build(units := kernels_of(method, state, ledger))
     propose, update, work, *_ = *(each if DISABLED else pointer(each, k) for each, k in units), None
-    return Machinery(
-        propose,
-        update,
-        work,
-        (*map(kind_of, (propose, update, work)), state, ledger),
-        bind(stepping.ask, kind_of(propose), state, ledger, rows, table),
-        bind(stepping.tell, kind_of(update), kind_of(work), state, ledger, rows, vector),
-        bind(verdict, ledger),
-        bind(count_evaluations, ledger),
-        bind(summarize, kind_of(propose), state, ledger, vector, table, table),
-    )
+    kinds = *map(kind_of, (propose, update, work)), state, ledger
+    entries = (bind(kernel, *parameters) for kernel, parameters in entry_points(kinds))
+    return Machinery(propose, update, work, kinds, *entries)

@@ -1,17 +1,19 @@
 """The methods. Each is its settings, a state, and a compiled `propose` and `update`."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._input.checks import choice
-from .._input.problem import Problem
 from ..kernels.glue.jit import Ints
 from .adaptive import Adaptive
 from .base import Method
 from .original import Original
 from .stable import Stable
+
+if TYPE_CHECKING:  # a process that helps to compile has no SciPy
+    from .._input.problem import Problem
 
 __all__ = ["METHODS", "Adaptive", "Method", "Original", "Stable", "resolve"]
 
@@ -20,7 +22,7 @@ METHODS: dict[str, Any] = {"adaptive": Adaptive, "stable": Stable, "original": O
 _DEFAULT = Adaptive()
 
 
-def resolve(method: object, problem: Problem, free: Ints, has_sigma: bool) -> Method:
+def resolve(method: object, problem: "Problem", free: Ints, has_sigma: bool) -> Method:
     """The settings that `method` stands for. Sets the problem's scale in their units."""
     if isinstance(method, Adaptive):
         return method

@@ -26,9 +26,13 @@ from .jit import needs_compiling
 Unit = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 
 NOTICE = "fastapp: compiling for this kind of search, for some seconds; it is then cached."
-UNITS_A_HELPER, MOST_HELPERS = 3, 3  # one takes a second to start, and some 300 MB
+UNITS_A_HELPER, MOST_HELPERS = 3, 3  # one takes half a second to start, and some 300 MB
 LONGEST_WAIT, POLL = 120.0, 0.02  # seconds; the other process may have been suspended
-HELPER = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as ours; ours.serve()"
+HELPER = f"""import sys
+sys.path[:] = sys.argv[1:]
+sys.modules["scipy"] = None  # or Numba would import it, which doubles the time to start
+import {__name__} as ours
+ours.serve()"""
 
 
 def _announce() -> None:

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numba import int64, none
 
 from fastapp._input.checks import integer, real
 from fastapp.kernels.engine.archive import DISTINCT
+from fastapp.kernels.engine.entry_points import entry_points
 from fastapp.kernels.engine.ledger import Core, Ledger
 from fastapp.kernels.glue.building import build
 from fastapp.kernels.glue.jit import Floats, bind, kind_of
+from fastapp.kernels.glue.pointer import PointerType
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import record
 from fastapp.kernels.glue.switch import address
@@ -116,20 +119,16 @@ class Adaptive:
 
 
 def _link(method: Adaptive, state: State, ledger: Any) -> None:
-    """Compile or load the kernels that are called by address, for a ledger of this type."""
+    """Compile all its kernels at once, for a ledger of this type, and enter their addresses."""
     kind, stages = kind_of(state), units(state.searches[0])
     planner = decide, (kind, Core.type_within(ledger) if state.noise is None else ledger)
     modules = [row.stage for row in TABLE.values()]
     large = [unit for k, unit in stages.items() if hasattr(modules[k], "__path__")]  # packages
-    build(
-        [
-            *large,
-            planner,
-            *kernels_of(method, kind, ledger),
-            *stages.values(),
-            (start, (kind, ledger)),
-        ]
-    )
+    steps = kernels_of(method, kind, ledger)
+    results = zip((none, int64, none), steps, strict=True)
+    pointers = [PointerType(result(*parameters)) for result, (_, parameters) in results]
+    small = *stages.values(), *entry_points((*pointers, kind, ledger)), (start, (kind, ledger))
+    build([*large, planner, *steps, *small])
     state.code[0] = address(*planner)
     for k, stage in stages.items():
         state.searches[0].code[k] = address(*stage)
