@@ -45,11 +45,10 @@ def _relocate(raw: Array, image: Array, addresses: Array) -> tuple[int, int]:
     """Copy the image to the first whole cache line. Returns its offset and its address."""
     start = int(raw.ctypes.data)
     skip = -start % CACHE_LINE
-    block = raw[skip : skip + image.size]
+    block = raw[skip // WORD : skip // WORD + image.size]
     copy(block, image)
-    words = block.view(np.intp)
     for k in addresses:
-        words[k] += start + skip
+        block[k] += start + skip
     return skip, start + skip
 
 
@@ -68,6 +67,7 @@ class Prototype(Generic[Kind]):
             self._image[self._starts[key] :][: content.size] = content
         self._slots: list[int] = []  # the words that hold addresses
         self._make = self._maker(model)
+        self._words = self._image.view(np.intp)
         self._addresses = np.unique(np.array(self._slots, np.intp))
 
     def _maker(self, member: Any) -> Maker:
@@ -87,5 +87,5 @@ class Prototype(Generic[Kind]):
 
     def clone(self) -> Kind:
         raw = np.zeros(self._size + CACHE_LINE, np.uint8)  # a large one takes no memory until used
-        skip, base = _relocate(raw, self._image, self._addresses)
+        skip, base = _relocate(raw.view(np.intp), self._words, self._addresses)
         return self._make(raw[skip:], base)

@@ -25,9 +25,10 @@ from .planning.state import State, new_state
 from .planning.stopping import describe
 from .searches.calling import serve, units
 from .sizes import Sizes, sizes
+from .stages.descent import noise_floor
 from .stages.task import Shape
 from .steps import propose, start, update, work
-from .table import TABLE
+from .table import STAGE, TABLE
 
 CLEARLY = 1e-6  # a relative difference that no order of summation explains
 
@@ -128,7 +129,10 @@ def _link(method: Adaptive, state: State, ledger: Any) -> None:
     results = zip((none, int64, none), steps, strict=True)
     pointers = [PointerType(result(*parameters)) for result, (_, parameters) in results]
     small = *stages.values(), *entry_points((*pointers, kind, ledger)), (start, (kind, ledger))
-    build([*large, planner, *steps, *small])
+    floor = noise_floor.entry, (*stages[STAGE.descent][1][:2], int64, int64)
+    build([*large, planner, *steps, *[floor] * (state.noise is not None), *small])
+    if state.noise is not None:
+        state.problem.code[0] = address(*floor)
     state.code[0] = address(*planner)
     for k, stage in stages.items():
         state.searches[0].code[k] = address(*stage)

@@ -49,6 +49,7 @@ class Problem(Struct):
     ranges: Ranges
     minima: Floats  # if `is_mixed`, the first limits.minima are the lowest known, in order
     incumbent: Floats  # under noise, the best point so far
+    code: Ints  # under noise, the address of the noise floor's kernel
 
 
 class Probes(Struct):
@@ -91,7 +92,8 @@ def new_problem(design: Record, shape: Shape) -> Problem:
     box = zeros(dim), zeros(dim), zeros(2, dim)
     reals = np.setdiff1d(np.arange(dim), integers)
     ranges, minima = new_ranges(shape.columns), zeros(SEEN_MINIMA * is_mixed(shape), dim)
-    return Problem(design, limits, *box, reals, integers, ranges, minima, zeros(dim))
+    code = zeros(1, dtype=np.int64)
+    return Problem(design, limits, *box, reals, integers, ranges, minima, zeros(dim), code)
 
 
 def new_task(problem: Problem, shape: Shape) -> Task:

@@ -44,8 +44,8 @@ def _start(state: Descent, task: Task, settings: tuple[int, float]) -> None:
     run.path_variance = run.log_step = run.fall = run.slow = run.pace = run.last_widest = 0.0
     run.widenings = run.stalled = run.pauses = 0
     run.best = run.best_median = run.best_then = math.inf
-    if state.floor is not None:
-        noise_floor.begin(state, state.floor, task)
+    if run.noisy:
+        noise_floor.call(state, task, noise_floor.BEGIN, 0)
 
 
 @inner()
@@ -55,8 +55,8 @@ def _resume(state: Descent, task: Task) -> None:
     copy(task.radius, state.paused[1])
     run.pauses += task.run.resume
     run.pause_at = run.widest * BACKOFF ** float(run.pauses)
-    if state.floor is not None:
-        noise_floor.resume(state, state.floor, task)
+    if run.noisy:
+        noise_floor.call(state, task, noise_floor.RESUME, 0)
 
 
 @inner()
@@ -79,7 +79,7 @@ def _set_up_search(state: Descent, task: Task) -> tuple[int, float]:
     """
     run, design, dim, restart = state.run, task.problem.design, task.x.size, task.run.earlier > 0
     pairs, drift, greed = design.pairs, design.drift, 1.0
-    if state.floor is not None:  # the floor of the noise sizes the batch from here on
+    if run.noisy:  # the floor of the noise sizes the batch from here on
         pairs = max(pairs, noise_floor.restart_pairs(dim) * restart)
     else:
         grown = pairs * float(design.growth) ** float(task.run.earlier - task.run.agreed)
@@ -87,7 +87,7 @@ def _set_up_search(state: Descent, task: Task) -> tuple[int, float]:
         pairs = max(needed, (task.run.width - 1) // 2)
         greed = min(pairs / needed, design.greed) if design.batched else 1.0
         drift *= greed * (RESTART_DRIFT if restart else 1.0)
-    run.holding = design.hold and restart and greed == 1.0 and state.floor is None
+    run.holding = design.hold and restart and greed == 1.0 and not run.noisy
     run.beta, run.pause_at = greed * design.beta, design.pause
     return pairs, drift
 
@@ -126,8 +126,8 @@ def _iterate(state: Descent, task: Task, rows: int) -> int:
         if not run.holding:  # at a fixed radius the median cannot fall far
             run.best_median = min(run.best_median, median)
         descend(state, task)
-        if state.floor is not None:
-            noise_floor.update(state, state.floor, task, rows)
+        if run.noisy:
+            noise_floor.call(state, task, noise_floor.UPDATE, rows)
     run.widest = limit_radius(task)
     is_over = not widening and (flat or stopping.is_over(state, task, lowest))
     return stopping.ending(state, task, lowest) if is_over else GOING
@@ -189,9 +189,9 @@ def tell(state: Descent, task: Task, rows: int) -> int:
         value, rise = task.run.centre_value, task.run.rise
         run.best, run.best_median = run.best + rise, run.best_median + rise
     ending = _iterate(state, task, rows)
-    if state.floor is None:
+    if not run.noisy:
         return _hand_over(state, task, ending, value)
-    ending = noise_floor.ending(state, state.floor, task, ending)
+    ending = noise_floor.call(state, task, noise_floor.JUDGE, ending)
     if ending == GOING:
         return draw(state, task)
     _pause(state, task)

@@ -8,8 +8,9 @@ Noise that fades with f has no floor: a wide radius would add as much of it as o
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.jit import inner, kernel, lane
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.glue.switch import call_at
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
@@ -18,6 +19,7 @@ from ..task import GAINED, Task
 from .state import Descent, Floor
 from .step import fold, path_rate, set_pairs
 
+BEGIN, RESUME, UPDATE, JUDGE = range(4)
 SHARE = 24  # pairs for each two repeats of the centre
 PER_PAIR = 70.0  # evaluations on the floor that earn the batch another pair
 MEMORY = 5.0  # batches that the contrast is averaged over
@@ -64,7 +66,7 @@ def restart_pairs(dim: int) -> int:
 
 
 @inner()
-def begin(state: Descent, floor: Floor, task: Task) -> None:
+def _begin(state: Descent, floor: Floor, task: Task) -> None:
     floor.run.fewest, floor.run.held, floor.run.contrast = state.run.pairs, 0.0, LEVEL
     floor.run.samples, floor.run.drift, state.run.pause_by = 0, state.run.drift, LEAST_SPACING
     copy(floor.mean, task.x)
@@ -104,7 +106,7 @@ def _contrast(state: Descent, floor: Floor, task: Task) -> float:
 
 
 @inner()
-def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
+def _update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
     """Average the centre, keep the radius above the floor, and size the next batch."""
     run, center = floor.run, task.x
     rate = RESPONSE * path_rate(state.run.pairs, center.size)
@@ -129,14 +131,14 @@ def update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
 
 
 @inner()
-def resume(state: Descent, floor: Floor, task: Task) -> None:
+def _resume(state: Descent, floor: Floor, task: Task) -> None:
     run = task.run
     floor.run.held *= MOVING if run.resume == GAINED and not state.run.fading else 1.0
     state.run.pause_by = run.spent + int(SPACING * (run.elapsed + run.spent)) + LEAST_SPACING
 
 
 @inner()
-def ending(state: Descent, floor: Floor, task: Task, own: int) -> int:
+def _ending(state: Descent, floor: Floor, task: Task, own: int) -> int:
     """Now and then, and at its end, a descent offers its average. `own` is what it found itself."""
     task.run.support = floor.run.held
     # Along a shallow valley, all its batches together show a slope that no assessment can.
@@ -146,3 +148,21 @@ def ending(state: Descent, floor: Floor, task: Task, own: int) -> int:
     if own != GOING or floor.run.held > task.run.patience + is_travelling * OVERTIME * dim:
         return RAN_AWAY if own == RAN_AWAY else PROMISING
     return PAUSED if task.run.spent > state.run.pause_by else GOING
+
+
+@kernel(no_cpython_wrapper=True)
+def entry(state: Descent, task: Task, verb: int, given: int) -> int:
+    """`given` is the rows for UPDATE, and the descent's own ending for JUDGE."""
+    if verb == BEGIN:
+        _begin(state, state.floor, task)
+    elif verb == RESUME:
+        _resume(state, state.floor, task)
+    elif verb == UPDATE:
+        _update(state, state.floor, task, given)
+    return _ending(state, state.floor, task, given) if verb == JUDGE else GOING
+
+
+@lane
+def call(state: Descent, task: Task, verb: int, given: int) -> int:
+    """By address, so that descents with and without noise share their machine code."""
+    return call_at(task.problem.code[0], (state, task, verb, given))

@@ -109,11 +109,11 @@ def draw(state: Descent, task: Task) -> int:
     if run.full:
         window(y, 0, run.pairs * task.x.size)[:] = 0.0
         add_products(y[: run.pairs], state.z, state.metric)
-    task.run.rows = 2 * run.pairs + 1 + (0 if state.floor is None else state.floor.run.repeats)
+    task.run.rows = 2 * run.pairs + 1 + state.floor.run.repeats
     if task.reading.size:
         task.run.centre, task.run.path_rate = 2 * run.pairs, path_rate(run.pairs, task.x.size)
-        task.run.on_floor = False if state.floor is None else state.floor.run.held > 0.0
-    elif state.floor is None:
+        task.run.on_floor = state.floor.run.held > 0.0
+    elif not run.noisy:
         task.run.dispensable = int(task.problem.design.impatience * task.run.rows)
     return GOING
 

@@ -49,7 +49,7 @@ class Descent(Struct):
     weights: Floats  # by double rank of a point
     scores: Floats  # by double rank of a pair
     work: Work
-    floor: Floor | None  # under noise
+    floor: Floor  # used only under noise
 
 
 def _new_floor(dim: int) -> Floor:
@@ -85,6 +85,7 @@ def new(shape: Shape) -> Descent:
             path_variance=0.0,  # of one component of a path that is pure noise
             log_step=0.0,  # the step, against the weighted mean's own
             holding=False,
+            noisy=shape.noisy,
             fading=False,  # whether there is noise that falls with f
             polishing=False,  # if so it has no rival, and wants all the digits
             fall=0.0,  # log of the contraction since its last tenfold
@@ -131,5 +132,5 @@ def new(shape: Shape) -> Descent:
             mix=zeros(full_dim, most_pairs + 1),
             spare=zeros(2, dim),
         ),
-        floor=_new_floor(dim) if shape.noisy else None,
+        floor=_new_floor(dim * shape.noisy),
     )

@@ -129,7 +129,7 @@ def _move(state: Descent, task: Task, rate: float) -> None:
         for i in range(dim):
             move[i] = work.pull[i]
     step = math.exp(run.log_step)
-    if state.floor is not None:  # a batch that grew against noise has a shorter, surer mean
+    if run.noisy:  # a batch that grew against noise has a shorter, surer mean
         step *= math.sqrt(run.pairs / task.problem.design.pairs)
     for i in range(dim):
         wanted = center[i] + step * task.radius[i] * move[i]

@@ -38,7 +38,7 @@ def _is_tame(state: Descent) -> bool:
 def _has_collapsed(state: Descent, task: Task) -> bool:
     """Whether the radius shrinks and the spread does not: the points then see only static."""
     run = state.run
-    if not 0.0 < run.spread < math.inf or run.polishing or state.floor is not None:
+    if not 0.0 < run.spread < math.inf or run.polishing or run.noisy:
         return False
     is_first = run.last_widest == 0.0
     run.scatter += (math.log(run.spread) - run.scatter) * (1.0 if is_first else SCATTER_RATE)
