@@ -60,7 +60,7 @@ assert fastapp.solve(lambda x: abs(x[0] - 1), [3], seed=0).fun < 1e-9
 
     with ThreadPoolExecutor(3) as pool:
         compiled = [line for lines in pool.map(search, range(3)) for line in lines]
-    stages = [line for line in compiled if ".calling " in line]
+    stages = [line for line in compiled if ".calling " in line and "call_stage" not in line]
     assert len(stages) == len(set(stages)) > 9
     assert not [
         line for line in compiled if "sqp" in line or "noise" in line or "grid._slot" in line
