@@ -4,14 +4,15 @@ Now and then it pauses, so that a finish can try to end it sooner.
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.jit import Floats, inner, lane
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.glue.switch import call_at
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY, STALLED
 from ..task import Task, is_near_target
-from . import noise_floor, stopping
+from . import stopping
 from .sampling import draw, draw_signs, write
-from .state import FULL_ALWAYS, Descent, new
+from .state import BEGIN, FULL_ALWAYS, JUDGE, RESUME, UPDATE, Descent, new
 from .step import descend, limit_radius, path_rate, set_pairs, weigh
 
 __all__ = ["Descent", "begin", "new", "tell", "write"]
@@ -19,6 +20,7 @@ __all__ = ["Descent", "begin", "new", "tell", "write"]
 ROUNDING = 4 * 2.0**-52
 MAX_WIDENINGS = 30
 PAIRS_A_VARIABLE = 12  # more smooth no better
+NOISY_PAIRS, NOISY_PAIRS_A_VARIABLE = 10, 3  # to see through the ripples that stopped the first
 RESTART_DRIFT = 0.5  # of the first descent's
 FIRST_PAUSE = 200  # evaluations a variable, at the latest; each later one waits as long again
 BACKOFF = 0.4  # of the radius at which it next pauses, for each finish that has failed
@@ -27,6 +29,12 @@ PACE_RATE = 0.25  # of the path's
 WIDTH = 0.01  # of a polish, against the task's radius
 GREED, SLOWNESS = 2.0, 0.3  # on a polish's beta and drift: it must follow a valley
 FINISH_RADIUS = 2.0  # in radii: how far out a finish must find f smooth
+
+
+@lane
+def _call_floor(state: Descent, task: Task, verb: int, given: int) -> int:
+    """`noise_floor.entry` by address, so that descents with and without noise share their code."""
+    return call_at(task.problem.code[0], (state, task, verb, given))
 
 
 @inner()
@@ -45,7 +53,7 @@ def _start(state: Descent, task: Task, settings: tuple[int, float]) -> None:
     run.widenings = run.stalled = run.pauses = 0
     run.best = run.best_median = run.best_then = math.inf
     if run.noisy:
-        noise_floor.call(state, task, noise_floor.BEGIN, 0)
+        _call_floor(state, task, BEGIN, 0)
 
 
 @inner()
@@ -56,7 +64,7 @@ def _resume(state: Descent, task: Task) -> None:
     run.pauses += task.run.resume
     run.pause_at = run.widest * BACKOFF ** float(run.pauses)
     if run.noisy:
-        noise_floor.call(state, task, noise_floor.RESUME, 0)
+        _call_floor(state, task, RESUME, 0)
 
 
 @inner()
@@ -80,7 +88,7 @@ def _set_up_search(state: Descent, task: Task) -> tuple[int, float]:
     run, design, dim, restart = state.run, task.problem.design, task.x.size, task.run.earlier > 0
     pairs, drift, greed = design.pairs, design.drift, 1.0
     if run.noisy:  # the floor of the noise sizes the batch from here on
-        pairs = max(pairs, noise_floor.restart_pairs(dim) * restart)
+        pairs = max(pairs, (NOISY_PAIRS + NOISY_PAIRS_A_VARIABLE * dim) * restart)
     else:
         grown = pairs * float(design.growth) ** float(task.run.earlier - task.run.agreed)
         needed = max(pairs, int(min(grown, PAIRS_A_VARIABLE * dim)))
@@ -127,7 +135,7 @@ def _iterate(state: Descent, task: Task, rows: int) -> int:
             run.best_median = min(run.best_median, median)
         descend(state, task)
         if run.noisy:
-            noise_floor.call(state, task, noise_floor.UPDATE, rows)
+            _call_floor(state, task, UPDATE, rows)
     run.widest = limit_radius(task)
     is_over = not widening and (flat or stopping.is_over(state, task, lowest))
     return stopping.ending(state, task, lowest) if is_over else GOING
@@ -191,7 +199,7 @@ def tell(state: Descent, task: Task, rows: int) -> int:
     ending = _iterate(state, task, rows)
     if not run.noisy:
         return _hand_over(state, task, ending, value)
-    ending = noise_floor.call(state, task, noise_floor.JUDGE, ending)
+    ending = _call_floor(state, task, JUDGE, ending)
     if ending == GOING:
         return draw(state, task)
     _pause(state, task)

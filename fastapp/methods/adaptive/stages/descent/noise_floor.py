@@ -8,18 +8,16 @@ Noise that fades with f has no floor: a wide radius would add as much of it as o
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner, kernel, lane
+from fastapp.kernels.glue.jit import inner, kernel
 from fastapp.kernels.glue.machine import copy
-from fastapp.kernels.glue.switch import call_at
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY
 from ..task import GAINED, Task
-from .state import Descent, Floor
+from .state import BEGIN, JUDGE, RESUME, UPDATE, Descent, Floor
 from .step import fold, path_rate, set_pairs
 
-BEGIN, RESUME, UPDATE, JUDGE = range(4)
 SHARE = 24  # pairs for each two repeats of the centre
 PER_PAIR = 70.0  # evaluations on the floor that earn the batch another pair
 MEMORY = 5.0  # batches that the contrast is averaged over
@@ -57,12 +55,6 @@ def _size_batch(state: Descent, floor: Floor, task: Task) -> None:
     if pairs != state.run.pairs or state.run.beta != greed * task.problem.design.beta:
         state.run.beta = greed * task.problem.design.beta
         set_pairs(state, pairs)
-
-
-@inner()
-def restart_pairs(dim: int) -> int:
-    """Enough to see through the ripples that stopped the first descent."""
-    return 3 * dim + 10
 
 
 @inner()
@@ -160,9 +152,3 @@ def entry(state: Descent, task: Task, verb: int, given: int) -> int:
     elif verb == UPDATE:
         _update(state, state.floor, task, given)
     return _ending(state, state.floor, task, given) if verb == JUDGE else GOING
-
-
-@lane
-def call(state: Descent, task: Task, verb: int, given: int) -> int:
-    """By address, so that descents with and without noise share their machine code."""
-    return call_at(task.problem.code[0], (state, task, verb, given))

@@ -11,6 +11,7 @@ from ..task import Shape
 
 FULL_ALWAYS = 20  # up to this dimension a full metric costs too little to ration
 FULL_LIMIT = 200  # above it, none is kept: time and memory a point are linear in d
+BEGIN, RESUME, UPDATE, JUDGE = range(4)  # what it asks of the noise floor
 
 
 class Work(Struct):
