@@ -16,7 +16,7 @@ from ._input.constraints import read_constraints
 from ._input.known import read_start
 from ._input.objective import read_objective
 from ._input.outputs import Gives
-from ._runners.choice import Runner, check_workers, choose_runner, read_workers
+from ._runners.choice import Runner, check_workers, choose_runner, new_search, read_workers
 from ._search.plan import Seed, make_plan, require_default
 from ._search.result import report, warn_of_wrong_derivative
 from ._search.search import Search
@@ -170,7 +170,7 @@ def solve(
     autosave = Autosave(checkpoint)
     with autosave.reserve():
         resumed = autosave.resume(plan, any_seed=seed is None, in_order=not asynchronous)
-        search = resumed or Search(plan)
+        search = resumed or new_search(plan, objective, workers, asynchronous)
         search.evaluate_by(objective)
         if earlier and not resumed:
             warm_start(search, earlier)

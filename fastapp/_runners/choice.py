@@ -13,13 +13,14 @@ from .._host.cores import cores
 from .._input.objective import Evaluate, Objective
 from .._search.plan import Plan
 from .._search.search import Search
+from ..kernels.engine.entry_points import PREPARE_LOOP
 from ..methods import Adaptive
 from .asynchronous import AsynchronousRunner
 from .cluster import DaskPool, is_dask_client
-from .compiled import CompiledRunner
+from .compiled import CompiledRunner, prepare
 from .executors import ExecutorPool
 from .interpreted import PythonRunner
-from .linking import link, may_share, without_gil
+from .linking import Linked, link, may_share, without_gil
 from .pools import MapPool, Pool, TaskPool
 from .processes import ProcessPool
 
@@ -83,16 +84,42 @@ def _warn_if_idle(plan: Plan, workers: int | None) -> None:
             )
 
 
+def _linked(plan: Plan, objective: Objective) -> Linked | None:
+    return None if plan.rules.keeps or objective.may_fail else link(objective)
+
+
+def _threads(workers: Any, asynchronous: bool) -> int:
+    """Of the compiled loop; 0 if it cannot serve these workers."""
+    if asynchronous or not isinstance(workers, int):
+        return 0
+    return min(workers, cores()) if workers > 1 else 1
+
+
+def new_search(plan: Plan, objective: Objective, workers: Any, asynchronous: bool) -> Search:
+    """If other processes compile kernels for it, this one compiles its loop in the meantime."""
+
+    def prepare_loop(kinds: tuple[Any, ...]) -> None:
+        with contextlib.suppress(TypeError):  # `choose_runner` reports what does not compile
+            if (threads := _threads(workers, asynchronous)) and (code := _linked(plan, objective)):
+                prepare(kinds, code, threads)
+
+    token = PREPARE_LOOP.set(prepare_loop)
+    try:
+        return Search(plan)
+    finally:
+        PREPARE_LOOP.reset(token)
+
+
 @contextlib.contextmanager
 def choose_runner(
     search: Search, objective: Objective, workers: Any, asynchronous: bool
 ) -> Iterator[tuple[Runner, Evaluate]]:
     """Yields the runner, and a way to evaluate other points where it would."""
     plan = search.plan
-    linked = None if plan.rules.keeps or objective.may_fail else link(objective)
+    linked = _linked(plan, objective)
     python = PythonRunner(search, objective.evaluate, divisible=not objective.vectorized)
-    if linked and isinstance(workers, int) and not asynchronous:
-        _warn_if_idle(plan, threads := min(workers, cores()) if workers > 1 else 1)
+    if linked and (threads := _threads(workers, asynchronous)):
+        _warn_if_idle(plan, threads)
         with CompiledRunner(search, linked, threads, python) as runner:
             yield runner, objective.evaluate
         return

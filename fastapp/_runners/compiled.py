@@ -19,7 +19,7 @@ from ..kernels.engine.ledger import MOST_PARTS
 from ..kernels.engine.returns import WrongDerivative, WrongLength, WrongResiduals
 from ..kernels.engine.threads import assist
 from ..kernels.glue.clocks import HAS_COARSE_CLOCK
-from ..kernels.glue.jit import bind, kind_of
+from ..kernels.glue.jit import Ints, bind, kind_of
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
 from .sharing import Sharing
@@ -32,6 +32,21 @@ COSTLY_POINT, COSTLY_COORDINATE = 2e-6, 1e-8
 
 
 _bound: dict[tuple[int, ...], tuple[Any, ...]] = {}  # by identities: hashing types is slow
+
+
+def _calls(objective: Linked, columns: Ints) -> tuple[Any, ...]:
+    """The loop's arguments `calls` and `like`."""
+    checks: tuple[Any, ...] = ()
+    for k, call in reversed(list(enumerate(objective.checks))):
+        checks = ((*call, k, columns), checks)
+    like = np.empty((0, 0) if objective.vectorized else 0)
+    return (objective.fun, objective.args, checks, *objective.jac), like
+
+
+def prepare(kinds: tuple[Any, ...], objective: Linked, threads: int) -> None:
+    """Compile the loop ahead of its runner."""
+    cells, head_start = np.zeros(1, np.int64), np.zeros(1) if threads > 1 else None
+    _bind((*kinds, *map(kind_of, (*_calls(objective, cells), cells, head_start))))
 
 
 def _bind(kinds: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -61,11 +76,7 @@ class CompiledRunner:
         )
         board[cell.THREADS], board[cell.SHARE_FROM] = threads, LARGEST_COUNT
         self._columns = np.zeros(len(objective.checks) + 1, np.int64)
-        checks: tuple[Any, ...] = ()
-        for k, call in reversed(list(enumerate(objective.checks))):
-            checks = ((*call, k, self._columns), checks)
-        like = np.empty((0, 0) if objective.vectorized else 0)
-        self._tail = ((objective.fun, objective.args, checks, *objective.jac), like, board)
+        self._tail = *_calls(objective, self._columns), board
         self._sharing = Sharing(updates_are_shared=search.plan.batch_size is not None)
         self._head_start = np.zeros(1) if threads > 1 else None
         self._failures: list[BaseException] = []

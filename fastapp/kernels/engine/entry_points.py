@@ -1,5 +1,7 @@
 """The engine's kernels that Python calls in every search."""
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 from numba import int64
@@ -10,6 +12,9 @@ from .ledger import count_evaluations
 from .limits import verdict
 from .stepping import ask, tell
 from .summary import summarize
+
+# Takes what `entry_points` does, and compiles the loop for the objective that is about to be run.
+PREPARE_LOOP = ContextVar[Callable[[tuple[Any, ...]], Any]]("prepare", default=lambda kinds: None)
 
 
 def entry_points(kinds: tuple[Any, ...]) -> list[Unit]:

@@ -6,6 +6,7 @@ its kernel missing, and compile it themselves.
 """
 
 import contextlib
+import gc
 import os
 import pickle
 import pkgutil
@@ -13,7 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -82,12 +83,16 @@ def _start_helper(stack: contextlib.ExitStack, units: Sequence[Unit]) -> None:
 
 def serve() -> None:
     """A helper's side."""
+    gc.disable()  # it ends before its garbage matters
     named = pickle.load(sys.stdin.buffer)
     _compile_unclaimed([(pkgutil.resolve_name(name), kinds) for name, kinds in named])
 
 
-def build(units: Sequence[Unit]) -> None:
-    """Compile those that are missing. Each is a global of its module; the longest come first."""
+def build(units: Sequence[Unit], meanwhile: Callable[[], Any] = lambda: None) -> None:
+    """Compile those that are missing. Each is a global of its module; the longest come first.
+
+    If there are any, this process does `meanwhile` while its helpers start.
+    """
     if not (units := [unit for unit in dict.fromkeys(units) if needs_compiling(*unit)]):
         return
     _announce()
@@ -97,6 +102,7 @@ def build(units: Sequence[Unit]) -> None:
         if _can_start_python() and stack.enter_context(_claim(first, "helpers")):
             for _ in range(min(cores() - 1, len(units) // UNITS_A_HELPER, MOST_HELPERS)):
                 _start_helper(stack, units)
+        meanwhile()
         _compile_unclaimed(units)
         for kernel, kinds in units:
             with _claim(kernel, kernel.__name__, LONGEST_WAIT):

@@ -1,4 +1,4 @@
-"""`min`, `max` and `int` as single instructions. Numba compiles a function for each signature."""
+"""Cheaper globals: `min`, `max`, `int` and `bool` as instructions, kernels as inner functions."""
 
 import operator
 from typing import Any
@@ -11,7 +11,10 @@ from numba.extending import lower_builtin, type_callable
 
 
 def _extreme(beats: Any) -> Any:
-    """Python's rule: a later number must beat the earlier ones, so only a first NaN is kept."""
+    """Numba would compile a function for each signature.
+
+    Python's rule: a later number must beat the earlier ones, so only a first NaN is kept.
+    """
 
     def function(*numbers: float) -> float:
         raise NotImplementedError
@@ -38,6 +41,18 @@ def _extreme(beats: Any) -> Any:
 _STAND_INS = {"min": _extreme(operator.lt), "max": _extreme(operator.gt), "int": np.int64}
 
 
+def _branch_directly(block: Any) -> None:
+    """Numba calls `bool` before each branch, which would convert its condition anyway."""
+    branch = block.terminator
+    if not isinstance(branch, ir.Branch) or len(block.body) < 3:
+        return
+    read, call = (getattr(statement, "value", None) for statement in block.body[-3:-1])
+    is_bool = isinstance(read, ir.Global) and read.value is bool
+    if is_bool and isinstance(call, ir.Expr) and block.body[-2].target.name == branch.cond.name:
+        (branch.cond,) = call.args
+        del block.body[-3:-1]
+
+
 @register_pass(mutates_CFG=False, analysis_only=False)
 class ReplaceBuiltins(FunctionPass):
     _name = "fastapp_replace_builtins"
@@ -47,6 +62,7 @@ class ReplaceBuiltins(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         for block in state.func_ir.blocks.values():
+            _branch_directly(block)
             for statement in block.find_insts(ir.Assign):
                 read = statement.value
                 if isinstance(read, ir.Global) and read.name in _STAND_INS:
@@ -54,4 +70,6 @@ class ReplaceBuiltins(FunctionPass):
                 elif isinstance(read, ir.Global) and isinstance(read.value, int | float):
                     # As a global, it would fix the type of a variable that is assigned again.
                     statement.value = ir.Const(read.value, read.loc)
+                elif isinstance(read, ir.Global):
+                    read.value = getattr(read.value, "as_callee", read.value)
         return True

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from llvmlite.ir import InsertValue
 from numba.core import cgutils, lowering, types
 
 
@@ -9,10 +10,23 @@ def _is_plain(kind: Any) -> bool:
     return type(kind) is types.Array and kind.layout == "C" and kind.ndim in (1, 2)
 
 
+def are_integers(kind: Any) -> bool:
+    return isinstance(kind, types.BaseTuple) and all(isinstance(k, types.Integer) for k in kind)
+
+
 class LeanIndexing(lowering.Lower):
     def _field(self, variable: Any, name: str, *axis: int) -> Any:
+        """Straight from where it was put, if that is in sight."""
         position = self.context.data_model_manager[self.typeof(variable.name)].get_field_position
-        return self.builder.extract_value(self.loadvar(variable.name), [position(name), *axis])
+        place, whole = [position(name), *axis], self.loadvar(variable.name)
+        layer = whole
+        while isinstance(layer, InsertValue):
+            if layer.indices == place:
+                return layer.value
+            if layer.indices == place[:1]:
+                break
+            layer = layer.aggregate
+        return self.builder.extract_value(whole, place)
 
     def _build(self, kind: Any, **fields: Any) -> Any:
         """A structure from some of its fields; a list stands for a field with axes."""
@@ -56,9 +70,8 @@ class LeanIndexing(lowering.Lower):
         kind, by = self.typeof(array.name), index and self.typeof(index.name)
         if not (_is_plain(kind) and isinstance(kind.dtype, types.Number)):
             return None
-        is_pair = isinstance(by, types.BaseTuple) and all(isinstance(k, types.Integer) for k in by)
         is_span = isinstance(by, types.SliceType) and not by.has_step
-        is_known = is_pair or is_span or isinstance(by, types.Integer)
+        is_known = are_integers(by) or is_span or isinstance(by, types.Integer)
         return by if is_known and not self.context.enable_boundscheck else None
 
     def _element(self, array: Any, index: Any) -> Any:
@@ -81,6 +94,9 @@ class LeanIndexing(lowering.Lower):
             return builder.store(number, builder.gep(address, [loop.index], inbounds=True))
 
     def lower_expr(self, kind: Any, expression: Any) -> Any:
+        is_size = expression.op == "getattr" and expression.attr == "size"
+        if is_size and _is_plain(self.typeof(expression.value.name)) and kind == types.intp:
+            return self._field(expression.value, "nitems")
         if expression.op not in ("getitem", "static_getitem"):
             return super().lower_expr(kind, expression)
         array = expression.value

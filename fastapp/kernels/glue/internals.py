@@ -72,22 +72,31 @@ OPTIONAL: dict[str, Names] = {
         "controlflow:CFGraph": "dominators loops topo_order",
         "controlflow:Loop": "body header",
         "datamodel.packer:ArgPacker": "as_arguments",
+        "errors": "NumbaWarning TypingError WarningsFixer",
         "funcdesc:FunctionDescriptor": "calltypes",
         "interpreter:Interpreter": "bytecode interpret post_process",
         "ir": "Global",
-        "ir:Block": "terminator",
+        "ir:Block": "body terminator",
+        "ir:Branch": "cond",
         "ir:Expr": "index_var",
+        "ir:FunctionIR": "arg_names func_id",
         "ir:Jump": "get_targets",
-        "lowering:Lower": "_find_singly_assigned_variable blkmap loadvar lower_assign lower_binop"
-        " lower_call lower_expr lower_function_body lower_inst lower_setitem pre_lower storevar"
-        " typeof",
+        "lowering:Lower": "_find_singly_assigned_variable blkmap library loadvar lower_assign"
+        " lower_binop lower_call lower_expr lower_function_body lower_inst lower_setitem pre_lower"
+        " storevar typeof",
         "rewrites.static_getitem:RewriteConstGetitems": "apply match",
         "rewrites.static_raise:RewriteConstRaises": "apply match",
         "typed_passes": "AnnotateTypes NoPythonBackend NopythonTypeInference",
         "typed_passes:NativeLowering": "lowering_class",
-        "types": "range_iter64_type range_state64_type",
+        "typeinfer:ConstraintNetwork": "constraints",
+        "typeinfer:TypeInferer": "build_constraint constraints context propagate seed_argument"
+        " typevars unify",
+        "typeinfer:TypeVar": "type",
+        "typeinfer:TypeVarMap": "set_context",
+        "types": "literal range_iter64_type range_state64_type",
         "types:Callable": "get_call_type",
-        "typing.context:BaseContext": "resolve_value_type unify_types",
+        "typing.context:BaseContext": "callstack resolve_getattr resolve_value_type unify_types",
+        "typing.context:CallStack": "register",
         "untyped_passes": "DeadBranchPrune FixupArgs GenericRewrites RewriteSemanticConstants"
         " TranslateByteCode",
     },

@@ -63,6 +63,8 @@ def kernel(
             if "cache" not in USABLE:
                 return jit(function, cache=True)
             cache.enable(compiled := jit(function))
+            if not (allocates or options.get("fastmath")):  # a caller then needs no code of it
+                compiled.as_callee = inner()(function)
             return compiled
         return jit(function)
 

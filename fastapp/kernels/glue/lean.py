@@ -4,6 +4,7 @@ import contextlib
 import functools
 import gc
 from collections.abc import Iterator
+from types import BuiltinFunctionType
 from typing import Any
 
 from numba.core import typed_passes as typed
@@ -17,6 +18,7 @@ from numba.core.types import Type
 
 from .absent import DecideAbsence
 from .builtins import ReplaceBuiltins
+from .inference import InferTypes
 from .lowering import LeanLowering
 
 
@@ -61,32 +63,49 @@ _LEAN = (
     untyped.DeadBranchPrune,
     FixConstants,
     ReplaceBuiltins,
-    typed.NopythonTypeInference,
+    InferTypes,
     typed.AnnotateTypes,
     LeanLowering,
     typed.NoPythonBackend,
 )
 
 
-@contextlib.contextmanager
-def _hurrying(typing: Any) -> Iterator[None]:
-    """Remember how each call was typed, and put off the collection of garbage."""
-    if "resolve_function_type" in vars(typing):  # this function is a callee of another
-        yield
-        return
-    resolve, collecting = typing.resolve_function_type, gc.isenabled()
+def _remembering(method: Any, *kinds: Any) -> Any:
+    """The method, with a memory for the calls whose arguments are of just these kinds."""
+    known = functools.cache(method)
+
+    def remembering(*args: Any, **named: Any) -> Any:
+        is_plain = not named and len(args) == len(kinds) and all(map(isinstance, args, kinds))
+        return known(*args) if is_plain else method(*args, **named)
+
+    return remembering
+
+
+def _remembering_calls(resolve: Any) -> Any:
     known = functools.cache(lambda function, *args: resolve(function, args, {}))
 
     def remembering(function: Any, args: Any, named: Any) -> Any:
-        plain = not named and all(isinstance(arg, Type) for arg in args)
-        return known(function, *args) if plain else resolve(function, args, named)
+        is_plain = not named and all(isinstance(arg, Type) for arg in args)
+        return known(function, *args) if is_plain else resolve(function, args, named)
 
-    typing.resolve_function_type = remembering
+    return remembering
+
+
+@contextlib.contextmanager
+def _hurrying(typing: Any) -> Iterator[None]:
+    """Remember how each call, attribute and operator was typed, and collect no garbage."""
+    if "resolve_function_type" in vars(typing):  # this function is a callee of another
+        yield
+        return
+    collecting = gc.isenabled()
+    typing.resolve_function_type = _remembering_calls(typing.resolve_function_type)
+    typing.resolve_getattr = _remembering(typing.resolve_getattr, Type, str)
+    typing.resolve_value_type = _remembering(typing.resolve_value_type, BuiltinFunctionType)
     gc.disable()
     try:
         yield
     finally:
-        del typing.resolve_function_type
+        del typing.resolve_function_type, typing.resolve_getattr, typing.resolve_value_type
         if collecting:
             gc.enable()
 

@@ -1,36 +1,49 @@
-"""Shorter code for what kernels do most: variables, calls, loops and arithmetic.
+"""Shorter code for what kernels do most: variables and loops.
 
 Compiling takes time in proportion to the instructions that Numba writes, and its general forms are
 five to ten times as long as these.
 """
 
-import functools
-import operator
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
-from llvmlite.ir import MDValue
+from llvmlite.ir import Constant, InsertValue, MDValue, Ret
 from numba.core import cgutils, ir, types
 from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
 
-from .indexing import LeanIndexing
+from .operations import LeanOperations
 
 # Instructions. To inline longer functions doubles the time that LLVM takes and gains no speed.
 SHORT, SHORT_LOOP = 150, 70
-_SCALAR = (types.Number, types.Boolean)
 _RANGE, _COUNTER = types.range_state64_type, types.range_iter64_type
 _NO_UNROLLING = (["llvm.loop.interleave.count", cgutils.int32_t(1)], ["llvm.loop.unroll.disable"])
 
 
-@functools.cache
-def _operation(typing: Any, operation: Any, operands: tuple[Any, ...]) -> tuple[Any, Any]:
-    function = typing.resolve_value_type(operation)
-    return function, function.get_call_type(typing, operands, {})
+def _may_raise(function: Any) -> bool:
+    ends = [block.terminator for block in function.blocks if isinstance(block.terminator, Ret)]
+    return any(end.return_value != Constant(cgutils.int32_t, 0) for end in ends)
 
 
-class _Lower(LeanIndexing):
+def _drop_unused_structures(function: Any) -> None:
+    """Most are read only where they were built. LLVM would drop them, but first parse them."""
+    used, rest = set(), []
+    for block in function.blocks:
+        for each in block.instructions:
+            if not isinstance(each, InsertValue):
+                rest += [*each.operands, *(value for value, _ in getattr(each, "incomings", ()))]
+    while rest:
+        if isinstance(each := rest.pop(), InsertValue) and id(each) not in used:
+            used.add(id(each))
+            rest += each.operands
+    for block in function.blocks:
+        block.instructions[:] = [
+            each for each in block.instructions if id(each) in used or type(each) is not InsertValue
+        ]
+
+
+class _Lower(LeanOperations):
     def _find_singly_assigned_variable(self) -> None:
         """These need no memory."""
         self._flow = compute_cfg_from_blocks(self.blocks)
@@ -44,6 +57,7 @@ class _Lower(LeanIndexing):
         self._homes = {name: label for name, label in assigned if counts[name] == 1}
         self._values: dict[str, Any] = {}
         self._slots: dict[str, Any] = {}
+        self._members: dict[tuple[int, str], list[tuple[Any, int]]] = defaultdict(list)
 
     def _slot(self, name: str) -> Any:
         if name not in self._slots:
@@ -92,6 +106,8 @@ class _Lower(LeanIndexing):
             self.function.attributes.add("noinline")
         if not self.context.fastmath:  # unrolling decides the order of a sum
             self._forbid_unrolling(jumps)
+        self.library.may_raise = _may_raise(self.function)
+        _drop_unused_structures(self.function)
         return entry
 
     def _forbid_unrolling(self, jumps: dict[int, Any]) -> None:
@@ -104,29 +120,8 @@ class _Lower(LeanIndexing):
                 if loop.header in self.blocks[label].terminator.get_targets():
                     jumps[label].set_metadata("llvm.loop", node)
 
-    def _call_kernel(self, compiled: Any, arguments: list[Any]) -> Any:
-        """The callee writes any exception where our own caller will look for it."""
-        builder, context, signature = self.builder, self.context, compiled.signature
-        context.add_linking_libs([compiled.library])
-        callee = context.declare_function(self.module, compiled.fndesc)
-        with builder.goto_entry_block():
-            result = builder.alloca(
-                context.call_conv.get_return_type(signature.return_type).pointee
-            )
-        values = list(map(self._read, arguments, signature.args))
-        flat = context.get_arg_packer(signature.args).as_arguments(builder, values)
-        status = builder.call(callee, [result, self.function.args[1], *flat])
-        with cgutils.if_unlikely(builder, builder.icmp_signed("!=", status, status.type(0))):
-            builder.ret(status)
-        return context.get_returned_value(builder, signature.return_type, builder.load(result))
-
     def lower_call(self, kind: Any, call: Any) -> Any:
-        function, signature = self.typeof(call.func.name), self.fndesc.calltypes[call]
-        is_plain = not (call.kws or call.vararg) and len(call.args) == len(signature.args)
-        if is_plain and isinstance(function, types.Dispatcher):
-            result = self._call_kernel(function.dispatcher.overloads[signature.args], call.args)
-            return self.context.cast(self.builder, result, signature.return_type, kind)
-        if is_plain and kind == _RANGE:
+        if kind == _RANGE and not call.vararg:
             given = [self._read(argument, types.int64) for argument in call.args]
             zero, one = cgutils.intp_t(0), cgutils.intp_t(1)
             start, stop, step = [zero] * (len(given) == 1) + given + [one] * (len(given) < 3)
@@ -148,7 +143,20 @@ class _Lower(LeanIndexing):
         below, above = (builder.icmp_signed(order, index, stop) for order in "<>")
         return self._build(kind, first=index, second=builder.select(is_upward, below, above))
 
+    def _member(self, kind: Any, expression: Any) -> Any:
+        """A Struct's members never move, so each is looked up once on any path."""
+        earlier = self._members[id(self.loadvar(expression.value.name)), expression.attr]
+        for member, label in earlier:
+            if label in self._dominators[self._label]:
+                return member
+        earlier.append((member := super().lower_expr(kind, expression), self._label))
+        return member
+
     def lower_expr(self, kind: Any, expression: Any) -> Any:
+        owner = self.typeof(expression.value.name) if expression.op == "getattr" else None
+        members = getattr(owner, "members", None)
+        if isinstance(members, dict) and kind == members[expression.attr]:
+            return self._member(kind, expression)
         if expression.op == "getiter" and self.typeof(expression.value.name) == _RANGE:
             return self._start_counter(expression.value)
         if expression.op == "iternext" and self.typeof(expression.value.name) == _COUNTER:
@@ -156,16 +164,6 @@ class _Lower(LeanIndexing):
         if expression.op in ("pair_first", "pair_second"):
             return self._field(expression.value, expression.op.removeprefix("pair_"))
         return super().lower_expr(kind, expression)
-
-    def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
-        signature = self.fndesc.calltypes[expression]
-        scalar = all(isinstance(operand, _SCALAR) for operand in signature.args)
-        if not scalar or operation in (operator.pow, operator.ipow):
-            return super().lower_binop(kind, expression, operation)
-        operands = tuple(map(self._read, (expression.lhs, expression.rhs), signature.args))
-        typed = _operation(self.context.typing_context, operation, signature.args)
-        result = self.context.get_function(*typed)(self.builder, operands)
-        return self.context.cast(self.builder, result, signature.return_type, kind)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

@@ -9,7 +9,7 @@ from numba import int64, none
 
 from fastapp._input.checks import integer, real
 from fastapp.kernels.engine.archive import DISTINCT
-from fastapp.kernels.engine.entry_points import entry_points
+from fastapp.kernels.engine.entry_points import PREPARE_LOOP, entry_points
 from fastapp.kernels.engine.ledger import Core, Ledger
 from fastapp.kernels.glue.building import build
 from fastapp.kernels.glue.jit import Floats, bind, kind_of
@@ -128,9 +128,11 @@ def _link(method: Adaptive, state: State, ledger: Any) -> None:
     steps = kernels_of(method, kind, ledger)
     results = zip((none, int64, none), steps, strict=True)
     pointers = [PointerType(result(*parameters)) for result, (_, parameters) in results]
-    small = *stages.values(), *entry_points((*pointers, kind, ledger)), (start, (kind, ledger))
+    kinds = *pointers, kind, ledger
+    small = *stages.values(), *entry_points(kinds), (start, (kind, ledger))
     floor = noise_floor.entry, (*stages[STAGE.descent][1][:2], int64, int64)
-    build([*large, planner, *steps, *[floor] * (state.noise is not None), *small])
+    floors = [floor] * (state.noise is not None)
+    build([*large, planner, *steps, *floors, *small], lambda: PREPARE_LOOP.get()(kinds))
     if state.noise is not None:
         state.problem.code[0] = address(*floor)
     state.code[0] = address(*planner)
