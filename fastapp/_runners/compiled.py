@@ -18,13 +18,12 @@ from ..kernels.engine.checking import WrongShape
 from ..kernels.engine.ledger import MOST_PARTS
 from ..kernels.engine.returns import WrongDerivative, WrongLength, WrongResiduals
 from ..kernels.engine.threads import assist
-from ..kernels.glue.clocks import HAS_COARSE_CLOCK
 from ..kernels.glue.jit import Ints, bind, kind_of
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
 from .sharing import Sharing
 
-FIRST_SLICE = SLICE if HAS_COARSE_CLOCK else 0.002  # until an alarm is cheaper than the clock
+FIRST_SLICE = 0.002  # seconds, until an alarm is cheaper than the clock
 FIRST_LOOKS = (0.0004, 0.002)  # with helpers, slices start short: each times the objective
 NAP = 0.0002  # between an idle helper's looks for work
 # Seconds from which the updates no longer matter, and equal runs of rows share a batch best.

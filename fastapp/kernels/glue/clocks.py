@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-HAS_COARSE_CLOCK = sys.platform == "linux"
+_HAS_COARSE_CLOCK = sys.platform == "linux"
 _CLOCK_MONOTONIC_COARSE = 6
 _RAW = sys.version_info >= (3, 13)  # from when Python's clock writes through a pointer
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
@@ -41,7 +41,7 @@ def _read_coarse(_: Any, builder: Any, __: Any, ___: Any) -> Any:
 
 
 _publish("fastapp_clock", "PyTime_PerfCounterRaw" if _RAW else "_PyTime_GetPerfCounter")
-if HAS_COARSE_CLOCK:
+if _HAS_COARSE_CLOCK:
     _publish("fastapp_coarse_clock", "clock_gettime")
 
 
@@ -54,4 +54,4 @@ def clock(_: Any) -> Any:
 @intrinsic
 def coarse_clock(_: Any) -> Any:
     """Up to a few milliseconds behind, and ten times cheaper, where the system offers that."""
-    return types.int64(), _read_coarse if HAS_COARSE_CLOCK else _read_fine
+    return types.int64(), _read_coarse if _HAS_COARSE_CLOCK else _read_fine

@@ -1,7 +1,9 @@
 """Turning directions into points, inside the bounds."""
 
 from ..glue.jit import Array, Floats, inner, lane
-from ..glue.machine import muladd, select
+from ..glue.machine import copy, muladd, select, window
+
+CHUNK = 8  # doubles, which a few instructions copy
 
 
 @lane
@@ -14,8 +16,14 @@ def clip(x: float, low: float, high: float) -> float:
 @lane
 def copy_row(out: Floats, source: Floats) -> None:
     """`copy` for each point of a batch: longer code, but quicker than the C library's."""
-    for i in range(out.size):
-        out[i] = source[i]
+    last = out.size - CHUNK
+    if last < 0:
+        for i in range(out.size):
+            out[i] = source[i]
+        return
+    for i in range(0, last, CHUNK):
+        copy(window(out, i, CHUNK), window(source, i, CHUNK))
+    copy(window(out, last, CHUNK), window(source, last, CHUNK))  # cheaper than a remainder
 
 
 @inner()

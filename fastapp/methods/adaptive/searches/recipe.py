@@ -9,6 +9,7 @@ derivative may be checked, and the first finish takes over.
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.numerics.weighting import argmin
 
 from ..stages.endings import (
     BEHIND,
@@ -115,11 +116,13 @@ def advance(search: LocalSearch) -> None:
     run, task = search.run, search.task
     stage = run.lead
     if run.status != STARTING:
-        rows, has_failed = task.run.rows, run.attempt > 0
+        rows, has_failed, is_lower = task.run.rows, run.attempt > 0, False
         task.run.spent, run.lent = task.run.spent + run.rows, 0
-        for j in range(rows):
-            run.lowest = min(run.lowest, task.values[j])
+        for j in range(rows):  # this vectorizes, and a running minimum would not
+            is_lower |= task.values[j] < run.lowest
             has_failed |= task.values[j] == math.inf
+        if is_lower:
+            run.lowest = task.values[argmin(task.values[:rows])]
         if has_failed and retries.ask_again(search):
             return
         if task.run.centre != NONE and search.finish.merit != NONE:

@@ -38,6 +38,7 @@ class Work(Struct):
     dice: Singles  # from -1/2 to 1/2: a row for each trial, of a point's length
     choices: Singles  # likewise, a row for each of a trial's CHOICES
     picks: Array  # (4, trials): a leader, a point, the way to another, a variable that surely moves
+    gains: Floats
 
 
 class Population(Struct):
@@ -57,7 +58,7 @@ def new(shape: Shape) -> Population:
     run = record(**counts, best=0.0, last_leader=0.0, factor=0.0, rate=0.0)
     leaders, rows = zeros(most, dtype=np.int64), zeros(most, dtype=np.int64)
     dice, choices = zeros(most, width, dtype="f4"), zeros(CHOICES, most, dtype="f4")
-    work = Work(leaders, dice, choices, zeros(4, most, dtype=np.int32))
+    work = Work(leaders, dice, choices, zeros(4, most, dtype=np.int32), zeros(most))
     values, factors, rates = (zeros(most) for _ in range(3))
     points, box = zeros(2 * most, width), zeros(2, width)
     return Population(run, points, rows, box, values, factors, rates, work)
@@ -75,15 +76,16 @@ def _pick(out: Array, dice: Singles, count: int) -> None:
 def _choose_leaders(state: Population) -> int:
     """Values only fall, so the leaders are among those no higher than the last one was."""
     run, values, leaders, count = state.run, state.values, state.work.leaders, 0
+    last = run.last_leader
     for j in range(run.count):
         leaders[count] = j
-        count += values[j] <= run.last_leader
+        count += values[j] <= last
     while True:
-        worst, run.last_leader = 0, -math.inf
+        worst, last = 0, -math.inf
         for k in range(count):
-            worst = select(values[leaders[k]] > run.last_leader, k, worst)
-            run.last_leader = max(run.last_leader, values[leaders[k]])
-        if count <= LEADERS * run.count + 1 or run.last_leader <= run.best:
+            worst, last = select(values[leaders[k]] > last, k, worst), max(last, values[leaders[k]])
+        if count <= LEADERS * run.count + 1 or last <= run.best:
+            run.last_leader = last
             return count
         count -= 1
         leaders[worst] = leaders[count]
@@ -117,12 +119,14 @@ def _cross(
     dice: Singles,
     factor: float,
     rate: float,
+    is_bounded: bool,
 ) -> None:
     for i in range(trial.size):
         x = own[i]
         moved = muladd(factor, (best[i] - x) + (plus[i] - minus[i]), x)
-        inside = clip(moved, box[0, i], box[1, i])
-        moved = select(moved == inside, moved, 0.5 * x + 0.5 * inside)
+        if is_bounded:
+            inside = clip(moved, box[0, i], box[1, i])
+            moved = select(moved == inside, moved, 0.5 * x + 0.5 * inside)
         trial[i] = select(dice[i] < rate - 0.5, moved, x)
 
 
@@ -130,12 +134,13 @@ def _cross(
 def _make_trials(state: Population, task: Task) -> None:
     _choose(state, task)
     points, rows, picks, dice = state.points, state.rows, state.work.picks, state.work.dice
-    count, leaders = state.run.count, state.work.leaders
+    count, leaders, is_bounded = state.run.count, state.work.leaders, task.problem.limits.bounded
     for j in range(count):
         own, trial, other = points[rows[j]], points[rows[j] ^ 1], picks[1, j] + 1 + picks[2, j]
         best, plus = points[rows[leaders[picks[0, j]]]], points[rows[picks[1, j]]]
         minus = points[rows[select(other < count, other, other - count)]]
-        _cross(trial, own, best, plus, minus, state.box, dice[j], state.factors[j], state.rates[j])
+        factor, rate = state.factors[j], state.rates[j]
+        _cross(trial, own, best, plus, minus, state.box, dice[j], factor, rate, is_bounded)
 
 
 @inner()
@@ -164,21 +169,28 @@ def write(state: Population, task: Task, first: int, last: int, out: Floats) -> 
         copy_row(out[j - first], state.points[state.rows[j] ^ 1])
 
 
+@inner(disjoint=True)
+def _keep(held: Floats, rows: Ints, gains: Floats, values: Floats, is_first: bool) -> None:
+    """Keep the trials that are no worse. In vectors, since branches would be as random as they."""
+    for j in range(held.size):
+        value = min(math.inf, values[j])  # in this order, one that never came loses
+        gain = held[j] - value
+        is_kept = is_first | (not gain < 0.0)
+        held[j] = select(is_kept, value, held[j])
+        rows[j] ^= is_kept
+        gains[j] = select((not is_first) & (gain > 0.0) & (gain < math.inf), gain, 0.0)
+
+
 @inner()
 def _select(state: Population, values: Floats) -> int:
-    """Keep the trials that are no worse, and learn from those that gained. Returns the lowest."""
-    run, is_first = state.run, state.run.generation == 0
+    """Learn from the trials that gained. Returns the lowest member."""
+    run, each = state.run, state.work.gains
+    _keep(state.values[: run.count], state.rows, each, values, run.generation == 0)
     gains, factors, squares, rates = 0.0, 0.0, 0.0, 0.0
-    for j in range(run.count):  # without branches, which would be as random as the trials
-        value = min(math.inf, values[j])  # in this order, one that never came loses
-        gain = state.values[j] - value
-        is_kept = is_first | (not gain < 0.0)
-        state.values[j] = select(is_kept, value, state.values[j])
-        state.rows[j] ^= is_kept
-        gain = select((not is_first) & (gain > 0.0) & (gain < math.inf), gain, 0.0)
-        gains, rates = gains + gain, rates + gain * state.rates[j]
-        factors += gain * state.factors[j]
-        squares += gain * state.factors[j] * state.factors[j]
+    for j in range(run.count):
+        gains, rates = gains + each[j], rates + each[j] * state.rates[j]
+        factors += each[j] * state.factors[j]
+        squares += each[j] * state.factors[j] * state.factors[j]
     if 0.0 < factors < math.inf:
         run.factor += LEARNING * (squares / factors - run.factor)
         run.rate += LEARNING * (rates / gains - run.rate)
