@@ -52,7 +52,7 @@ def test_processes_that_start_at_once_share_the_work_even_if_their_helpers_die(t
     python.chmod(0o755)
     code = f"""
 sys.executable = {str(python)!r}
-assert fastapp.solve(lambda x: abs(x[0] - 1), [3], seed=0).fun < 1e-9
+assert fastapp.solve(numba.njit(lambda x: abs(x[0] - 1)), [3], seed=0).fun < 1e-9
 """
 
     def search(_):
@@ -62,6 +62,7 @@ assert fastapp.solve(lambda x: abs(x[0] - 1), [3], seed=0).fun < 1e-9
         compiled = [line for lines in pool.map(search, range(3)) for line in lines]
     stages = [line for line in compiled if ".calling " in line and "call_stage" not in line]
     assert len(stages) == len(set(stages)) > 9
+    assert 1 <= compiled.count("fastapp.kernels.engine.loop lead") <= 3  # once each, at most
     assert not [
         line for line in compiled if "sqp" in line or "noise" in line or "grid._slot" in line
     ]

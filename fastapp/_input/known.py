@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from .checks import real
-from .problem import Flags, Problem, read_domain, read_problem
-from .reals import Floats, as_reals
+from .problem import Problem, read_domain, read_problem
+from .reals import Flags, Floats, as_reals
 
 OUTSIDE = "outside the bounds, not finite or not whole"
 
@@ -79,9 +79,8 @@ def _note(values: Floats, inside: Flags, distinct: int) -> str:
         "repeated": inside.size - outside - distinct,
     }
     faults = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-    note = f"{inside.size:,} evaluations were known" + f", and some left aside ({faults})" * bool(
-        faults
-    )
+    note = f"{inside.size:,} evaluations were known"
+    note += f", and some left aside ({faults})" if faults else ""
     if outside or failed:
         warnings.warn(f"known: {note}.", OptimizeWarning, stacklevel=4)
     return f" {note}."

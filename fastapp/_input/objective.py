@@ -15,7 +15,6 @@ from .checks import flag, function, real
 from .failures import Catch, Failed, Guarded, read_catch
 from .readings import (
     LAYOUT,
-    Flags,
     Reading,
     Value,
     complete,
@@ -30,7 +29,7 @@ from .readings import (
     split_pair,
     table,
 )
-from .reals import Floats, as_reals
+from .reals import Flags, Floats, as_reals
 
 # As `Objective.evaluate`.
 Evaluate = Callable[[Floats, list[Value], float, Flags | None], None]

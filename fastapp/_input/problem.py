@@ -4,13 +4,10 @@ import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from .checks import each, first_bad, vector
-from .reals import Floats
-
-Flags = NDArray[np.bool_]
+from .reals import Flags, Floats
 
 
 class Problem(NamedTuple):

@@ -8,7 +8,6 @@ import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .failures import Failed
 from .reals import Floats, as_reals, has_truth_value
@@ -37,7 +36,6 @@ class Reading(NamedTuple):
         )
 
 
-Flags = NDArray[np.bool_]
 Value = float | Reading | Failed  # NaN if it is unknown
 LAYOUT = (
     "With vectorized=True, x has a point in each row, and so must the result: the transpose of "

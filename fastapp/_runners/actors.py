@@ -13,7 +13,7 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 from .._input.failures import Failed
-from .remote import Arrival, Stopped, Task, perform
+from .remote import Arrival, Stopped, Task, failure, perform
 
 
 class Performer:
@@ -30,7 +30,7 @@ def _attempt(task: Task | Arrival) -> Any:
     try:
         return perform(task)
     except BaseException as error:
-        return Failed(error.args[0] if isinstance(error, Stopped) else error)
+        return failure(error)
 
 
 class Actors:

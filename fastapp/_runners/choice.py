@@ -71,9 +71,8 @@ def _width(plan: Plan, pool: Pool) -> int:
 
 
 def _warn_if_idle(plan: Plan, workers: int | None) -> None:
-    if (
-        workers and workers > 1 and isinstance(plan.method, Adaptive)
-    ):  # the paper's methods take no batch_size
+    """The paper's methods take no `batch_size`."""
+    if workers and workers > 1 and isinstance(plan.method, Adaptive):
         busy = plan.method._mean_batch(plan.free.size, plan.batch_size)
         if workers > 2 * busy:
             warnings.warn(

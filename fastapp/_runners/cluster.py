@@ -7,8 +7,8 @@ from typing import Any
 
 from .._input.failures import Failed
 from .._input.objective import Objective
-from .._input.readings import Flags, Value
-from .._input.reals import Floats
+from .._input.readings import Value
+from .._input.reals import Flags, Floats
 from .actors import Actors
 from .executors import ExecutorPool
 from .pools import CHUNK_SECONDS

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._input.objective import Objective
-from .._input.readings import Flags, Value
-from .._input.reals import Floats
+from .._input.readings import Value
+from .._input.reals import Flags, Floats
 from .remote import Parcel, Stopped, Task, perform
 
 CHUNK_SECONDS = 0.1  # long enough to hide a task's overhead, short enough to stop on time

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .._input.failures import dumps
+from .._input.failures import Failed, dumps
 from .._input.objective import Objective
-from .._input.readings import Flags, Value
-from .._input.reals import Floats
+from .._input.readings import Value
+from .._input.reals import Flags, Floats
 
 SMALL = 2**14  # bytes; an objective this light goes with every task
 ABANDONED = 3600.0  # seconds after which an unused objective's search is taken for killed
@@ -43,6 +43,11 @@ class Parcel:
 
 class Stopped(Exception):
     """Carries an exception that would end what it passes, as StopIteration ends a `map`."""
+
+
+def failure(error: BaseException) -> Failed:
+    """An exception of a task, as a value to send home."""
+    return Failed(error.args[0] if isinstance(error, Stopped) else error)
 
 
 def evaluate(

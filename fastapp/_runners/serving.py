@@ -15,7 +15,7 @@ import numpy as np
 
 from .._input.failures import Failed
 from .._input.objective import Objective
-from .remote import Stopped, evaluate
+from .remote import evaluate, failure
 
 PR_SET_PDEATHSIG = 1
 PREFIX, USUAL = 8, 2**14  # bytes, of a message's length and of most messages
@@ -81,7 +81,7 @@ def _answer_tasks(channel: socket.socket, objective: Objective) -> None:
         try:
             answer: Any = evaluate(objective, np.ndarray(shape, float, content), *rest)
         except BaseException as error:
-            answer = Failed(error.args[0] if isinstance(error, Stopped) else error)
+            answer = failure(error)
         send(channel, answer)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from .._input.constraints import Rules
 from .._input.failures import Failed, Guarded
 from .._input.objective import Check, Objective
-from .._input.readings import Flags, Reading, Value
+from .._input.readings import Reading, Value
+from .._input.reals import Flags
 from ..kernels.engine.outputs import UNWANTED, enter_residuals
 from ..kernels.engine.stepping import inherit
 from ..kernels.glue.jit import Floats

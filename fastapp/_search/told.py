@@ -8,7 +8,6 @@ import numpy as np
 
 from .._input.constraints import TOLD, Rules, Sides
 from .._input.readings import (
-    Flags,
     Reading,
     complete,
     derivative_array,
@@ -18,6 +17,7 @@ from .._input.readings import (
     split_pair,
     table,
 )
+from .._input.reals import Flags
 from ..kernels.glue.jit import Floats
 from .plan import require_default
 from .search import Search

@@ -114,6 +114,26 @@ def halve(k):
     return refuse_odd(k) // 2
 
 
+@kernel()
+def _halve(x):
+    return 0.5 * x
+
+
+def _mixed(x, k):
+    total = 0
+    last = 0  # the loop widens both types, this one only through the other
+    for _ in range(3):
+        last = total
+        total += _halve(x) ** 2 if k in (2, -5, 7) else x
+    return last + (10 if k else 20) + (100 if x else 200) + (k not in (0, 1))
+
+
+def test_types_branches_squares_and_membership_follow_python():
+    compiled = kernel()(_mixed)
+    for x, k in itertools.product((0.0, -0.3, 1e100, math.nan), (-5, 0, 1, 2, 3, 7)):
+        np.testing.assert_equal(compiled(x, k), _mixed(x, k))
+
+
 def test_an_exception_passes_up_through_kernels():
     compiled = kernel()(halve)
     assert compiled(6) == 3

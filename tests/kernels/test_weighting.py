@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numba import njit
 from scipy import special, stats
 
-from fastapp.kernels.numerics import weighting
+from fastapp.kernels.numerics import placing, weighting
 
 
 @njit
@@ -57,3 +57,11 @@ def test_add_products_matches_numpy(count, inner):
     expected = out + weights[:, :inner] @ rows
     njit(lambda *args: weighting.add_products(*args))(out, weights, rows)
     np.testing.assert_allclose(out, expected, atol=1e-13)
+
+
+def test_copy_row_writes_just_its_row():
+    copy_row = njit(lambda out, source: placing.copy_row(out, source))
+    for size in range(30):
+        out, source = np.zeros(size + 2), np.arange(1.0, size + 9)
+        copy_row(out[1:-1], source)
+        np.testing.assert_array_equal(out, [0, *source[:size], 0])

@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from numba.core import errors, typeinfer
 from numba.core.compiler_machinery import register_pass
+from numba.core.errors import NumbaWarning, TypingError, WarningsFixer
 from numba.core.typed_passes import NopythonTypeInference
+from numba.core.typeinfer import TypeInferer, TypeVarMap
 
 Seen = list[tuple[Any, Any]]  # variables, each with the type that it had
 
 
-class _Watched(typeinfer.TypeVarMap):
+class _Watched(TypeVarMap):
     seen: Seen
 
     def __getitem__(self, name: str) -> Any:
@@ -18,7 +19,7 @@ class _Watched(typeinfer.TypeVarMap):
         return variable
 
 
-class _Inferer(typeinfer.TypeInferer):
+class _Inferer(TypeInferer):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         self.typevars = _Watched()
@@ -48,15 +49,13 @@ class InferTypes(NopythonTypeInference):
     _name = "fastapp_infer_types"
 
     def run_pass(self, state: Any) -> bool:
-        code, typing = state.func_ir, state.typingctx
-        inferer = _Inferer(typing, code, errors.WarningsFixer(errors.NumbaWarning))
-        with typing.callstack.register(state.targetctx.target, inferer, code.func_id, state.args):
-            for index, (name, kind) in enumerate(zip(code.arg_names, state.args, strict=True)):
-                inferer.seed_argument(name, index, kind)
-            inferer.build_constraint()
-            try:
-                inferer.settle()
-            except errors.TypingError:  # it may be only that a type is not yet complete
-                inferer.propagate()
-            state.typemap, state.return_type, state.calltypes = inferer.unify()
+        inferer = _Inferer(state.typingctx, state.func_ir, WarningsFixer(NumbaWarning))
+        for index, (name, kind) in enumerate(zip(state.func_ir.arg_names, state.args, strict=True)):
+            inferer.seed_argument(name, index, kind)
+        inferer.build_constraint()
+        try:
+            inferer.settle()
+        except TypingError:  # it may be only that a type is not yet complete
+            inferer.propagate()
+        state.typemap, state.return_type, state.calltypes = inferer.unify()
         return True

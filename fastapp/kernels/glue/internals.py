@@ -79,7 +79,7 @@ OPTIONAL: dict[str, Names] = {
         "ir:Block": "body terminator",
         "ir:Branch": "cond",
         "ir:Expr": "index_var",
-        "ir:FunctionIR": "arg_names func_id",
+        "ir:FunctionIR": "arg_names",
         "ir:Jump": "get_targets",
         "lowering:Lower": "_find_singly_assigned_variable blkmap library loadvar lower_assign"
         " lower_binop lower_call lower_expr lower_function_body lower_inst lower_setitem pre_lower"
@@ -95,8 +95,7 @@ OPTIONAL: dict[str, Names] = {
         "typeinfer:TypeVarMap": "set_context",
         "types": "literal range_iter64_type range_state64_type",
         "types:Callable": "get_call_type",
-        "typing.context:BaseContext": "callstack resolve_getattr resolve_value_type unify_types",
-        "typing.context:CallStack": "register",
+        "typing.context:BaseContext": "resolve_getattr resolve_value_type unify_types",
         "untyped_passes": "DeadBranchPrune FixupArgs GenericRewrites RewriteSemanticConstants"
         " TranslateByteCode",
     },

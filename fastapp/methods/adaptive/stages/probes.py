@@ -40,6 +40,18 @@ def ask_gradient(task: Task, step: float) -> int:
 
 
 @inner()
+def has_derivative(task: Task) -> bool:
+    """Whether the user gives one, and it has not proved wrong."""
+    return task.extras.derivative.size > 0 and task.run.wrong < 0
+
+
+@inner()
+def is_pressed(task: Task, i: int, slope: float) -> bool:
+    """Whether this slope presses the variable against a bound."""
+    return task.x[i] == (task.problem.low[i] if slope > 0.0 else task.problem.high[i])
+
+
+@inner()
 def given_slope(task: Task, i: int) -> float:
     extras = task.extras
     return (

@@ -65,9 +65,7 @@ class Extras(Struct):
     """Residuals and derivatives; empty for a function that has none."""
 
     residuals: Floats  # of the first rows, if run.wants_residuals
-    derivative: (
-        Floats  # (d, m), or (d, 1) for a gradient: of the first row, if run.wants_derivative
-    )
+    derivative: Floats  # (d, m), or (d, 1) for a gradient: of row 0, if run.wants_derivative
     at_x: Floats  # the residuals there, or at some earlier x
     jacobian: Floats  # (d, m): at x, if run.has_jacobian
 

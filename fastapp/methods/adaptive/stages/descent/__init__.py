@@ -8,7 +8,7 @@ from fastapp.kernels.glue.jit import Floats, inner, lane
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.switch import call_at
 
-from ..endings import GOING, PAUSED, PROMISING, RAN_AWAY, STALLED
+from ..endings import EPSILON, GOING, PAUSED, PROMISING, RAN_AWAY, STALLED
 from ..task import Task, is_near_target
 from . import stopping
 from .sampling import draw, draw_signs, write
@@ -17,7 +17,7 @@ from .step import descend, limit_radius, path_rate, set_pairs, weigh
 
 __all__ = ["Descent", "begin", "new", "tell", "write"]
 
-ROUNDING = 4 * 2.0**-52
+ROUNDING = 4 * EPSILON
 MAX_WIDENINGS = 30
 PAIRS_A_VARIABLE = 12  # more smooth no better
 NOISY_PAIRS, NOISY_PAIRS_A_VARIABLE = 10, 3  # to see through the ripples that stopped the first

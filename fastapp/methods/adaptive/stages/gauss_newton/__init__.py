@@ -10,7 +10,7 @@ from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import BEHIND, EPSILON, GOING, IN_REACH, LOCATED, ROUGH, ROUNDINGS, SETTLED, SHORT
-from ..probes import ask_line, on_line, write
+from ..probes import ask_line, has_derivative, on_line, write
 from ..task import Task
 from . import jacobian, step
 from .state import MEASURE, NORMAL, TRY, GaussNewton, new
@@ -31,15 +31,10 @@ SUSPICIOUS, MOST_FAILURES = 3, 10  # in a row
 
 
 @inner()
-def _is_given(task: Task) -> bool:
-    return task.extras.derivative.size > 0 and task.run.wrong < 0
-
-
-@inner()
 def _ask(state: GaussNewton, task: Task, phase: int) -> int:
     state.run.phase = phase
-    task.run.wants_residuals, task.run.wants_derivative = True, _is_given(task)
-    if phase == MEASURE and not _is_given(task):
+    task.run.wants_residuals, task.run.wants_derivative = True, has_derivative(task)
+    if phase == MEASURE and not has_derivative(task):
         jacobian.ask(state, task)
     return GOING
 
@@ -55,7 +50,7 @@ def begin(state: GaussNewton, task: Task) -> int:
     run, at_x = state.run, task.extras.at_x
     run.radius = FIRST_RADIUS * math.sqrt(task.problem.reals.size)
     run.measurements, run.recent, run.measured_value, run.failures = 0, 0.0, task.run.value, 0
-    if _is_given(task) or dot(at_x, at_x) != task.run.value:
+    if has_derivative(task) or dot(at_x, at_x) != task.run.value:
         ask_line(task, 0.0)
     return _measure(state, task)
 
@@ -63,7 +58,7 @@ def begin(state: GaussNewton, task: Task) -> int:
 @inner()
 def _note_measurement(state: GaussNewton, task: Task) -> None:
     run = state.run
-    if _is_given(task):
+    if has_derivative(task):
         jacobian.adopt_given(task)
     run.recent = run.measured_value - task.run.value + 0.5 * run.recent
     run.age, run.measurements, run.measured_value = 0, run.measurements + 1, task.run.value
@@ -112,7 +107,7 @@ def _judge(state: GaussNewton, task: Task) -> int:
 
 @inner()
 def _try_step(state: GaussNewton, task: Task) -> int:
-    run, is_measured = state.run, state.run.age == 0 or _is_given(task)
+    run, is_measured = state.run, state.run.age == 0 or has_derivative(task)
     if not jacobian.is_usable(state):
         return ROUGH if is_measured else _measure(state, task)
     step.plan(state, task)
@@ -135,7 +130,7 @@ def _move(state: GaussNewton, task: Task) -> None:
     copy(task.extras.at_x, task.extras.residuals[0])
     for i in range(task.x.size):
         task.radius[i] = state.run.length * task.scale[i]
-    if _is_given(task):
+    if has_derivative(task):
         _note_measurement(state, task)
 
 
@@ -143,7 +138,7 @@ def _move(state: GaussNewton, task: Task) -> None:
 def _read_step(state: GaussNewton, task: Task) -> int:
     """It may be GOING with no rows, for the next step to be planned."""
     run, gain = state.run, task.run.value - task.values[0]
-    was_measured, is_tiny = run.age == 0 or _is_given(task), run.promised < task.run.accuracy
+    was_measured, is_tiny = run.age == 0 or has_derivative(task), run.promised < task.run.accuracy
     if not gain > POOR * run.promised:
         run.radius = min(run.radius, run.length) * (SHRINK if was_measured else DOUBT)
     elif gain > GOOD * run.promised:
@@ -151,7 +146,7 @@ def _read_step(state: GaussNewton, task: Task) -> int:
     run.failures = 0 if gain > 0.0 else run.failures + 1
     if run.failures > MOST_FAILURES or (run.failures and was_measured and is_tiny):
         return SETTLED if is_tiny and run.failures < SUSPICIOUS else ROUGH
-    can_learn = not _is_given(task) and task.values[0] < WILD * task.run.value
+    can_learn = not has_derivative(task) and task.values[0] < WILD * task.run.value
     run.age += can_learn or not was_measured
     if can_learn:
         jacobian.update(state, task, task.extras.residuals[0])
@@ -171,7 +166,7 @@ def tell(state: GaussNewton, task: Task, rows: int) -> int:
             return ending
     elif run.phase == MEASURE:
         jacobian.read(task, rows)
-        if run.variable < task.problem.reals.size and not _is_given(task):
+        if run.variable < task.problem.reals.size and not has_derivative(task):
             return _ask(state, task, MEASURE)
         _note_measurement(state, task)
     if run.phase != NORMAL:

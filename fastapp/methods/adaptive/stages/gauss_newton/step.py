@@ -6,6 +6,7 @@ from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled, dot
 
+from ..probes import is_pressed
 from ..task import Task
 from .state import GaussNewton
 
@@ -86,8 +87,10 @@ def _within_bounds(state: GaussNewton, task: Task) -> bool:
     step, free, is_cut = state.step, state.work[0], False
     low, high = task.problem.low, task.problem.high
     for i in range(step.size):
-        is_pinned = task.x[i] == (low[i] if state.slope[i] > 0.0 else high[i])
-        step[i], state.held[i] = 0.0, is_pinned or state.normal[i, i] == 0.0
+        step[i], state.held[i] = (
+            0.0,
+            is_pressed(task, i, state.slope[i]) or state.normal[i, i] == 0.0,
+        )
     for _ in range(MAX_ROUNDS):
         _solve(state, state.run.radius)
         is_inside = True

@@ -45,8 +45,7 @@ def ask(state: QuasiNewton, task: Task, base: Floats, step: float, central: bool
 
 @inner()
 def is_pinned(state: QuasiNewton, task: Task, i: int) -> bool:
-    """Whether the slope presses this variable against a bound."""
-    return task.x[i] == (task.problem.low[i] if state.slope[i] > 0.0 else task.problem.high[i])
+    return probes.is_pressed(task, i, state.slope[i])
 
 
 @inner()

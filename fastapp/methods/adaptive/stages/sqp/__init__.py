@@ -22,7 +22,7 @@ from ..endings import (
     SETTLED,
     SHORT,
 )
-from ..probes import ask_gradient, ask_line, on_line, write
+from ..probes import ask_gradient, ask_line, has_derivative, on_line, write
 from ..task import Task
 from . import cuts, line, merit, metric, program, slopes, walls
 from .state import CORRECTION, CUT, GRADIENT, LINE, SLOPES, START, STEP, Sqp, new
@@ -69,13 +69,8 @@ def begin(state: Sqp, task: Task) -> int:
 @inner()
 def _probe(state: Sqp, task: Task, level: int) -> int:
     state.run.level, state.run.variable, state.run.one_sided = level, 0, False
-    has_gradient = task.extras.derivative.size > 0 and task.run.wrong < 0
-    if (
-        has_gradient
-        and task.problem.design.linear
-        and level == slopes.ONE_SIDED
-        and state.run.iterations
-    ):
+    is_routine = level == slopes.ONE_SIDED and state.run.iterations > 0
+    if is_routine and task.problem.design.linear and has_derivative(task):
         state.run.phase = GRADIENT  # the constraints' slopes are as they were
         return ask_gradient(task, 0.0)
     slopes.ask(state, task)
