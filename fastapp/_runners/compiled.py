@@ -1,7 +1,6 @@
 """Running the compiled loop: its slices and its threads."""
 
 import threading
-from collections.abc import Callable
 from time import perf_counter, perf_counter_ns
 from typing import Any, Self
 
@@ -19,11 +18,12 @@ from ..kernels.engine.ledger import MOST_PARTS
 from ..kernels.engine.returns import WrongDerivative, WrongLength, WrongResiduals
 from ..kernels.engine.threads import assist
 from ..kernels.glue.jit import Ints, bind, kind_of
+from .alarm import Alarm
 from .interpreted import SLICE, PythonRunner
 from .linking import Linked, may_share
 from .sharing import Sharing
 
-FIRST_SLICE = 0.002  # seconds, until an alarm is cheaper than the clock
+FIRST_BATCHES = 500  # after which reading the clock has cost as much as an alarm does
 FIRST_LOOKS = (0.0004, 0.002)  # with helpers, slices start short: each times the objective
 NAP = 0.0002  # between an idle helper's looks for work
 # Seconds from which the updates no longer matter, and equal runs of rows share a batch best.
@@ -79,7 +79,9 @@ class CompiledRunner:
         self._sharing = Sharing(updates_are_shared=search.plan.batch_size is not None)
         self._head_start = np.zeros(1) if threads > 1 else None
         self._failures: list[BaseException] = []
-        self._started: list[threading.Thread] = []  # the alarm, then any helpers
+        self._helpers: list[threading.Thread] = []
+        self._alarm: Alarm | None = None
+        self._alarm_at = search.nit + FIRST_BATCHES
 
         kinds = map(kind_of, (*self._tail, self._head_start))
         self._lead, self._assist = _bind((*search.code.kinds, *kinds))
@@ -88,24 +90,26 @@ class CompiledRunner:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._started:
+        if self._alarm:
+            self._alarm.stop()
+        if self._helpers:
             self._closed.set()
             self._wanted.set()
             self._board[[cell.PAUSE, cell.EPOCH]] = 1, cell.DISMISSED
-            for thread in self._started:
+            for thread in self._helpers:
                 thread.join()
 
-    def _start(self, name: str, work: Callable[..., None], *args: int) -> None:
-        if not self._started:
-            self._wanted, self._closed = threading.Event(), threading.Event()
-        thread = threading.Thread(None, work, f"fastapp {name}", args, daemon=True)
-        thread.start()
-        self._started.append(thread)
+    def _set_alarm(self) -> None:
+        if not self._alarm:
+            self._alarm = Alarm(self._board, SLICE if self._threads == 1 else FIRST_LOOKS[1])
+            self._alarm.start()
 
-    def _ring(self) -> None:
-        pause = SLICE if self._threads == 1 else FIRST_LOOKS[1]
-        while not self._closed.wait(pause):
-            self._board[cell.PAUSE], pause = 1, min(3 * pause, SLICE)
+    def _start_helpers(self) -> None:
+        self._wanted, self._closed = threading.Event(), threading.Event()
+        for share in range(1, self._threads):
+            thread = threading.Thread(None, self._help, "fastapp helper", (share,), daemon=True)
+            thread.start()
+            self._helpers.append(thread)
 
     def _help(self, share: int) -> None:
         search = self._search
@@ -140,27 +144,28 @@ class CompiledRunner:
             each * self._threads < COSTLY_POINT + COSTLY_COORDINATE * self._search.dim
         )
         if board[cell.SHARE_FROM] == LARGEST_COUNT:
-            if self._started:
+            if self._helpers:
                 self._wanted.clear()
             return
-        if len(self._started) < self._threads:
+        if not self._helpers:
             if not may_share(self._objective):
                 self._threads, board[cell.SHARE_FROM] = 1, LARGEST_COUNT
                 return
-            if not self._started:
-                self._start("alarm", self._ring)
-            for share in range(1, self._threads):
-                self._start("helper", self._help, share)
+            self._set_alarm()
+            self._start_helpers()
         self._wanted.set()
 
     def _slice(self, until: int) -> None:
         search, board = self._search, self._board
         until = min(until, search.reserve())
         search.serve()
-        if board[cell.PAUSE] and not self._started:
-            self._start("alarm", self._ring)
-        board[cell.PAUSE], first = 0, FIRST_SLICE if self._threads == 1 else FIRST_LOOKS[0]
-        board[cell.PAUSE_AT] = 0 if self._started else perf_counter_ns() + int(1e9 * first)
+        if board[cell.PAUSE] or search.nit >= self._alarm_at:
+            self._set_alarm()
+        board[cell.PAUSE] = board[cell.PAUSE_AT] = 0
+        if not self._alarm:
+            first = SLICE if self._threads == 1 else FIRST_LOOKS[0]
+            board[cell.PAUSE_AT] = perf_counter_ns() + int(1e9 * first)
+            until = min(until, self._alarm_at)
         try:
             given = *search.code[:3], search.state, search.ledger, *self._tail
             self._lead(*given, self._head_start, until)
