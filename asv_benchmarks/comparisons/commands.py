@@ -1,9 +1,9 @@
 """Each command runs one comparison, and prints it as rows of a Markdown table."""
 
 import functools
+import importlib.util
 import itertools
-import runpy
-from types import SimpleNamespace
+import sys
 
 import numpy as np
 
@@ -38,13 +38,19 @@ def chosen(solvers, options):
     return [(name, solvers[name]) for name in options.solvers if name in solvers]
 
 
-def funnel_source(options):
-    return SimpleNamespace(**runpy.run_path(options.problems)) if options.problems else problems
+def problem_source(options, own):
+    """The file of --problems as a module with a name, by which Numba's cache will look for it."""
+    if not options.problems:
+        return own
+    spec = importlib.util.spec_from_file_location("given_problems", options.problems)
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def funnels(options):
     """Evaluations to f <= 1e-6 on ten funnels."""
-    source = funnel_source(options)
+    source = problem_source(options, problems)
     for dim in options.dims or (10, 50):
         for name, solver in chosen(SOLVERS, options):
             modes = options.modes or ["box"] * (name in NEED_BOUNDS) or ["free", "box"]
@@ -202,7 +208,9 @@ def tilted(options):
     """The funnels on an equality and an active inequality."""
     for dim in options.dims or (10, 50):
         for name, solver in chosen(constrained.SOLVERS, options):
-            table = constrained.tilted_funnels(solver, dim, options.seeds, funnel_source(options))
+            table = constrained.tilted_funnels(
+                solver, dim, options.seeds, problem_source(options, problems)
+            )
             row(name, dim, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
 
 
@@ -249,7 +257,7 @@ def budgets(options):
 
 def fits(options):
     """Evaluations to the best sum of squares of fits with many minima."""
-    source = SimpleNamespace(**runpy.run_path(options.problems)) if options.problems else own_fits
+    source = problem_source(options, own_fits)
     for name, solver in chosen(informed.FITTERS, options):
         table = informed.fits(solver, options.seeds, source)
         row(name, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
