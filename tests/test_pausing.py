@@ -1,6 +1,8 @@
 """No step is long, and steps that evaluate nothing are invisible. Work is counted, never timed."""
 
 import pickle
+import time
+import weakref
 
 import numpy as np
 import pytest
@@ -9,7 +11,9 @@ from scipy.optimize import LinearConstraint
 import fastapp
 from fastapp import Optimizer
 from fastapp._runners import interpreted
+from fastapp._runners.alarm import Alarm
 from fastapp._search.search import Search
+from fastapp.kernels.engine.board import PAUSE
 from fastapp.kernels.numerics.halton import fill_halton, halton
 
 from .helpers import assert_same_run, bowl, drive, rugged
@@ -86,3 +90,21 @@ def test_a_huge_halton_batch_is_drawn_in_instalments():
     assert optimizer._search.ledger.tally["rows"] == 0
     fill_halton(z, halton(1000, 7))
     np.testing.assert_array_equal(optimizer.ask(), 0.5 * z)
+
+
+def test_the_alarm_rings_again_and_again_and_its_thread_ends():
+    def wait_until(condition):
+        deadline = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.001)
+
+    board = np.zeros(1, np.int64)
+    alarm = Alarm(board, 0.001)
+    alarm.start()
+    for _ in range(3):
+        board[PAUSE] = 0
+        wait_until(lambda: board[PAUSE] == 1)
+    alarm.stop()
+    alarm = weakref.ref(alarm)  # only its thread still holds it
+    wait_until(lambda: alarm() is None)
