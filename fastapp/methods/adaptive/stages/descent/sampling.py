@@ -59,25 +59,22 @@ def _draw_rotations(state: Descent, task: Task) -> None:
 @inner()
 def _draw_each(state: Descent, task: Task) -> None:
     """Independent directions, made orthogonal where the dimension is low enough to care."""
-    z, lengths, dim = state.z, state.lengths, task.x.size
-    pairs, start = state.run.pairs, 0
+    z, lengths, dim, pairs = state.z, state.lengths, task.x.size, state.run.pairs
     block = BLOCK if dim <= task.problem.design.orthogonal_up_to else 1
     whole_vectors = (pairs * dim + 15) // 16 * 16  # a scalar remainder would cost more than these
     fill_normal(window(z, 0, whole_vectors), row_stream(task, 0))
-    for j in range(pairs):
-        row = z[j]
-        # Sharing the first direction's random length leaves each one exactly Gaussian.
-        if j % dim == 0:
-            start, lengths[j] = j, max(dot(row, row), 1e-30)
-            continue
-        if j - start == block:
-            start = j
-        lengths[j] = lengths[j - 1]
-        shadows = state.work.odd[: j - start]
-        for k in range(j - start):
-            shadows[k] = -dot(row, z[start + k]) / lengths[j]
-        add_rows(row, shadows, z[start:j])
-        stretch(row, lengths[j])
+    # Sharing the first direction's random length leaves each of d directions exactly Gaussian.
+    for j in range(0, pairs, dim):
+        lengths[j] = max(dot(z[j], z[j]), 1e-30)
+    for place in range(1, min(pairs, dim)):
+        earlier = place % block
+        shadows = state.work.odd[:earlier]
+        for j in range(place, pairs, dim):  # these are independent, so the processor overlaps them
+            row, lengths[j] = z[j], lengths[j - 1]
+            for k in range(earlier):
+                shadows[k] = -dot(row, z[j - earlier + k]) / lengths[j]
+            add_rows(row, shadows, z[j - earlier : j])
+            stretch(row, lengths[j])
 
 
 @inner()
