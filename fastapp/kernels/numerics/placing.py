@@ -4,6 +4,12 @@ from ..glue.jit import Array, Floats, inner, lane
 from ..glue.machine import copy, muladd, select, window
 
 CHUNK = 8  # doubles, which a few instructions copy
+LANES = 4  # doubles in a vector
+
+
+def padded(dim: int) -> int:
+    """Whole vectors: in few variables, a remainder would cost as much as they do."""
+    return -(-dim // LANES) * LANES
 
 
 @lane

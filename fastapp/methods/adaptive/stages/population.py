@@ -11,7 +11,7 @@ from fastapp.kernels.glue.jit import Array, Floats, Ints, Record, Singles, inner
 from fastapp.kernels.glue.machine import copy, muladd, select, window
 from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.normal import fill_uniform
-from fastapp.kernels.numerics.placing import clip, copy_row
+from fastapp.kernels.numerics.placing import clip, copy_row, padded
 from fastapp.kernels.numerics.weighting import argmin
 
 from .endings import DONE, GOING
@@ -25,7 +25,6 @@ LEADERS = 0.15  # the share of the points that the others step toward
 CHOICES = 6  # random numbers that a trial takes, besides one for each variable
 FIRST_FACTOR, FIRST_RATE = 0.6, 0.9
 FACTOR_RANGE, RATE_RANGE = 0.6, 0.4  # over the trials of a generation
-LANES = 4  # a remainder of a vector would cost as much as the whole ones do, in few variables
 LEARNING = 0.1  # how fast the factor and the rate follow those of the trials that gained
 GATHERED = 1e-4  # of the region
 HOPELESS = 0.01  # the spread of the values, against how far they are behind
@@ -53,7 +52,7 @@ class Population(Struct):
 
 
 def new(shape: Shape) -> Population:
-    width, most = -(-shape.dim // LANES) * LANES, min(shape.capacity, MOST)
+    width, most = padded(shape.dim), min(shape.capacity, MOST)
     counts = dict.fromkeys(("count", "restarts", "generation", "improved_at"), 0)
     run = record(**counts, best=0.0, last_leader=0.0, factor=0.0, rate=0.0)
     leaders, rows = zeros(most, dtype=np.int64), zeros(most, dtype=np.int64)

@@ -104,7 +104,7 @@ def draw(state: Descent, task: Task) -> int:
     if task.x.size > FULL_ALWAYS and not run.rotating:
         run.uses = (run.uses + 1) % MOST_USES
     if run.full:
-        window(y, 0, run.pairs * task.x.size)[:] = 0.0
+        window(y, 0, run.pairs * y.shape[1])[:] = 0.0
         add_products(y[: run.pairs], state.z, state.metric)
     task.run.rows = 2 * run.pairs + 1 + state.floor.run.repeats
     if task.reading.size:

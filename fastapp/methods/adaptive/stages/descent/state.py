@@ -6,6 +6,7 @@ import numpy as np
 
 from fastapp.kernels.glue.jit import Floats, Ints, Record, Singles
 from fastapp.kernels.glue.struct import Struct, record, zeros
+from fastapp.kernels.numerics.placing import padded
 
 from ..task import Shape
 
@@ -43,7 +44,7 @@ class Descent(Struct):
     trend: Singles  # a slower average, which steers the metric
     metric: Floats  # (d, d) with unit columns: a direction is z @ metric; no rows above FULL_LIMIT
     z: Singles  # (pairs, d): the directions before the metric and the signs
-    y: Floats  # and after the metric
+    y: Floats  # and after the metric; its rows and the metric's are padded
     starts: Ints  # where each begins in z; they overlap if `rotating`
     signs: Singles  # of each variable; all 1 unless `rotating`
     lengths: Floats  # |z|^2
@@ -113,9 +114,9 @@ def new(shape: Shape) -> Descent:
         paused=zeros(2, dim),
         path=singles(dim),
         trend=singles(dim),
-        metric=zeros(full_dim, full_dim),
+        metric=zeros(full_dim, padded(full_dim)),
         z=singles(most_pairs, dim),
-        y=zeros(most_pairs + 1, full_dim),
+        y=zeros(most_pairs + 1, padded(full_dim)),
         starts=dim * np.arange(most_pairs),
         signs=np.ones(dim, np.float32),
         lengths=zeros(most_pairs),
