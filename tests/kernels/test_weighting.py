@@ -65,3 +65,23 @@ def test_copy_row_writes_just_its_row():
         out, source = np.zeros(size + 2), np.arange(1.0, size + 9)
         copy_row(out[1:-1], source)
         np.testing.assert_array_equal(out, [0, *source[:size], 0])
+
+
+def test_ranks_by_singles_match_scipy_where_rounding_makes_ties():
+    rank, rng = (
+        njit(lambda *args: weighting.double_ranks_by_singles(*args)),
+        np.random.default_rng(0),
+    )
+    for size in (1, 5, 48, 131):
+        plain = rng.normal(size=size)
+        close = np.append(1e3, 1 + 1e-12 * plain[1:])
+        for values in (
+            plain,
+            close,
+            1e300 * plain,
+            plain.round(1),
+            np.where(plain > 0, np.inf, plain),
+        ):
+            out = np.zeros(size, np.int64)
+            rank(out, values, np.zeros(size, np.float32), np.zeros(size, np.int32))
+            np.testing.assert_array_equal(out, 2 * stats.rankdata(values) - 2)

@@ -1,11 +1,12 @@
 """From values to weights, and from weights to sums of rows. Every sum has a fixed order."""
 
 from ..glue.ieee import math
-from ..glue.jit import REORDER, Array, Floats, Ints, inner
+from ..glue.jit import REORDER, Array, Floats, Ints, Singles, inner
 from ..glue.machine import muladd, select
 from .elementary import exp
 
 SORT_FROM = 2000  # values, from which sorting beats counting
+SINGLES_FROM = 48  # and from which twice the lanes repay a conversion
 
 
 @inner(fastmath=REORDER)
@@ -119,14 +120,14 @@ def _count_below_by_heapsort(out: Ints, values: Floats) -> None:
 
 
 @inner(disjoint=True)
-def _count_below(out: Ints, values: Floats) -> None:
+def _count_below(out: Array, values: Array) -> None:
     """Four values a pass save loads and stores of `out`."""
-    size = values.size
+    size, none = values.size, values.dtype.type(math.inf)
     out[:size] = 0
     for j in range(0, size, 4):
-        a, b = values[j], values[j + 1] if j + 1 < size else math.inf
-        c = values[j + 2] if j + 2 < size else math.inf
-        d = values[j + 3] if j + 3 < size else math.inf
+        a, b = values[j], values[j + 1] if j + 1 < size else none
+        c = values[j + 2] if j + 2 < size else none
+        d = values[j + 3] if j + 3 < size else none
         for i in range(size):
             out[i] += (a < values[i]) + (b < values[i]) + (c < values[i]) + (d < values[i])
 
@@ -157,3 +158,17 @@ def double_ranks(out: Ints, values: Floats) -> None:
         out[j] += below + (out[below] >> 32) - 1
     for j in range(values.size):
         out[j] &= 0xFFFFFFFF
+
+
+@inner()
+def double_ranks_by_singles(out: Ints, values: Floats, keys: Singles, counts: Array) -> None:
+    """As `double_ranks`, with scratch. Rounding keeps the order, unless it makes a tie."""
+    size, total = values.size, 0
+    if SINGLES_FROM <= size < SORT_FROM:
+        for j in range(size):
+            keys[j] = values[j] - values[0]
+        _count_below(counts, keys[:size])
+        for j in range(size):
+            out[j], total = 2 * counts[j], total + counts[j]
+    if total == 0 or 2 * total != size * (size - 1):
+        double_ranks(out, values)

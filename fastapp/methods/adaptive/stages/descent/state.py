@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastapp.kernels.glue.jit import Floats, Ints, Record, Singles
+from fastapp.kernels.glue.jit import Array, Floats, Ints, Record, Singles
 from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics.placing import padded
 
@@ -19,6 +19,8 @@ class Work(Struct):
     """Rewritten in every iteration."""
 
     ranks: Ints
+    keys: Singles  # scratch for those
+    counts: Array
     bends: Floats  # each pair's second difference
     odd: Singles  # w+ - w- of each pair
     even: Singles  # how much each pair's direction should grow
@@ -124,6 +126,8 @@ def new(shape: Shape) -> Descent:
         scores=zeros(2 * most_pairs),
         work=Work(
             ranks=zeros(2 * most_pairs, dtype=np.int64),
+            keys=singles(2 * most_pairs),
+            counts=zeros(2 * most_pairs, dtype=np.int32),
             bends=zeros(most_pairs),
             odd=singles(most_pairs),
             even=singles(most_pairs),

@@ -7,7 +7,7 @@ from fastapp.kernels.glue.jit import Singles, inner, lane
 from fastapp.kernels.glue.machine import bits, from_bits, horner, muladd, select, window
 from fastapp.kernels.numerics.normal import quantile
 from fastapp.kernels.numerics.placing import clip
-from fastapp.kernels.numerics.weighting import add_rows, dot, double_ranks
+from fastapp.kernels.numerics.weighting import add_rows, dot, double_ranks_by_singles
 
 from ..task import Task
 from .metric import learn_diagonal, learn_full
@@ -59,7 +59,7 @@ def set_pairs(state: Descent, pairs: int) -> None:
 def weigh(state: Descent, task: Task) -> float:
     """Turn ranks into each pair's `odd` and `even` weight. Returns the median value."""
     work, values, pairs = state.work, task.values, state.run.pairs
-    double_ranks(work.ranks, values[: 2 * pairs])
+    double_ranks_by_singles(work.ranks, values[: 2 * pairs], work.keys, work.counts)
     total, median = 0.0, math.inf
     for j in range(2 * pairs):
         total += state.weights[work.ranks[j]]
@@ -71,7 +71,7 @@ def weigh(state: Descent, task: Task) -> float:
         bend = (values[2 * j] - middle) + (values[2 * j + 1] - middle)
         # Under noise as large as f, one outlier would decide a sum of values, but not of weights.
         work.bends[j] = -(plus + minus) if state.run.fading else bend / state.lengths[j]
-    double_ranks(work.ranks, work.bends[:pairs])
+    double_ranks_by_singles(work.ranks, work.bends[:pairs], work.keys, work.counts)
     for j in range(pairs):
         work.even[j] = -state.scores[work.ranks[j]] * state.path.size / (pairs * state.lengths[j])
     return median
