@@ -71,7 +71,7 @@ def fill_uniform(out: Array, name: np.uint64) -> None:
     """Numbers in [-1/2, 1/2] from the stream `name`: each index through MurmurHash3's finalizer."""
     low, high = u32(name & u64(0xFFFFFFFF)), u32(name >> u64(32))
     for i in range(out.size):
-        h = scramble(u32(u32(i) * u32(0x9E3779B9) + low), 16, 0x85EBCA6B)
+        h, low = scramble(low, 16, 0x85EBCA6B), u32(low + u32(0x9E3779B9))
         h = scramble(scramble(u32(h ^ high), 13, 0xC2B2AE35), 16, 1)
         out[i] = muladd(f32(np.int32(h)), f32(2.0**-32), f32(SMALLEST_TAIL))
 
