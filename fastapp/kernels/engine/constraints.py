@@ -8,7 +8,7 @@ held against the target, is the exact f, which is kept apart.
 """
 
 from ..glue.ieee import math
-from ..glue.jit import Floats, Ints, Record, inner, kernel, lane
+from ..glue.jit import Floats, Ints, Record, inline, inner, kernel
 from ..glue.struct import Struct, record, zeros
 from ..numerics.placing import clip
 from ..numerics.weighting import dot
@@ -56,7 +56,7 @@ def decompress(value: float) -> float:
     return math.copysign(HUGE * math.exp(abs(value) / HUGE - 1.0), value)
 
 
-@lane
+@inline
 def is_refused(reading: Floats) -> bool:
     """Whether a kept constraint ruled the point out. What was then not evaluated is NaN."""
     return math.isnan(reading[0])

@@ -12,7 +12,7 @@ import numpy as np
 from ..glue.clocks import clock, coarse_clock
 from ..glue.ieee import math
 from ..glue.internals import unsupported
-from ..glue.jit import Floats, Ints, inner, lane
+from ..glue.jit import Floats, Ints, inline, inner
 from ..glue.machine import load, references, store
 from ..glue.pointer import call
 from ..numerics.weighting import argmin
@@ -44,12 +44,12 @@ def new_strip(ledger: Ledger, like: Floats) -> Floats:
     return strip
 
 
-@lane
+@inline
 def is_kept(lent: Loan) -> bool:
     return references(lent[0]) > lent[1]
 
 
-@lane
+@inline
 def _is_stored(ledger: Ledger) -> bool:
     """Whether the ledger holds the whole batch. A plain search spares that traffic."""
     if ledger.constraints is not None:
@@ -58,7 +58,7 @@ def _is_stored(ledger: Ledger) -> bool:
     return ledger.tally.placed or has_fixed or ledger.outputs.slots.size + ledger.log.size > 0
 
 
-@inner()
+@inline
 def recover(propose: Any, state: Any, ledger: Ledger) -> None:
     """Put in the ledger the few points that `close_batch` will read."""
     if not _is_stored(ledger):
@@ -81,7 +81,7 @@ def keep_part(propose: Any, state: Any, ledger: Ledger, first: int, last: int) -
             call(propose, (state, ledger, first, min(WITNESSES, last), ledger.points[first:]))
 
 
-@lane
+@inline
 def _fill(propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip: Floats) -> None:
     stored = _is_stored(ledger)
     if not ledger.tally.placed:
@@ -90,7 +90,7 @@ def _fill(propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip
         expand(strip[j - first], ledger.points[j], ledger)
 
 
-@lane
+@inline
 def is_paused(board: Ints) -> bool:
     # Helpers wait for the end of the first slice, so for them it must come on time.
     if board[PAUSE_AT] and (clock() if board[THREADS] > 1 else coarse_clock()) > board[PAUSE_AT]:

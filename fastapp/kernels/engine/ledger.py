@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..glue.ieee import math
-from ..glue.jit import Array, Floats, Ints, Record, inner, kernel, lane
+from ..glue.jit import Array, Floats, Ints, Record, inline, inner, kernel
 from ..glue.machine import copy
 from ..glue.struct import Struct, record, records
 from ..numerics.weighting import argmin
@@ -129,7 +129,7 @@ def open_batch(ledger: Ledger, size: int) -> None:
     ledger.values[:size] = math.nan
 
 
-@lane
+@inline
 def wants_witness(ledger: Ledger, improved: bool) -> bool:
     """Near the best point a change of data shows most, even through noise."""
     tally = ledger.tally
@@ -210,7 +210,7 @@ def record_row(ledger: Ledger) -> int:
     return row if better else -1
 
 
-@lane
+@inline
 def _is_free(ledger: Ledger, row: int) -> bool:
     if ledger.constraints is None:
         return False
@@ -245,7 +245,7 @@ def log_batch(out: Floats, ledger: Ledger) -> int:
     return count
 
 
-@inner()
+@inline
 def note_values(ledger: Ledger) -> bool:
     """Remember what a complete batch has shown. Returns whether that is a new best point."""
     tally, values, row = ledger.tally, ledger.values, record_row(ledger)
@@ -261,7 +261,7 @@ def note_values(ledger: Ledger) -> bool:
     return row >= 0
 
 
-@inner()
+@inline
 def close_batch(ledger: Ledger) -> None:
     """Count a complete batch. A method's `update` begins with this."""
     tally = ledger.tally
@@ -277,7 +277,7 @@ def close_batch(ledger: Ledger) -> None:
     tally.nit += tally.rows > 0
 
 
-@inner()
+@inline
 def affordable(ledger: Ledger) -> int:
     """How many rows of the batch the budget pays for."""
     rows = ledger.limits.max_evals - ledger.tally.nfev
@@ -286,7 +286,7 @@ def affordable(ledger: Ledger) -> int:
     return min(ledger.tally.rows, rows)
 
 
-@lane
+@inline
 def enter(ledger: Ledger, row: int, value: float) -> None:
     """Store f at this row, once the readings of any constraint functions are in place."""
     if ledger.constraints is not None:

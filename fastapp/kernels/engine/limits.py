@@ -1,7 +1,7 @@
 """Whether a search has reached its target or one of its limits."""
 
 from ..glue.ieee import math
-from ..glue.jit import inner, kernel, lane
+from ..glue.jit import inline, inner, kernel
 from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
 from .constraints import UNFIT
 from .ledger import Ledger, affordable, all_known, record_row
@@ -9,7 +9,7 @@ from .ledger import Ledger, affordable, all_known, record_row
 REFUSALS, FREE_REFUSALS = 10.0, 100_000  # for each evaluation of the budget, and besides
 
 
-@lane
+@inline
 def _attained(ledger: Ledger, row: int) -> float:
     """The exact f at this row, or at the best point for -1; inf if that is not feasible."""
     value = ledger.tally.best if row < 0 else ledger.values[row]

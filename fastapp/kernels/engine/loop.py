@@ -6,7 +6,7 @@ signature and cached; a new objective does not recompile it.
 
 from typing import Any
 
-from ..glue.jit import Floats, Ints, inner, kernel
+from ..glue.jit import Floats, Ints, inline, kernel
 from ..glue.machine import references
 from ..status import RUNNING
 from .board import SHARE_FROM
@@ -17,7 +17,7 @@ from .stepping import step
 from .threads import share_batch
 
 
-@inner()
+@inline
 def _until_kept(
     propose: Any,
     update: Any,

@@ -7,7 +7,7 @@ a plain one.
 import numpy as np
 
 from ..glue.ieee import math
-from ..glue.jit import Array, Floats, Ints, Record, inner, kernel, lane
+from ..glue.jit import Array, Floats, Ints, Record, inline, inner, kernel
 from ..glue.struct import Struct, record, zeros
 from ..numerics.weighting import dot
 
@@ -31,7 +31,7 @@ def new_outputs(rows: int = 0, count: int = 0, slots: int = 0, dim: int = 0) -> 
     )
 
 
-@lane
+@inline
 def wants_derivative(outputs: Outputs, row: int) -> bool:
     return row < outputs.slots.size and outputs.slots[row] != UNWANTED
 

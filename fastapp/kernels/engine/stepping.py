@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..glue.ieee import math
-from ..glue.jit import Floats, Ints, inner, kernel
+from ..glue.jit import Floats, Ints, inline, kernel
 from ..glue.pointer import call
 from .ledger import NO_JOB, Ledger, affordable, all_known, enter, expand, note_values
 
@@ -40,7 +40,7 @@ def inherit(ledger: Ledger, values: Floats) -> None:
     ledger.tally.rows = 0
 
 
-@inner()
+@inline
 def step(update: Any, work: Any, state: Any, ledger: Ledger) -> None:
     """From a complete batch to the next."""
     job = call(update, (state, ledger))

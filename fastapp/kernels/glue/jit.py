@@ -94,8 +94,8 @@ def by_type(function: Any, allocates: bool) -> Callable[[Function], Function]:
     return overload(function, jit_options=_OPTIONS | options, strict=False)
 
 
-def lane(function: Function) -> Function:
-    """Compile a branch-free scalar function, inlined so that the caller's loop vectorizes."""
+def inline(function: Function) -> Function:
+    """As `inner`, but always inlined: so that a loop can vectorize, or to spare a hot call."""
     return inner(forceinline=True)(function)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..glue.ieee import math
-from ..glue.jit import DISABLED, lane
+from ..glue.jit import DISABLED, inline
 from ..glue.machine import bits, fma, from_bits, horner, muladd, select
 from .coefficients import ATANH, COS, EXPM1, HALF_PI, LN2, SIN, SINPI
 from .placing import clip
@@ -14,19 +14,19 @@ TRIG_RANGE = 1e12  # as far as three doubles of pi/2 keep the reduction exact en
 SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@lane
+@inline
 def sinpi_near_zero(r: float) -> float:
     """sin(pi r) for |r| <= 1/2. The exact term 2 r carries most of the value."""
     return muladd(r, muladd(-r, r, 0.25) * horner(r * r, SINPI), r + r)
 
 
-@lane
+@inline
 def _is_odd(whole: float) -> bool:
     half = 0.5 * whole
     return np.rint(half) != half
 
 
-@lane
+@inline
 def sinpi(x: float) -> float:
     k = np.rint(x)
     r = x - k
@@ -34,20 +34,20 @@ def sinpi(x: float) -> float:
     return select(r == 0.0, 0.0 * x, select(_is_odd(k), -y, y))  # IEEE 754: zero has x's sign
 
 
-@lane
+@inline
 def sinpi_squared(x: float) -> float:
     """sin(pi x)^2, which needs no sign."""
     y = sinpi_near_zero(x - np.rint(x))
     return y * y
 
 
-@lane
+@inline
 def cospi(x: float) -> float:
     distance = abs(x - 2.0 * np.rint(0.5 * x))  # to the nearest even number
     return sinpi_near_zero(0.5 - distance)
 
 
-@lane
+@inline
 def _sin_turned(x: float, quarters: int) -> float:
     """sin(x + quarters pi/2), by Cody and Waite's reduction."""
     rounded = muladd(x, 2.0 / math.pi, ROUND)
@@ -61,17 +61,17 @@ def _sin_turned(x: float, quarters: int) -> float:
     return select(abs(x) <= TRIG_RANGE, y, math.nan)
 
 
-@lane
+@inline
 def sin(x: float) -> float:
     return select(x == 0.0, x, _sin_turned(x, 0))
 
 
-@lane
+@inline
 def cos(x: float) -> float:
     return _sin_turned(x, 1)
 
 
-@lane
+@inline
 def _exp_parts(x: float) -> tuple[int, float, float]:
     """(k, r, tail) with exp(x) = 2^k (1 + r + tail)."""
     rounded = muladd(x, 1.0 / math.log(2.0), ROUND)
@@ -82,12 +82,12 @@ def _exp_parts(x: float) -> tuple[int, float, float]:
     return bits(rounded) - bits(ROUND), r, muladd(whole * whole, horner(whole, EXPM1), lost)
 
 
-@lane
+@inline
 def _power_of_two(k: int) -> float:
     return from_bits((k + 1023) << 52)
 
 
-@lane
+@inline
 def exp(x: float) -> float:
     k, r, tail = _exp_parts(clip(x, -746.0, 710.0))
     half = (k + 2048 >> 1) - 1024
@@ -95,7 +95,7 @@ def exp(x: float) -> float:
     return (1.0 + (r + tail)) * _power_of_two(half) * _power_of_two(k - half)
 
 
-@lane
+@inline
 def _half_expm1(x: float) -> tuple[float, float]:
     """(exp(x) - 1) / 2 as a sum of two doubles. Halved, because 2^1024 is no double."""
     k, r, tail = _exp_parts(x)
@@ -105,13 +105,13 @@ def _half_expm1(x: float) -> tuple[float, float]:
     return head, muladd(power, tail, muladd(power, r, base - head))
 
 
-@lane
+@inline
 def expm1(x: float) -> float:
     head, tail = _half_expm1(clip(x, -40.0, 710.0))
     return select(abs(x) < 1e-17, x, 2.0 * (head + tail))
 
 
-@lane
+@inline
 def tanh(x: float) -> float:
     head, tail = _half_expm1(2.0 * clip(abs(x), 0.0, 20.0))
     e = head + tail
@@ -125,7 +125,7 @@ def tanh(x: float) -> float:
     return select(abs(x) < 1e-9, x, math.copysign(y, x))
 
 
-@lane
+@inline
 def _log_plus(x: float, shift: float, extra: float) -> float:
     """log(x 2^shift) + extra, for an x that is not subnormal and a tiny `extra`."""
     exponent = (bits(x) - SQRT_HALF_BITS) >> 52
@@ -138,13 +138,13 @@ def _log_plus(x: float, shift: float, extra: float) -> float:
     return select(x > 0.0, select(x < math.inf, y, x), select(x == 0.0, -math.inf, math.nan))
 
 
-@lane
+@inline
 def log(x: float) -> float:
     tiny = x < 1e-300
     return _log_plus(select(tiny, x * 2.0**54, x), select(tiny, -54.0, 0.0), 0.0)
 
 
-@lane
+@inline
 def log1p(x: float) -> float:
     whole = 1.0 + x
     return select(abs(x) < 1e-17, x, _log_plus(whole, 0.0, (x - (whole - 1.0)) / whole))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..glue.ieee import math
-from ..glue.jit import Floats, Singles, inner, kernel, lane
+from ..glue.jit import Floats, Singles, inline, inner, kernel
 from ..glue.machine import muladd, select, single_bits, single_from_bits
 from ..glue.struct import Struct
 from .normal import tails_to_normals
@@ -85,7 +85,7 @@ def _seek(sequence: Halton, index: int) -> None:
             level += 1
 
 
-@lane
+@inline
 def _next_digit(digit: np.int32, base: np.int32, top_bit: np.int32) -> np.int32:
     """Add one in bit-reversed order, skipping what is not below the base; 0 after the last."""
     low = i32(digit & i32(top_bit - 1))
@@ -120,7 +120,7 @@ def step(sequence: Halton) -> None:
                 return
 
 
-@lane
+@inline
 def coordinate(sequence: Halton, j: int) -> float:
     """Coordinate j of the current point, in [0, 1)."""
     digit = np.float64(sequence.digits[0, j])

@@ -7,7 +7,7 @@ points are placed and evaluated in double precision.
 import numpy as np
 
 from ..glue.ieee import math
-from ..glue.jit import Array, Singles, inner, lane
+from ..glue.jit import Array, Singles, inline, inner
 from ..glue.machine import horner, muladd, scramble, single_bits, single_from_bits
 from .coefficients import LOG_SINGLE, QUANTILE
 
@@ -18,7 +18,7 @@ ODD, EVEN = QUANTILE[0::2], QUANTILE[1::2]
 SQRT_HALF_BITS = int(f32(math.sqrt(0.5)).view(np.int32))
 
 
-@lane
+@inline
 def quantile(tail: np.float32) -> np.float32:
     """The z >= 0 that a standard normal exceeds with probability `tail` <= 1/2.
 
@@ -35,7 +35,7 @@ def quantile(tail: np.float32) -> np.float32:
     return muladd(tail, f32(-2.0), f32(1.0)) * ratio
 
 
-@lane
+@inline
 def _mix(h: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood)."""
     h = (h ^ (h >> u64(30))) * u64(0xBF58476D1CE4E5B9)
@@ -43,14 +43,14 @@ def _mix(h: np.uint64) -> np.uint64:
     return h ^ (h >> u64(31))
 
 
-@lane
+@inline
 def stream(key: np.uint64, iteration: int, row: int) -> np.uint64:
     """64 random bits that name one row of one iteration."""
     golden = u64(0x9E3779B97F4A7C15)
     return _mix(_mix(key + golden * u64(iteration)) + golden * u64(row))
 
 
-@lane
+@inline
 def uniform(name: np.uint64) -> float:
     """The number in [0, 1) that a stream's name spells."""
     return float(name >> u64(11)) * 2.0**-53

@@ -1,6 +1,6 @@
 """Turning directions into points, inside the bounds."""
 
-from ..glue.jit import Array, Floats, inner, lane
+from ..glue.jit import Array, Floats, inline, inner
 from ..glue.machine import copy, muladd, select, window
 
 CHUNK = 8  # doubles, which a few instructions copy
@@ -12,14 +12,14 @@ def padded(dim: int) -> int:
     return -(-dim // LANES) * LANES
 
 
-@lane
+@inline
 def clip(x: float, low: float, high: float) -> float:
     """The nearest number in [low, high]; NaN passes through."""
     x = select(x < low, low, x)
     return select(x > high, high, x)
 
 
-@lane
+@inline
 def copy_row(out: Floats, source: Floats) -> None:
     """`copy` for each point of a batch: longer code, but quicker than the C library's."""
     last = out.size - CHUNK
@@ -39,7 +39,7 @@ def place(out: Floats, center: Floats, scale: Floats, factor: float, direction: 
         out[i] = muladd(factor * scale[i], direction[i], center[i])
 
 
-@inner(disjoint=True)
+@inner(disjoint=True, forceinline=True)
 def place_pair(
     plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array, signs: Array
 ) -> None:

@@ -8,7 +8,7 @@ from fastapp.kernels.engine.constraints import grade
 from fastapp.kernels.engine.grid import Grid
 from fastapp.kernels.engine.ledger import NO_JOB, Ledger
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import copy, window
 from fastapp.kernels.numerics.normal import stream
 from fastapp.kernels.numerics.weighting import add_scaled
@@ -64,7 +64,7 @@ def wanted(state: State) -> int:
     return rows
 
 
-@inner()
+@inline
 def fill(state: State, ledger: Ledger) -> int:
     """Share out the next batch, and return its size."""
     batch, room, queue = state.batch, state.batch.run.room, state.queue[: state.run.queued]
@@ -141,7 +141,7 @@ def name_parts(state: State, ledger: Ledger) -> None:
     ledger.tally.parts = count
 
 
-@inner()
+@inline
 def _segment_at(batch: Batch, row: int) -> int:
     low, high = 0, batch.run.segments
     while low + 1 < high:
@@ -159,7 +159,7 @@ def _step_aside(state: State, ledger: Ledger, point: Floats) -> None:
         shift(state.problem, point, 1)
 
 
-@inner()
+@inline
 def write(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> None:
     batch, k, row = state.batch, _segment_at(state.batch, first), first
     while row < min(last, batch.run.used):
@@ -175,7 +175,7 @@ def write(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> N
         _step_aside(state, ledger, out[j])
 
 
-@inner()
+@inline
 def _store(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
     search, outputs = state.searches[slot], ledger.outputs
     copy(search.task.values[first : first + count], ledger.values[row:])
@@ -193,7 +193,7 @@ def _store(state: State, ledger: Ledger, slot: int, row: int, first: int, count:
             search.task.values[first + j] = grade(ledger.constraints.ranges, reading)
 
 
-@inner()
+@inline
 def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
     """Give a search the values of so many rows of the batch."""
     search = state.searches[slot]
@@ -203,7 +203,7 @@ def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count
     search.run.missing -= count
 
 
-@inner()
+@inline
 def hand_out(state: State, ledger: Ledger) -> None:
     """Deliver what has not been yet, and charge all rows to their searches' sponsors."""
     batch = state.batch

@@ -4,7 +4,7 @@ from fastapp.kernels.engine.constraints import compress
 from fastapp.kernels.engine.ledger import Ledger, open_batch
 from fastapp.kernels.engine.limits import has_reached_target
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.jit import inline, inner
 from fastapp.kernels.glue.machine import copy
 
 from ..table import CHAIN
@@ -20,7 +20,7 @@ def brief_planner(state: State, ledger: Ledger) -> None:
         copy(state.reading, ledger.constraints.best)
 
 
-@inner()
+@inline
 def brief_searches(state: State, ledger: Ledger) -> None:
     """Tell the searches how things stand, for when they next advance."""
     limits, leader = state.problem.limits, outcomes.lowest_running(state)
@@ -37,7 +37,7 @@ def brief_searches(state: State, ledger: Ledger) -> None:
             plan.rival = min(state.evidence.record, leader if is_overtaken else math.inf)
 
 
-@inner()
+@inline
 def open_next(state: State, ledger: Ledger) -> None:
     """The next batch; an empty one if some search can go on without, or all is over."""
     state.batch.run.number += 1

@@ -6,7 +6,7 @@ from fastapp.kernels.engine import archive
 from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, Record, inner
+from fastapp.kernels.glue.jit import Floats, Record, inline, inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.status import UNBOUNDED
@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
     conclusive: bool  # whether the search found out where it was going
 
 
-@inner()
+@inline
 def lowest_running(state: State) -> float:
     lowest = math.inf
     for slot in state.queue[: state.run.queued]:

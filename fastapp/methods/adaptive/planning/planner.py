@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapp.kernels.engine.ledger import NO_JOB
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner, kernel
+from fastapp.kernels.glue.jit import inline, inner, kernel
 from fastapp.kernels.status import RUNNING
 
 from ..searches.state import ENDED, STARTING
@@ -13,7 +13,7 @@ from . import batches, derivatives, exact, noisy, prelude, scales, starts
 from .state import PREPARE, RESCALE, State
 
 
-@inner()
+@inline
 def _file_outcomes(state: State, ledger: Any) -> None:
     place = 0
     while place < state.run.queued:

@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 from fastapp.kernels.glue.building import Unit
-from fastapp.kernels.glue.jit import Floats, kernel, kind_of, lane
+from fastapp.kernels.glue.jit import Floats, inline, kernel, kind_of
 from fastapp.kernels.glue.switch import call_at, state_at
 
 from ..stages.endings import GOING
@@ -47,7 +47,7 @@ def units(search: LocalSearch) -> dict[int, Unit]:
     }
 
 
-@lane
+@inline
 def call_stage(search: LocalSearch, stage: int, verb: int, rows: Rows, out: Floats) -> int:
     state = state_at(search.stages, stage)
     return call_at(search.code[stage], (state, search.task, verb, rows[0], rows[1], out))

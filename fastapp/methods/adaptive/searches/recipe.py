@@ -8,7 +8,7 @@ derivative may be checked, and the first finish takes over.
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.numerics.weighting import argmin
 
 from ..stages.endings import (
@@ -110,7 +110,7 @@ def _prepare(search: LocalSearch) -> None:
     task.run.rival = math.inf if search.run.unrivalled else search.run.rival
 
 
-@inner()
+@inline
 def advance(search: LocalSearch) -> None:
     """Start, or take the values of the rows asked for; go on until it needs more, or ends."""
     run, task = search.run, search.task
@@ -139,7 +139,7 @@ def advance(search: LocalSearch) -> None:
     run.rows = run.missing = task.run.rows
 
 
-@inner()
+@inline
 def write(search: LocalSearch, first: int, last: int, out: Floats) -> None:
     problem, stage, attempt = search.task.problem, search.run.stage, search.run.attempt
     for j in range(last - first if attempt else 0):

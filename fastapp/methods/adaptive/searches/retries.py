@@ -5,7 +5,7 @@ those rows before its stage sees any, for as long as a fair share of the repeats
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inner, lane
+from fastapp.kernels.glue.jit import Floats, inline, inner
 
 from ..stages.task import Problem
 from .state import LocalSearch
@@ -27,7 +27,7 @@ def shift(problem: Problem, point: Floats, roundings: int) -> None:
                 break
 
 
-@lane
+@inline
 def stage_row(search: LocalSearch, row: int) -> int:
     """Which of its stage's rows this row of the search's request is."""
     return search.repeated[row] if search.run.attempt else row

@@ -6,7 +6,7 @@ and kinks do not bring that about.
 
 from fastapp.kernels.engine.constraints import is_refused
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, Record, inner, lane
+from fastapp.kernels.glue.jit import Floats, Record, inline, inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record, zeros
 
@@ -35,7 +35,7 @@ def new(shape: Shape) -> DerivativeCheck:
     return DerivativeCheck(run, zeros(width), zeros(shape.dim, width), zeros(shape.dim))
 
 
-@lane
+@inline
 def _output(task: Task, row: int, k: int) -> float:
     if task.reading.size and is_refused(task.readings[row]):
         return math.nan

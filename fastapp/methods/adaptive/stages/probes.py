@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastapp.kernels.glue.jit import Floats, inner, lane
+from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import muladd
 from fastapp.kernels.numerics.placing import clip, copy_row
 from fastapp.kernels.numerics.weighting import dot
@@ -21,12 +21,12 @@ def ask(task: Task, step: float, variable: int, at: float) -> None:
     task.run.rows += 1
 
 
-@lane
+@inline
 def ask_axis(task: Task, variable: int, at: float) -> None:
     ask(task, 0.0, variable, at)
 
 
-@lane
+@inline
 def ask_line(task: Task, step: float) -> None:
     ask(task, step, -1, 0.0)
 
@@ -61,7 +61,7 @@ def given_slope(task: Task, i: int) -> float:
     )
 
 
-@lane
+@inline
 def gradient_rows(task: Task) -> int:
     """How many probes along the axes to ask for at once."""
     usual = max(2 * task.problem.design.pairs, WHOLE_GRADIENT)
@@ -103,7 +103,7 @@ def write_probes(task: Task, first: int, last: int, out: Floats) -> None:
             out[j - first, probes.variable[j]] = probes.at[j]
 
 
-@lane
+@inline
 def write(state: Any, task: Task, first: int, last: int, out: Floats) -> None:
     """The `write` of every stage that asks only for probes."""
     write_probes(task, first, last, out)

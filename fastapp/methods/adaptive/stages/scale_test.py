@@ -5,7 +5,7 @@ if it was far out.
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Record, inner, lane
+from fastapp.kernels.glue.jit import Record, inline, inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import record
 from fastapp.kernels.numerics.placing import clip
@@ -69,7 +69,7 @@ def begin(state: Record, task: Task) -> int:
     return _next_variable(state, task)
 
 
-@lane
+@inline
 def _clear(task: Task, value: float) -> float:
     return CLEAR * abs(value) + NOISE * task.run.accuracy
 

@@ -4,7 +4,7 @@ Now and then it pauses, so that a finish can try to end it sooner.
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inner, lane
+from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.switch import call_at
 
@@ -31,7 +31,7 @@ GREED, SLOWNESS = 2.0, 0.3  # on a polish's beta and drift: it must follow a val
 FINISH_RADIUS = 2.0  # in radii: how far out a finish must find f smooth
 
 
-@lane
+@inline
 def _call_floor(state: Descent, task: Task, verb: int, given: int) -> int:
     """`noise_floor.entry` by address, so that descents with and without noise share their code."""
     return call_at(task.problem.code[0], (state, task, verb, given))

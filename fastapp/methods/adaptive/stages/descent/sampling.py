@@ -7,7 +7,7 @@ ranks stay informative when the radius is far wider than the distance to the min
 import numpy as np
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, Singles, inner
+from fastapp.kernels.glue.jit import Floats, Singles, inline, inner
 from fastapp.kernels.glue.machine import copy, window
 from fastapp.kernels.numerics.normal import fill_normal, fill_uniform, uniform
 from fastapp.kernels.numerics.placing import clip, place_pair
@@ -129,7 +129,7 @@ def _confine_pair(task: Task, plus: Floats, minus: Floats) -> None:
         plus[i], minus[i] = clip(plus[i], low, high), clip(minus[i], low, high)
 
 
-@inner()
+@inline
 def write(state: Descent, task: Task, first: int, last: int, out: Floats) -> None:
     run, x, radius = state.run, task.x, task.radius
     for j in range(first // 2, min((last + 1) // 2, run.pairs)):

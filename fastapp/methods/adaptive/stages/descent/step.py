@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Singles, inner, lane
+from fastapp.kernels.glue.jit import Singles, inline, inner
 from fastapp.kernels.glue.machine import bits, from_bits, horner, muladd, select, window
 from fastapp.kernels.numerics.normal import quantile
 from fastapp.kernels.numerics.placing import clip
@@ -77,7 +77,7 @@ def weigh(state: Descent, task: Task) -> float:
     return median
 
 
-@lane
+@inline
 def _term(state: Descent, j: int) -> Term:
     """Beyond the last pair, one without weight."""
     k, weight = min(j, state.run.pairs - 1), np.float32(j < state.run.pairs)
@@ -85,7 +85,7 @@ def _term(state: Descent, j: int) -> Term:
     return z, weight * state.work.odd[k], weight * state.work.even[k]
 
 
-@lane
+@inline
 def _add(term: Term, i: int, sums: tuple[float, float]) -> tuple[float, float]:
     z, odd, even = term
     return muladd(odd, z[i], sums[0]), muladd(even * z[i], z[i], sums[1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastapp.kernels.engine.constraints import excess
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, Record, inner, lane
+from fastapp.kernels.glue.jit import Floats, Record, inline, inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Struct, record, zeros
 
@@ -92,7 +92,7 @@ def read(model: Model, task: Task, rows: int) -> None:
         _complete(model, task)
 
 
-@lane
+@inline
 def scaled_violation(model: Model, task: Task, k: int, level: float) -> float:
     """How far column k is out of range at this level, in steps."""
     beyond = abs(excess(task.problem.ranges, k, level))
