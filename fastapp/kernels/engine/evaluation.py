@@ -131,10 +131,12 @@ def evaluate(
     first, last = rows[0], min(rows[1], affordable(ledger))
     while first + 2 < last and not (math.isnan(values[first]) or math.isnan(values[first + 1])):
         first += 2
-    for start in range(first, last, len(strip)):
+    j = first
+    while j < last:
         if is_kept(lent) or load(board, PAUSE):
             return
-        j, end = start, min(start + len(strip), last)
+        # Strips end on even rows, so that a mirrored pair is written at one go.
+        start, end = j, min(j - j % 2 + len(strip), last)
         _fill(propose, state, ledger, start, end, strip)
         while j < end:
             row, j = j, j + 1

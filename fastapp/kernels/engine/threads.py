@@ -38,13 +38,9 @@ IDLE_SPINS = 1_000_000  # a few tenths of a millisecond
 
 @inner()
 def _rows(size: int, share: int, board: Ints) -> tuple[int, int]:
-    """The rows of one share. Cuts are even, which keeps a mirrored pair on one thread."""
     shares, extra = board[THREADS], min(board[HEAD_START], size // 4)
-    first, last = (
-        extra + (size - extra) * share // shares,
-        extra + (size - extra) * (share + 1) // shares,
-    )
-    return min(first + first % 2, size) * (share > 0), min(last + last % 2, size)
+    first = extra + (size - extra) * share // shares
+    return first * (share > 0), extra + (size - extra) * (share + 1) // shares
 
 
 @inner()
