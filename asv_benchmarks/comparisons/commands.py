@@ -206,11 +206,10 @@ def cec2006(options):
 
 def tilted(options):
     """The funnels on an equality and an active inequality."""
+    source = problem_source(options, problems)
     for dim in options.dims or (10, 50):
         for name, solver in chosen(constrained.SOLVERS, options):
-            table = constrained.tilted_funnels(
-                solver, dim, options.seeds, problem_source(options, problems)
-            )
+            table = constrained.tilted_funnels(solver, dim, options.seeds, source)
             row(name, dim, f"{suites.score(table):,.0f}", *costs(table, options.seeds))
 
 

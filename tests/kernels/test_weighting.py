@@ -68,10 +68,8 @@ def test_copy_row_writes_just_its_row():
 
 
 def test_ranks_by_singles_match_scipy_where_rounding_makes_ties():
-    rank, rng = (
-        njit(lambda *args: weighting.double_ranks_by_singles(*args)),
-        np.random.default_rng(0),
-    )
+    rank = njit(lambda *args: weighting.double_ranks_by_singles(*args))
+    rng = np.random.default_rng(0)
     for size in (1, 5, 48, 131):
         plain = rng.normal(size=size)
         close = np.append(1e3, 1 + 1e-12 * plain[1:])

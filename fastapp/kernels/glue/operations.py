@@ -56,24 +56,24 @@ class LeanOperations(LeanIndexing):
         result = self._call_kernel(function.dispatcher.overloads[signature.args], call.args)
         return self.context.cast(self.builder, result, signature.return_type, kind)
 
-    def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
-        """For a square, or for `in`, Numba would compile a function."""
-        signature, left, right = self.fndesc.calltypes[expression], expression.lhs, expression.rhs
+    def _lower_directly(self, expression: Any, operation: Any, operands: Any) -> Any:
+        """The result, or None to leave it to Numba. For a square, or `in`, it would compile."""
+        left, right = expression.lhs, expression.rhs
         kinds = self.typeof(left.name), self.typeof(right.name)
-        if operation is operator.pow and kinds == (types.float64, types.literal(2)):
-            result = self.builder.fmul(*[self.loadvar(left.name)] * 2)
-        elif (
-            operation is operator.contains
-            and are_integers(kinds[0])
-            and isinstance(kinds[1], types.Integer)
-        ):
-            result = self._is_among(right, left)
-        elif operation in (operator.pow, operator.ipow) or not all(
-            isinstance(operand, _SCALAR) for operand in signature.args
-        ):
+        if operation in (operator.pow, operator.ipow):
+            is_square = kinds == (types.float64, types.literal(2))
+            return self.builder.fmul(*[self.loadvar(left.name)] * 2) if is_square else None
+        if operation is operator.contains:
+            is_whole = are_integers(kinds[0]) and isinstance(kinds[1], types.Integer)
+            return self._is_among(right, left) if is_whole else None
+        if not all(isinstance(operand, _SCALAR) for operand in operands):
+            return None
+        values = tuple(map(self._read, (left, right), operands))
+        typed = _operation(self.context.typing_context, operation, operands)
+        return self.context.get_function(*typed)(self.builder, values)
+
+    def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
+        signature = self.fndesc.calltypes[expression]
+        if (result := self._lower_directly(expression, operation, signature.args)) is None:
             return super().lower_binop(kind, expression, operation)
-        else:
-            operands = tuple(map(self._read, (left, right), signature.args))
-            typed = _operation(self.context.typing_context, operation, signature.args)
-            result = self.context.get_function(*typed)(self.builder, operands)
         return self.context.cast(self.builder, result, signature.return_type, kind)
