@@ -6,7 +6,6 @@ its kernel missing, and compile it themselves.
 """
 
 import contextlib
-import gc
 import os
 import pickle
 import pkgutil
@@ -21,6 +20,7 @@ from typing import Any
 import numba
 
 from ..._host.cores import cores
+from ..._host.garbage import uncollected
 from ..._host.locks import try_lock
 from .jit import needs_compiling
 
@@ -29,7 +29,8 @@ Unit = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 NOTICE = "fastapp: compiling for this kind of search, for some seconds; it is then cached."
 UNITS_A_HELPER, MOST_HELPERS = 3, 3  # one takes half a second to start, and some 300 MB
 LONGEST_WAIT, POLL = 120.0, 0.02  # seconds; the other process may have been suspended
-HELPER = f"""import sys
+HELPER = f"""import gc, sys
+gc.disable()  # it ends before its garbage matters
 sys.path[:] = sys.argv[1:]
 sys.modules["scipy"] = None  # or Numba would import it, which doubles the time to start
 import {__name__} as ours
@@ -83,7 +84,6 @@ def _start_helper(stack: contextlib.ExitStack, units: Sequence[Unit]) -> None:
 
 def serve() -> None:
     """A helper's side."""
-    gc.disable()  # it ends before its garbage matters
     named = pickle.load(sys.stdin.buffer)
     _compile_unclaimed([(pkgutil.resolve_name(name), kinds) for name, kinds in named])
 
@@ -98,7 +98,7 @@ def build(units: Sequence[Unit], meanwhile: Callable[[], Any] = lambda: None) ->
     _announce()
     if not (first := units[0][0]).stats.cache_path:
         return
-    with contextlib.ExitStack() as stack:
+    with uncollected(), contextlib.ExitStack() as stack:
         if _can_start_python() and stack.enter_context(_claim(first, "helpers")):
             for _ in range(min(cores() - 1, len(units) // UNITS_A_HELPER, MOST_HELPERS)):
                 _start_helper(stack, units)

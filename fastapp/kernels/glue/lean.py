@@ -1,9 +1,7 @@
 """A shorter way through Numba's compiler: its own passes, less those that kernels never need."""
 
 import contextlib
-import functools
-import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from types import BuiltinFunctionType
 from typing import Any
 
@@ -16,6 +14,7 @@ from numba.core.rewrites.static_getitem import RewriteConstGetitems
 from numba.core.rewrites.static_raise import RewriteConstRaises
 from numba.core.types import Type
 
+from ..._host.garbage import uncollected
 from .absent import DecideAbsence
 from .builtins import ReplaceBuiltins
 from .inference import InferTypes
@@ -70,44 +69,42 @@ _LEAN = (
 )
 
 
-def _remembering(method: Any, *kinds: Any) -> Any:
-    """The method, with a memory for the calls whose arguments are of just these kinds."""
-    known = functools.cache(method)
+def _remembering(method: Any, key: Callable[..., Hashable | None]) -> Any:
+    """The method, with a memory for the calls that have a key."""
+    known: dict[Hashable, Any] = {}
 
     def remembering(*args: Any, **named: Any) -> Any:
-        is_plain = not named and len(args) == len(kinds) and all(map(isinstance, args, kinds))
-        return known(*args) if is_plain else method(*args, **named)
+        if named or (call := key(*args)) is None:
+            return method(*args, **named)
+        if call not in known:
+            known[call] = method(*args)
+        return known[call]
 
     return remembering
 
 
-def _remembering_calls(resolve: Any) -> Any:
-    known = functools.cache(lambda function, *args: resolve(function, args, {}))
+def _call_key(function: Any, args: Any, named: Any) -> Hashable | None:
+    return (function, *args) if not named and all(isinstance(a, Type) for a in args) else None
 
-    def remembering(function: Any, args: Any, named: Any) -> Any:
-        is_plain = not named and all(isinstance(arg, Type) for arg in args)
-        return known(function, *args) if is_plain else resolve(function, args, named)
 
-    return remembering
+_KEYS: dict[str, Callable[..., Hashable | None]] = {
+    "resolve_function_type": _call_key,
+    "resolve_getattr": lambda kind, name: (kind, name) if isinstance(kind, Type) else None,
+    "resolve_value_type": lambda value: value if isinstance(value, BuiltinFunctionType) else None,
+}
 
 
 @contextlib.contextmanager
-def _hurrying(typing: Any) -> Iterator[None]:
-    """Remember how each call, attribute and operator was typed, and collect no garbage."""
-    if "resolve_function_type" in vars(typing):  # this function is a callee of another
-        yield
-        return
-    collecting = gc.isenabled()
-    typing.resolve_function_type = _remembering_calls(typing.resolve_function_type)
-    typing.resolve_getattr = _remembering(typing.resolve_getattr, Type, str)
-    typing.resolve_value_type = _remembering(typing.resolve_value_type, BuiltinFunctionType)
-    gc.disable()
+def _memoized(typing: Any) -> Iterator[None]:
+    """Remember how each call, attribute and operator was typed."""
+    names = _KEYS.keys() - vars(typing).keys()  # none, if this function is a callee of another
+    for name in names:
+        setattr(typing, name, _remembering(getattr(typing, name), _KEYS[name]))
     try:
         yield
     finally:
-        del typing.resolve_function_type, typing.resolve_getattr, typing.resolve_value_type
-        if collecting:
-            gc.enable()
+        for name in names:
+            delattr(typing, name)
 
 
 class LeanPasses(Compiler):
@@ -121,5 +118,5 @@ class LeanPasses(Compiler):
         return [passes]
 
     def compile_extra(self, function: Any) -> Any:
-        with _hurrying(self.state.typingctx):
+        with uncollected(), _memoized(self.state.typingctx):
             return super().compile_extra(function)
