@@ -13,7 +13,7 @@ import fastapp
 from fastapp import Optimizer
 from fastapp._input import known
 
-from .helpers import assert_same_run, bowl, drive, rugged, start_python
+from .helpers import assert_same_run, bowl, drive, rugged, run_python, start_python
 
 posix = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="sends POSIX signals")
 OPTIONS = {"x0": [1, 2, 3], "bounds": [(-4, 4), (2, 2), (None, 9)], "seed": 5, "history": True}
@@ -164,7 +164,7 @@ def test_an_unwritable_path_fails_before_any_evaluation(tmp_path):
 @posix
 def test_twenty_kills_change_nothing(tmp_path):
     code = """
-        import sys, time, fastapp
+        import os, signal, sys, time, fastapp, numpy as np
         from fastapp._checkpoint import autosave
         autosave.INTERVAL = autosave.PATIENCE = 0  # so that many kills fall inside a save
 
@@ -172,17 +172,22 @@ def test_twenty_kills_change_nothing(tmp_path):
             time.sleep(0.0005)
             return fastapp.functions.rastrigin(x)
 
-        fastapp.solve(fun, [3] * 6, seed=1, max_evals=20_000, checkpoint=sys.argv[1],
-                      history=True, callback=lambda x: print(flush=True))
-    """
-    path, counts = tmp_path / "run.ckpt", []
-    for delay in np.random.default_rng(0).uniform(0, 0.2, 20):
-        with start_python(code, path) as process:
-            process.stdout.readline()
+        fastapp.solve(fun, [3] * 6, max_evals=9, history=True)  # forks need not load the kernels
+        for delay in np.random.default_rng(0).uniform(0, 0.2, 20):
+            heard, told = os.pipe()
+            if not (job := os.fork()):
+                fastapp.solve(fun, [3] * 6, seed=1, max_evals=20_000, checkpoint=sys.argv[1],
+                              history=True, callback=lambda x: os.write(told, b".") and None)
+                os._exit(0)
+            os.close(told)
+            os.read(heard, 1)
             time.sleep(delay)
-            process.kill()
-        assert process.returncode == -signal.SIGKILL
-        counts.append(Optimizer.load(path).result().nfev)
+            os.kill(job, signal.SIGKILL)
+            assert os.waitstatus_to_exitcode(os.wait()[1]) == -signal.SIGKILL
+            print(fastapp.Optimizer.load(sys.argv[1]).result().nfev, flush=True)
+    """
+    counts = list(map(int, run_python(code, path := tmp_path / "run.ckpt").split()))
+    assert len(counts) == 20
     assert (np.diff(counts) > 0).all()
     options = {"x0": [3] * 6, "seed": 1, "max_evals": 20_000, "history": True}
     resumed = fastapp.solve(fastapp.functions.rastrigin, checkpoint=path, **options)

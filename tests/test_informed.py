@@ -129,13 +129,8 @@ def test_compiled_functions_of_whole_batches():
         return residuals, slopes
 
     options = {"x0": X0, "residuals": True, "seed": 0, "max_evals": 300}
-    expected, first, second = (
-        fastapp.solve(r, jac=jacobian, **options),
-        *(
-            njit(lambda points: pair(points)[0]),
-            njit(lambda points: pair(points)[1]),
-        ),
-    )
+    expected = fastapp.solve(r, jac=jacobian, **options)
+    first, second = njit(lambda points: pair(points)[0]), njit(lambda points: pair(points)[1])
     for fun, jac in ((pair, True), (first, second)):
         assert link(read_objective(fun, (), True, True, jac))
         assert_same(fastapp.solve(fun, jac=jac, vectorized=True, **options), expected)

@@ -76,7 +76,7 @@ class Stepper:
 
     def place(self, first: int = 0, last: int | None = None) -> None:
         """Write the open batch's points in the ledger: the compiled loop may not have."""
-        ledger, first = self.ledger, first - first % 2
+        ledger = self.ledger
         if not ledger.tally["placed"]:
             last = int(ledger.tally["rows"]) if last is None else last
             self.plan.method._propose(self.state, ledger, first, last, ledger.points[first:])

@@ -26,8 +26,8 @@ class Method(Protocol):
     """Frozen settings that can build a state, and the kernels that work on it.
 
     `_propose(state, ledger, first, last, out)` writes those rows of the batch at the top of `out`.
-    `first` is even, unless there are parts. It may run on several threads at once, and again for
-    the same rows, so it changes nothing that belongs to other rows.
+    It may run on several threads at once, and again for the same rows, so it neither reads nor
+    changes anything that it makes for other rows.
 
     `_update(state, ledger)` takes a complete batch's values, from `close_batch` to `open_batch`,
     and returns NO_JOB. If `_work` is not None, it may instead return a job: `_work(state, ledger,

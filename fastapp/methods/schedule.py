@@ -46,8 +46,11 @@ def propose(state: State, ledger: Ledger, first: int, last: int, out: Floats) ->
         if j == run.n or run.sampler == HALTON:
             pass  # already drawn
         elif run.sampler == MIRRORED and j % 2:
+            if j == first:  # the other half may be another thread's
+                fill_normal(z, stream(tally.key, tally.nit, j - 1))
+            other = z if j == first else state.z[j - 1]
             for i in range(z.size):
-                z[i] = -state.z[j - 1, i]
+                z[i] = -other[i]
         else:
             fill_normal(z, stream(tally.key, tally.nit, j))
         place(point, ledger.center, ledger.radius, 1.0, z)

@@ -63,10 +63,9 @@ def recover(propose: Any, state: Any, ledger: Ledger) -> None:
     """Put in the ledger the few points that `close_batch` will read."""
     if not _is_stored(ledger):
         rows, row = ledger.tally.rows, record_row(ledger)
-        improved, row = row >= 0, row - row % 2
-        if improved:
-            call(propose, (state, ledger, row, min(row + 2, rows), ledger.points[row:]))
-        if wants_witness(ledger, improved):
+        if row >= 0:
+            call(propose, (state, ledger, row, row + 1, ledger.points[row:]))
+        if wants_witness(ledger, row >= 0):
             call(propose, (state, ledger, 0, min(WITNESSES, rows), ledger.points))
 
 
@@ -128,10 +127,9 @@ def evaluate(
     separate jac's pointer and args.
     """
     (fun, args, checks, jac, jac_args), values, strip = calls, ledger.values, lent[0]
-    first, last = rows[0], min(rows[1], affordable(ledger))
-    while first + 2 < last and not (math.isnan(values[first]) or math.isnan(values[first + 1])):
-        first += 2
-    j = first
+    j, last = rows[0], min(rows[1], affordable(ledger))
+    while j + 1 < last and not math.isnan(values[j]):
+        j += 1
     while j < last:
         if is_kept(lent) or load(board, PAUSE):
             return

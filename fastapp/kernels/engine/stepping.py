@@ -15,8 +15,8 @@ def ask(propose: Any, state: Any, ledger: Ledger, rows: Ints, out: Floats) -> in
     for j in range(paid):
         if count < len(out) and math.isnan(ledger.values[j]):
             if j >= proposed and not ledger.tally.placed:
-                first, proposed = j - j % 2, min(j + len(out) - count, paid)
-                call(propose, (state, ledger, first, proposed, ledger.points[first:]))
+                proposed = min(j + len(out) - count, paid)
+                call(propose, (state, ledger, j, proposed, ledger.points[j:]))
             expand(out[count], ledger.points[j], ledger)
             rows[count] = j
             count += 1
