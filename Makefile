@@ -8,8 +8,9 @@ NEW ?= HEAD
 demo: .venv/has-plot
 	$(BIN)/python -m fastapp
 
+# In the order of the files, or the few long tests of the kernels would come last, on one core.
 test: .venv/has-test
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -3,7 +3,6 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 
 import pytest
-from distributed import Client, LocalCluster
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -20,6 +19,8 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="module")
 def client():
+    from distributed import Client, LocalCluster  # slow to import, and seldom needed
+
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         LocalCluster(n_workers=2, processes=True, **settings) as cluster,

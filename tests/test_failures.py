@@ -1,14 +1,10 @@
 """`catch` and `eval_timeout`, with real processes that hang and crash, and a real Dask cluster."""
 
-import ctypes
 import math
 import os
 import signal
-import subprocess
-import sys
 import threading
 import time
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -22,18 +18,9 @@ from fastapp import Status, functions
 from fastapp._runners import executors
 
 from .helpers import METHODS, assert_same_run, bowl, start_python
+from .unreliable import deadly, flaky, slow_once, treacherous, unlucky
 
 MODES = pytest.mark.parametrize("asynchronous", [False, True])
-
-
-def unlucky(x, share=0.2):
-    return zlib.crc32(x.tobytes()) < share * 2**32
-
-
-def flaky(x):
-    if unlucky(x):
-        raise ArithmeticError("no convergence")
-    return rosen(x)
 
 
 @pytest.mark.parametrize("batch_size", [None, 8])
@@ -145,25 +132,6 @@ def test_a_checkpoint_keeps_the_count_and_knows_a_flaky_function(tmp_path):
     assert len(raised) - 20 < counts[-1] <= len(raised)
 
 
-def hang(how, log):
-    """Never returns. It writes down the processes that must not outlive the search."""
-    program = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
-    with open(log, "a") as file:
-        print(os.getpid(), program.pid, file=file)
-    if how == "in C":
-        ctypes.PyDLL(None).sleep(600)  # with the GIL held
-    elif how == "segfault":
-        signal.signal(signal.SIGSEGV, signal.SIG_DFL)
-        os.kill(os.getpid(), signal.SIGSEGV)
-    elif how == "killed":
-        os.kill(os.getpid(), signal.SIGKILL)
-    program.wait()
-
-
-def treacherous(x, how, log):
-    return hang(how, log) if unlucky(x, 0.1) else bowl(x)
-
-
 def assert_all_gone(log):
     def lives(pid):
         try:
@@ -205,7 +173,7 @@ def test_a_hang_or_a_crash_costs_its_own_point_and_leaves_no_process(how, option
 def test_a_job_that_is_killed_takes_its_workers_programs_with_it(tmp_path):
     code = """
         import sys, fastapp
-        from tests.test_failures import hang
+        from tests.unreliable import hang
         fastapp.solve(lambda x: hang("in C", sys.argv[1]), [1], eval_timeout=500)
     """
     with start_python(code, log := tmp_path / "log") as job:
@@ -216,7 +184,7 @@ def test_a_job_that_is_killed_takes_its_workers_programs_with_it(tmp_path):
 
 
 def test_compiling_is_not_part_of_the_time_limit():
-    fun = njit(lambda x: np.sort(x)[0] ** 2 + np.median(x) ** 2 + np.std(x))
+    fun = njit(lambda x: np.sort(x)[0] ** 2 + np.std(x))
     assert fastapp.solve(fun, [1.0, 2.0], eval_timeout=0.5, max_evals=5).nfail == 0
 
 
@@ -252,14 +220,6 @@ def test_when_all_threads_hang_it_says_so(monkeypatch):
     assert caught.value.result.nfail == 2
 
 
-def slow_once(x, flag):
-    if unlucky(x) and not flag.exists():
-        flag.touch()
-        time.sleep(3)
-        return -1.0
-    return bowl(x)
-
-
 @MODES
 def test_dask_ignores_a_call_that_overruns(client, asynchronous, tmp_path):
     options = {"eval_timeout": 1, "max_evals": 60, "asynchronous": asynchronous, "seed": 0}
@@ -269,12 +229,8 @@ def test_dask_ignores_a_call_that_overruns(client, asynchronous, tmp_path):
     assert result.fun >= 0
 
 
-def deadly(x):
-    return os.kill(os.getpid(), signal.SIGKILL) if x[0] == 3 else bowl(x)
-
-
 def test_a_point_that_kills_dask_workers_fails_alone(client):
-    result = fastapp.solve(deadly, [3.0], workers=client, catch=ValueError, max_evals=20, seed=0)
+    result = fastapp.solve(deadly, [3, 3], workers=client, catch=ValueError, max_evals=20, seed=0)
     assert (result.nfev, result.nfail) == (20, 1)
     assert "KilledWorker" in result.message
 

@@ -148,7 +148,8 @@ def test_pairs_are_told_point_by_point_or_as_two_arrays():
 
 
 def test_on_other_processes(workers):
-    options = {"x0": X0, "seed": 0, "max_evals": 60, **in_python(KINDS["both"])}
+    functions = {"fun": lambda x: np.sin(x) - x[0], "jac": lambda x: np.diag(np.cos(x)) - [1, 0, 0]}
+    options = {"x0": X0, "seed": 0, "max_evals": 60, "residuals": True, **functions}
     assert_same(fastapp.solve(workers=workers, **options), fastapp.solve(**options))
 
 

@@ -49,6 +49,8 @@ def describe(value: Any) -> str:
 
 
 def one_value(value: Any) -> float:
+    if isinstance(value, float):  # a NaN, which may be common, and is not worth an array
+        return float(value)
     array = as_reals(value)
     if array is None or array.size != 1:
         error = TypeError if array is None else ValueError

@@ -61,8 +61,9 @@ def test_a_target_is_reached_where_differences_lose_the_last_digits(seed):
 TIMES = np.linspace(0, 5e4, 30)
 
 
-def residuals(p):
-    return p[0] * np.exp(-p[1] * TIMES) - 2 * np.exp(-1e-4 * TIMES)
+@njit
+def misfit(p):
+    return sum([(p[0] * np.exp(-p[1] * t) - 2 * np.exp(-1e-4 * t)) ** 2 for t in TIMES])
 
 
 SHAPES = {
@@ -94,7 +95,7 @@ def test_a_default_scale_is_only_a_guess(shape, guess):
 @pytest.mark.parametrize("x0", [None, [1, 2e-4]])
 def test_bounds_that_span_decades(x0):
     options = {"x0": x0, "bounds": [(1e-9, 1e3)] * 2}
-    assert right(lambda p: residuals(p) @ residuals(p), 0, 20, **options) >= 19
+    assert right(misfit, 0, 20, **options) >= 19
 
 
 @pytest.mark.parametrize(
@@ -103,6 +104,7 @@ def test_bounds_that_span_decades(x0):
 )
 def test_a_minimum_at_a_wall(fun, lowest):
     """One run in twenty stalls along the wall, a digit short."""
+    fun = njit(fun)
     runs = [fastapp.solve(fun, [0, 0], seed=seed) for seed in range(40)]
     assert all(run.success and run.fun < lowest + 1e-4 for run in runs)
     assert sum(run.fun < lowest + 1e-6 for run in runs) >= 34
