@@ -66,3 +66,14 @@ assert fastapp.solve(numba.njit(lambda x: abs(x[0] - 1)), [3], seed=0).fun < 1e-
     assert not [
         line for line in compiled if "sqp" in line or "noise" in line or "grid._slot" in line
     ]
+
+
+def test_constraints_and_integers_share_the_plain_searchs_proposals():
+    code = """
+        import fastapp
+        rule = {"type": "ineq", "fun": sum}
+        for options in ({}, {"constraints": rule}, {"integrality": True}):
+            fastapp.solve(lambda x: x @ x, [3, 2], max_evals=30, **options)
+        print(len(fastapp.Adaptive._propose.signatures))
+    """
+    assert run_python(code) == "1\n"

@@ -236,6 +236,19 @@ def test_threads_change_nothing(method, dim):
     assert_same_run(expected, fastapp.solve(rugged_rows, vectorized=True, workers=-1, **options))
 
 
+@pytest.mark.parametrize("method", [*METHODS, fastapp.Stable(1, 0.99, 9, sampler="mirrored")])
+def test_a_share_may_begin_at_any_row(method):
+    optimizer = fastapp.Optimizer(np.ones(5), method=method, seed=0)
+    search = optimizer._search
+    for _ in range(30):
+        optimizer.tell([rugged(x) for x in optimizer.ask()])
+        rows = int(search.ledger.tally["rows"])
+        for row in reversed(range(rows)):  # each before the other half of its pair
+            search.place(row, row + 1)
+        singly = search.ledger.points[:rows].copy()
+        np.testing.assert_array_equal(singly, optimizer.ask())
+
+
 KEPT = []
 
 

@@ -16,6 +16,7 @@ class Machinery(NamedTuple):
     update: Any
     work: Any
     kinds: tuple[Any, ...]  # their types, and those of the state and the ledger
+    place: Callable[..., None]  # `propose`, for Python to call
     ask: Callable[..., int]
     tell: Callable[..., bool]
     verdict: Callable[..., int]
@@ -29,5 +30,5 @@ def machinery(method: Any, state: Any, ledger: Any) -> Machinery:
     build(units := kernels_of(method, state, ledger))
     propose, update, work, *_ = *(each if DISABLED else pointer(each, k) for each, k in units), None
     kinds = *map(kind_of, (propose, update, work)), state, ledger
-    entries = (bind(kernel, *parameters) for kernel, parameters in entry_points(kinds))
+    entries = (bind(kernel, *parameters) for kernel, parameters in (units[0], *entry_points(kinds)))
     return Machinery(propose, update, work, kinds, *entries)

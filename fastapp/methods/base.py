@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numba import int64
 
-from ..kernels.engine.ledger import Ledger
+from ..kernels.engine.ledger import Core, Ledger
 from ..kernels.glue.building import Unit
 from ..kernels.glue.jit import DOUBLES, Floats
 
@@ -27,7 +27,7 @@ class Method(Protocol):
 
     `_propose(state, ledger, first, last, out)` writes those rows of the batch at the top of `out`.
     It may run on several threads at once, and again for the same rows, so it neither reads nor
-    changes anything that it makes for other rows.
+    changes anything that it makes for other rows. It sees only the ledger's `Core`.
 
     `_update(state, ledger)` takes a complete batch's values, from `close_batch` to `open_batch`,
     and returns NO_JOB. If `_work` is not None, it may instead return a job: `_work(state, ledger,
@@ -65,7 +65,7 @@ class Method(Protocol):
 def kernels_of(method: Any, state: Any, ledger: Any) -> list[Unit]:
     """Its `_propose`, `_update` and any `_work`, for a state and a ledger of these types."""
     units = [
-        (method._propose, (state, ledger, int64, int64, DOUBLES[1])),
+        (method._propose, (state, Core.type_within(ledger), int64, int64, DOUBLES[1])),
         (method._update, (state, ledger)),
         (method._work, (state, ledger, int64)),
     ]

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._input.checks import choice, integer, real
-from ..kernels.engine.ledger import Ledger, open_batch
+from ..kernels.engine.ledger import Core, Ledger, open_batch
 from ..kernels.glue.ieee import math
 from ..kernels.glue.jit import REORDER, Floats, Record, Singles, inner, kernel
 from ..kernels.glue.machine import select
@@ -39,7 +39,7 @@ class State(Struct):
 
 
 @kernel()
-def propose(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> None:
+def propose(state: State, ledger: Core, first: int, last: int, out: Floats) -> None:
     run, tally = state.run, ledger.tally
     for j in range(first, last):
         point, z = out[j - first], state.z[j]

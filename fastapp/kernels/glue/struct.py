@@ -23,6 +23,7 @@ from numba.extending import (
     NativeValue,
     infer_getattr,
     lower_builtin,
+    lower_cast,
     lower_getattr_generic,
     models,
     register_model,
@@ -210,6 +211,13 @@ def pass_by_address(kind: type[AddressType], owner: type) -> None:
 
 pass_by_address(StructType, Struct)
 pass_by_address(ManyType, Many)
+
+
+@lower_cast(StructType, StructType)
+def _as_base(context: Any, builder: Any, extended: StructType, base: StructType, table: Any) -> Any:
+    """A subclass's table begins with its base's."""
+    assert list(extended.members.items())[: len(base.members)] == list(base.members.items())
+    return table
 
 
 @type_callable(operator.getitem)

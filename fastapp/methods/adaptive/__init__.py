@@ -5,30 +5,23 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from numba import int64, none
 
 from fastapp._input.checks import integer, real
 from fastapp.kernels.engine.archive import DISTINCT
-from fastapp.kernels.engine.entry_points import PREPARE_LOOP, entry_points
-from fastapp.kernels.engine.ledger import Core, Ledger
-from fastapp.kernels.glue.building import build
+from fastapp.kernels.engine.ledger import Ledger
 from fastapp.kernels.glue.jit import Floats, bind, kind_of
-from fastapp.kernels.glue.pointer import PointerType
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import record
-from fastapp.kernels.glue.switch import address
 
-from ..base import Setup, kernels_of
+from ..base import Setup
 from .design import Design
-from .planning.planner import decide
+from .linking import link
 from .planning.state import State, new_state
 from .planning.stopping import describe
-from .searches.calling import serve, units
+from .searches.calling import serve
 from .sizes import Sizes, sizes
-from .stages.descent import noise_floor
 from .stages.task import Shape
 from .steps import propose, start, update, work
-from .table import STAGE, TABLE
 
 CLEARLY = 1e-6  # a relative difference that no order of summation explains
 
@@ -119,27 +112,6 @@ class Adaptive:
         return noise if noise > CLEARLY * abs(float(ledger.tally["best"])) else 0.0
 
 
-def _link(method: Adaptive, state: State, ledger: Any) -> None:
-    """Compile all its kernels at once, for a ledger of this type, and enter their addresses."""
-    kind, stages = kind_of(state), units(state.searches[0])
-    planner = decide, (kind, Core.type_within(ledger) if state.noise is None else ledger)
-    modules = [row.stage for row in TABLE.values()]
-    large = [unit for k, unit in stages.items() if hasattr(modules[k], "__path__")]  # packages
-    steps = kernels_of(method, kind, ledger)
-    results = zip((none, int64, none), steps, strict=True)
-    pointers = [PointerType(result(*parameters)) for result, (_, parameters) in results]
-    kinds = *pointers, kind, ledger
-    small = *stages.values(), *entry_points(kinds), (start, (kind, ledger))
-    floor = noise_floor.entry, (*stages[STAGE.descent][1][:2], int64, int64)
-    floors = [floor] * (state.noise is not None)
-    build([*large, planner, *steps, *floors, *small], lambda: PREPARE_LOOP.get()(kinds))
-    if state.noise is not None:
-        state.problem.code[0] = address(*floor)
-    state.code[0] = address(*planner)
-    for k, stage in stages.items():
-        state.searches[0].code[k] = address(*stage)
-
-
 @functools.lru_cache(maxsize=32)
 def _prototype(
     method: Adaptive,
@@ -168,5 +140,5 @@ def _prototype(
     }
     without = design.pop("without")
     state = new_state(record(**design), shape, size.searches, size.room, without)
-    _link(method, state, ledger)
+    link(method, state, ledger)
     return Prototype(state), bind(start, kind_of(state), ledger)

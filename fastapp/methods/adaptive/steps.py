@@ -1,6 +1,6 @@
 """The method's kernels. Searches advance in `work`, on any thread; they meet only in `update`."""
 
-from fastapp.kernels.engine.ledger import NO_JOB, Ledger, close_batch
+from fastapp.kernels.engine.ledger import NO_JOB, Core, Ledger, close_batch
 from fastapp.kernels.glue.jit import Floats, kernel
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.switch import call_at
@@ -21,7 +21,7 @@ def start(state: State, ledger: Ledger) -> None:
 
 
 @kernel()
-def propose(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> None:
+def propose(state: State, ledger: Core, first: int, last: int, out: Floats) -> None:
     batches.write(state, ledger, first, last, out)
 
 

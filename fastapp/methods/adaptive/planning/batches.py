@@ -6,7 +6,7 @@ A request that does not fit is continued in the next batch, so no row is wasted 
 from fastapp.kernels.engine import grid as memory
 from fastapp.kernels.engine.constraints import grade
 from fastapp.kernels.engine.grid import Grid
-from fastapp.kernels.engine.ledger import NO_JOB, Ledger
+from fastapp.kernels.engine.ledger import NO_JOB, Core, Ledger
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import copy, window
@@ -44,7 +44,7 @@ def _add(batch: Batch, slot: int, first: int, count: int) -> None:
 
 
 @inner()
-def _sample(state: State, ledger: Ledger, draw: int, point: Floats) -> None:
+def _sample(state: State, ledger: Core, draw: int, point: Floats) -> None:
     name = stream(~ledger.tally.key, ledger.tally.nit, state.batch.run.loans * DRAWS + draw)
     random_point(point, state.problem, name)
 
@@ -97,10 +97,8 @@ def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
                     _add(batch, slot, j, 1)
                 elif place != memory.IN_BATCH:
                     task.values[j] = memory.recall(grid, place, task.readings[j])
-                    run.missing, state.evidence.clock = (
-                        run.missing - 1,
-                        state.evidence.clock + RECALLED,
-                    )
+                    run.missing -= 1
+                    state.evidence.clock += RECALLED
                     state.portfolio[state.plans[slot].sponsor].spent += 1
         answered |= is_answered(state, slot)
     if answered:
@@ -151,7 +149,7 @@ def _segment_at(batch: Batch, row: int) -> int:
 
 
 @inner()
-def _step_aside(state: State, ledger: Ledger, point: Floats) -> None:
+def _step_aside(state: State, ledger: Core, point: Floats) -> None:
     """A known value comes without what a stage may need with it, and so cannot be recalled."""
     for _ in range(TRIES):
         if not memory.is_among(ledger.known, point):
@@ -160,7 +158,7 @@ def _step_aside(state: State, ledger: Ledger, point: Floats) -> None:
 
 
 @inline
-def write(state: State, ledger: Ledger, first: int, last: int, out: Floats) -> None:
+def write(state: State, ledger: Core, first: int, last: int, out: Floats) -> None:
     batch, k, row = state.batch, _segment_at(state.batch, first), first
     while row < min(last, batch.run.used):
         segment = batch.segments[k]
