@@ -67,14 +67,16 @@ def _draw_each(state: Descent, task: Task) -> None:
     for j in range(0, pairs, dim):
         lengths[j] = max(dot(z[j], z[j]), 1e-30)
     for place in range(1, min(pairs, dim)):
-        earlier = place % block
-        shadows = state.work.odd[:earlier]
-        for j in range(place, pairs, dim):  # these are independent, so the processor overlaps them
-            row, lengths[j] = z[j], lengths[j - 1]
-            for k in range(earlier):
-                shadows[k] = -dot(row, z[j - earlier + k]) / lengths[j]
-            add_rows(row, shadows, z[j - earlier : j])
-            stretch(row, lengths[j])
+        # These rows are independent, and in short loops the processor overlaps them.
+        earlier, shadows = place % block, state.work.odd
+        for j in range(place, pairs, dim):
+            lengths[j] = lengths[j - 1]
+            for k in range(j - earlier, j):
+                shadows[k] = -dot(z[j], z[k]) / lengths[j]
+        for j in range(place, pairs, dim):
+            add_rows(z[j], shadows[j - earlier : j], z[j - earlier : j])
+        for j in range(place, pairs, dim):
+            stretch(z[j], lengths[j])
 
 
 @inner()
