@@ -49,7 +49,7 @@ def describe(value: Any) -> str:
 
 
 def one_value(value: Any) -> float:
-    if isinstance(value, float):  # a NaN, which may be common, and is not worth an array
+    if isinstance(value, float):  # not worth an array
         return float(value)
     array = as_reals(value)
     if array is None or array.size != 1:
