@@ -9,6 +9,8 @@ True
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ._host.garbage import uncollected
+
 __version__ = "0.1.0"
 __all__ = [
     "Adaptive",
@@ -52,7 +54,8 @@ else:
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'fastapp' has no attribute {name!r}")
-        module = import_module(f".{_HOMES.get(name, name)}", __name__)
+        with uncollected():
+            module = import_module(f".{_HOMES.get(name, name)}", __name__)
         globals()[name] = getattr(module, name) if name in _HOMES else module
         return globals()[name]
 

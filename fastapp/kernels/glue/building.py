@@ -93,17 +93,19 @@ def build(units: Sequence[Unit], meanwhile: Callable[[], Any] = lambda: None) ->
 
     If there are any, this process does `meanwhile` while its helpers start.
     """
-    if not (units := [unit for unit in dict.fromkeys(units) if needs_compiling(*unit)]):
+    if not (missing := [unit for unit in dict.fromkeys(units) if needs_compiling(*unit)]):
         return
     _announce()
-    if not (first := units[0][0]).stats.cache_path:
+    if not (first := missing[0][0]).stats.cache_path:
         return
     with uncollected(), contextlib.ExitStack() as stack:
         if _can_start_python() and stack.enter_context(_claim(first, "helpers")):
-            for _ in range(min(cores() - 1, len(units) // UNITS_A_HELPER, MOST_HELPERS)):
-                _start_helper(stack, units)
+            for _ in range(min(cores() - 1, len(missing) // UNITS_A_HELPER, MOST_HELPERS)):
+                _start_helper(stack, missing)
         meanwhile()
-        _compile_unclaimed(units)
-        for kernel, kinds in units:
+        for kernel, kinds in (unit for unit in units if unit not in missing):
+            kernel.compile(kinds)  # which loads it, while the helpers have work
+        _compile_unclaimed(missing)
+        for kernel, kinds in missing:
             with _claim(kernel, kernel.__name__, LONGEST_WAIT):
                 kernel.compile(kinds)
