@@ -6,10 +6,13 @@ import numpy as np
 from numba import njit
 
 from fastapp.kernels.engine.constraints import grade
+from fastapp.kernels.glue.jit import kind_of
 from fastapp.kernels.glue.struct import record
+from fastapp.kernels.glue.switch import address
 from fastapp.methods.adaptive.design import Design
+from fastapp.methods.adaptive.stages import sqp
 from fastapp.methods.adaptive.stages.endings import GOING
-from fastapp.methods.adaptive.stages.task import Shape, new_problem, new_task
+from fastapp.methods.adaptive.stages.task import PROGRAM, Shape, new_problem, new_task
 
 
 @functools.cache
@@ -32,6 +35,9 @@ class Driver:
         problem.ranges.low[:], problem.ranges.limits.tol = -np.inf, 1e-8
         problem.limits.tol, problem.limits.bounded = 1e-10, True
         self.state, self.task = stage.new(shape), new_task(problem, shape)
+        if stage is sqp:
+            kinds = kind_of(self.state), kind_of(self.task)
+            problem.code[PROGRAM] = address(sqp.program.advance, kinds)
         self.task.x[:], self.task.scale[:], self.task.radius[:], self.task.doubts[:] = x, 1, 1, 1
         for name, value in ({"value": fun(x)} | orders).items():
             self.task.run[name] = value

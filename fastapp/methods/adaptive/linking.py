@@ -6,16 +6,19 @@ from numba import int64, none
 
 from fastapp.kernels.engine.entry_points import PREPARE_LOOP, entry_points
 from fastapp.kernels.engine.ledger import Core
-from fastapp.kernels.glue.building import build
+from fastapp.kernels.glue.building import Unit, build
 from fastapp.kernels.glue.jit import kind_of
 from fastapp.kernels.glue.pointer import PointerType
 from fastapp.kernels.glue.switch import address
 
 from ..base import Method, kernels_of
 from .planning.planner import decide
-from .planning.state import State
+from .planning.state import ADVANCE, DECIDE, State
+from .searches import recipe
 from .searches.calling import units
 from .stages.descent import noise_floor
+from .stages.sqp import program
+from .stages.task import NOISE_FLOOR, PROGRAM
 from .steps import start
 from .table import STAGE, TABLE
 
@@ -27,22 +30,35 @@ def _loop_kinds(steps: list[Any], state: Any, ledger: Any) -> tuple[Any, ...]:
     return *pointers, state, ledger
 
 
+def _parts(stages: dict[int, Unit]) -> dict[int, Unit]:
+    """Those that these stages call. Each takes its stage's state and the task."""
+    parts: dict[int, Unit] = {}
+    for k, (_, (state, task, *_)) in stages.items():
+        if k == STAGE.descent and STAGE.assessment in stages:
+            parts[NOISE_FLOOR] = noise_floor.entry, (state, task, int64, int64)
+        if k in (STAGE.sqp, STAGE.restoration):
+            parts[PROGRAM] = program.advance, (state, task)
+    return parts
+
+
 def link(method: Method, state: State, ledger: Any) -> None:
     """For a ledger of this type."""
-    kind, stages = kind_of(state), units(state.searches[0])
-    planner = decide, (kind, Core.type_within(ledger) if state.noise is None else ledger)
-    floor = noise_floor.entry, (*stages[STAGE.descent][1][:2], int64, int64)
+    kind, search = kind_of(state), state.searches[0]
+    stages = units(search)
+    parts = _parts(stages)
+    shared: dict[int, Unit] = {
+        DECIDE: (decide, (kind, Core.type_within(ledger) if state.noise is None else ledger)),
+        ADVANCE: (recipe.advance, (kind_of(search),)),
+    }
     steps = kernels_of(method, kind, ledger)
     kinds = _loop_kinds(steps, kind, ledger)
 
     modules = [row.stage for row in TABLE.values()]
     large = [unit for k, unit in stages.items() if hasattr(modules[k], "__path__")]  # packages
-    middling = planner, *steps, *[floor] * (state.noise is not None)
+    middling = *shared.values(), *steps, *parts.values()
     small = *stages.values(), *entry_points(kinds), (start, (kind, ledger))
     build([*large, *middling, *small], lambda: PREPARE_LOOP.get()(kinds))
 
-    state.code[0] = address(*planner)
-    if state.noise is not None:
-        state.problem.code[0] = address(*floor)
-    for k, stage in stages.items():
-        state.searches[0].code[k] = address(*stage)
+    for code, called in ((state.code, shared), (search.code, stages), (state.problem.code, parts)):
+        for k, unit in called.items():
+            code[k] = address(*unit)

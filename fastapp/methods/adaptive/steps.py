@@ -7,8 +7,7 @@ from fastapp.kernels.glue.switch import call_at
 from fastapp.kernels.status import RUNNING
 
 from .planning import batches, briefing
-from .planning.state import State
-from .searches import recipe
+from .planning.state import ADVANCE, DECIDE, State
 
 
 @kernel(nogil=False)
@@ -35,7 +34,7 @@ def work(state: State, ledger: Ledger, job: int) -> None:
             return  # the batch was paused after this
         batches.deliver(state, ledger, job, plan.row, run.rows - run.missing, run.missing)
     run.advanced_in, run.rival, run.best = state.batch.run.number, plan.rival, plan.best
-    recipe.advance(search)
+    call_at(state.code[ADVANCE], (search,))
 
 
 @kernel()
@@ -51,7 +50,7 @@ def update(state: State, ledger: Ledger) -> int:
             return job
     run.turn = state.queue.size
     briefing.brief_planner(state, ledger)
-    job = call_at(state.code[0], (state, ledger))
+    job = call_at(state.code[DECIDE], (state, ledger))
     if job == NO_JOB:
         run.closed = False
         briefing.brief_searches(state, ledger)

@@ -15,6 +15,7 @@ PREPARE, REPEAT, RESCALE, REFINE, MEASURE, EXPLORE = range(6)
 # What is known of the best point: nothing; that a finish failed there; that it was then evaluated
 # again; that a polish has since closed in on it; or that a finish settled there.
 RAW, TRIED, REPEATED, POLISHED, SMOOTH = range(5)
+DECIDE, ADVANCE = SHARED = range(2)  # kernels that are compiled once for all kinds of ledger
 
 
 class Batch(Struct):
@@ -43,7 +44,7 @@ class State(Struct):
     jacobian: Floats  # (d, m), of the residuals
     jacobian_x: Floats  # where that is from: at the record, or near it
     reading: Floats  # at the best point
-    code: Ints  # the address of the planner's kernel
+    code: Ints  # the address of each of the SHARED kernels
     noise: Record | None
 
 
@@ -156,7 +157,7 @@ def new_state(
         jacobian=zeros(dim, shape.residuals),
         jacobian_x=np.full(dim, math.inf),
         reading=zeros(shape.columns),
-        code=zeros(1, dtype=np.int64),
+        code=zeros(len(SHARED), dtype=np.int64),
         noise=noise if shape.noisy else None,
         **{
             name: zeros(dim)

@@ -8,7 +8,7 @@ derivative may be checked, and the first finish takes over.
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inline, inner
+from fastapp.kernels.glue.jit import Floats, inline, inner, kernel
 from fastapp.kernels.numerics.weighting import argmin
 
 from ..stages.endings import (
@@ -110,9 +110,9 @@ def _prepare(search: LocalSearch) -> None:
     task.run.rival = math.inf if search.run.unrivalled else search.run.rival
 
 
-@inline
-def advance(search: LocalSearch) -> None:
-    """Start, or take the values of the rows asked for; go on until it needs more, or ends."""
+@kernel(no_cpython_wrapper=True)
+def advance(search: LocalSearch) -> int:
+    """Start, or take the values asked for, and go on until it needs more. Returns its status."""
     run, task = search.run, search.task
     stage = run.lead
     if run.status != STARTING:
@@ -124,7 +124,7 @@ def advance(search: LocalSearch) -> None:
         if is_lower:
             run.lowest = task.values[argmin(task.values[:rows])]
         if has_failed and retries.ask_again(search):
-            return
+            return run.status
         if task.run.centre != NONE and search.finish.merit != NONE:
             call_stage(search, search.finish.merit, TELL, (0, rows), task.readings)
         _prepare(search)
@@ -137,6 +137,7 @@ def advance(search: LocalSearch) -> None:
         stage = NONE if ending == GOING else _next_stage(search, ending)
     run.status, run.attempt = RUNNING if ending == GOING else ENDED, 0
     run.rows = run.missing = task.run.rows
+    return run.status
 
 
 @inline

@@ -17,6 +17,7 @@ SURE_DIGITS = 1e-6  # of a value: any finish that settles is at least this accur
 # Why a stage goes on from a pause. It also counts the tries of a finish that it has used up.
 RESUMED, ROUGH_THERE, GAINED = 1, 2, 3
 CHOICES = 1 << 40  # the streams from here on belong to no row
+NOISE_FLOOR, PROGRAM = PARTS = range(2)  # of stages; each is a kernel of its own
 
 
 class Shape(NamedTuple):
@@ -49,7 +50,7 @@ class Problem(Struct):
     ranges: Ranges
     minima: Floats  # if `is_mixed`, the first limits.minima are the lowest known, in order
     incumbent: Floats  # under noise, the best point so far
-    code: Ints  # under noise, the address of the noise floor's kernel
+    code: Ints  # the address of each of the PARTS that is in use
 
 
 class Probes(Struct):
@@ -90,7 +91,7 @@ def new_problem(design: Record, shape: Shape) -> Problem:
     box = zeros(dim), zeros(dim), zeros(2, dim)
     reals = np.setdiff1d(np.arange(dim), integers)
     ranges, minima = new_ranges(shape.columns), zeros(SEEN_MINIMA * is_mixed(shape), dim)
-    code = zeros(1, dtype=np.int64)
+    code = zeros(len(PARTS), dtype=np.int64)
     return Problem(design, limits, *box, reals, integers, ranges, minima, zeros(dim), code)
 
 

@@ -9,7 +9,7 @@ from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.switch import call_at
 
 from ..endings import EPSILON, GOING, PAUSED, PROMISING, RAN_AWAY, STALLED
-from ..task import Task, is_near_target
+from ..task import NOISE_FLOOR, Task, is_near_target
 from . import stopping
 from .sampling import draw, draw_signs, write
 from .state import BEGIN, FULL_ALWAYS, JUDGE, RESUME, UPDATE, Descent, new
@@ -34,7 +34,7 @@ FINISH_RADIUS = 2.0  # in radii: how far out a finish must find f smooth
 @inline
 def _call_floor(state: Descent, task: Task, verb: int, given: int) -> int:
     """`noise_floor.entry` by address, so that descents with and without noise share their code."""
-    return call_at(task.problem.code[0], (state, task, verb, given))
+    return call_at(task.problem.code[NOISE_FLOOR], (state, task, verb, given))
 
 
 @inner()

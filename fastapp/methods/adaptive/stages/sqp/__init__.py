@@ -7,6 +7,7 @@ However it ends, it then steps to the nearest feasible point that it can find.
 from fastapp.kernels.engine.constraints import UNFIT, is_refused
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.glue.switch import call_at
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import (
@@ -23,7 +24,7 @@ from ..endings import (
     SHORT,
 )
 from ..probes import ask_gradient, ask_line, has_derivative, on_line, write
-from ..task import Task
+from ..task import PROGRAM, Task
 from . import cuts, line, merit, metric, program, slopes, walls
 from .state import CORRECTION, CUT, GRADIENT, LINE, SLOPES, START, STEP, Sqp, new
 
@@ -263,7 +264,7 @@ def advance(state: Sqp, task: Task, rows: int) -> int:
     ending = _read(state, task, rows) if rows else GOING
     if ending != GOING or task.run.rows:
         return ending
-    progress = program.advance(state, task)
+    progress = call_at(task.problem.code[PROGRAM], (state, task))  # `program.advance`
     if progress == program.UNFINISHED:
         return GOING
     if state.run.phase == CORRECTION:

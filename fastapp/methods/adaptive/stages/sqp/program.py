@@ -9,7 +9,7 @@ can pause.
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.jit import Floats, inner, kernel
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled, dot
@@ -168,7 +168,7 @@ def begin(state: Sqp) -> None:
         from_slope(state, plan[: state.step.size])
 
 
-@inner()
+@kernel(no_cpython_wrapper=True)
 def advance(state: Sqp, task: Task) -> int:
     """One instalment. Once SOLVED, the step and its multipliers are written."""
     program, run, step, spent = state.program, state.program.run, state.step, 0
