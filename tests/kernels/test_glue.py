@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from fastapp.kernels.glue.jit import inner, kernel, kind_of
+from fastapp.kernels.glue.machine import nan_to_inf
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import Struct, record, zeros
 
@@ -51,6 +52,14 @@ def test_min_and_max_follow_python():
     for pair in itertools.product([-2.5, 3.0, math.inf, math.nan], repeat=2):
         np.testing.assert_equal(compiled(*pair), extremes(*pair))
     assert gc.isenabled()
+
+
+def test_every_nan_becomes_inf_and_no_number_changes():
+    signalling, negative = np.array([0x7FF0_0000_0000_0001, 0xFFF8 << 48], np.uint64).view(float)
+    compiled = numba.njit(lambda x: nan_to_inf(x))
+    assert [compiled(x) for x in (math.nan, signalling, negative)] == [math.inf] * 3
+    numbers = [-math.inf, -0.0, 5e-324, np.finfo(float).max, math.inf]
+    assert np.array([compiled(x) for x in numbers]).tobytes() == np.array(numbers).tobytes()
 
 
 def shuffle(table, order, out):

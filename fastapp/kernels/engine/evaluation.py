@@ -13,7 +13,7 @@ from ..glue.clocks import clock, coarse_clock
 from ..glue.ieee import math
 from ..glue.internals import unsupported
 from ..glue.jit import Floats, Ints, inline, inner
-from ..glue.machine import load, references, store
+from ..glue.machine import load, nan_to_inf, references, store
 from ..glue.pointer import call
 from ..numerics.weighting import argmin
 from .board import PAUSE, PAUSE_AT, THREADS
@@ -89,10 +89,15 @@ def _fill(propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip
         expand(strip[j - first], ledger.points[j], ledger)
 
 
+@inner()
+def _is_late(board: Ints) -> bool:
+    """Helpers wait for the end of the first slice, so for them it must come on time."""
+    return (clock() if board[THREADS] > 1 else coarse_clock()) > board[PAUSE_AT]
+
+
 @inline
 def is_paused(board: Ints) -> bool:
-    # Helpers wait for the end of the first slice, so for them it must come on time.
-    if board[PAUSE_AT] and (clock() if board[THREADS] > 1 else coarse_clock()) > board[PAUSE_AT]:
+    if board[PAUSE_AT] and _is_late(board):
         store(board, PAUSE, 1)
     return load(board, PAUSE) != 0
 
@@ -107,7 +112,7 @@ def _call_on_rows(ledger: Ledger, calls: Any, points: Floats, board: Ints, row: 
         value = take(row_of(block, k, len(points), board), ledger, row + k, board)
         if value < math.inf:
             differentiate(jac, jac_args, ledger, row + k, points, board)
-        enter(ledger, row + k, min(math.inf, value))
+        enter(ledger, row + k, nan_to_inf(value))
 
 
 @inner()
@@ -146,7 +151,7 @@ def evaluate(
                     differentiate(jac, jac_args, ledger, row, like, board)
                 if ledger.constraints is not None:
                     check(checks, ledger, row, strip[0], board)
-                enter(ledger, row, min(math.inf, value))  # in this order, NaN loses
+                enter(ledger, row, nan_to_inf(value))
             else:
                 while j < end and math.isnan(values[j]):
                     j += 1

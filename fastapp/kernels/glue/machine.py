@@ -64,6 +64,19 @@ def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def nan_to_inf(_: Any, x: Any) -> Any:
+    """One instruction on x86. Other processors' minimum lets a signalling NaN through."""
+
+    def codegen(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        value, inf = args[0], args[0].type(np.inf)
+        if binding.get_process_triple().startswith("x86_64"):
+            return _llvm(builder, "llvm.minnum", value, inf)
+        return builder.select(builder.fcmp_ordered("<", value, inf), value, inf)
+
+    return types.float64(types.float64), codegen
+
+
+@intrinsic
 def window(_: Any, table: Any, start: Any, size: Any) -> Any:
     """table.ravel()[start : start + size], unchecked. Numba's `reshape` would call into C."""
     kind = table.copy(ndim=1)
@@ -167,7 +180,7 @@ binding.add_symbol("fastapp_give_way", ctypes.cast(_yield, ctypes.c_void_p).valu
 give_way = types.ExternalFunction("fastapp_give_way", types.intc())
 
 
-if DISABLED:  # the atomics and `references` serve only the compiled loop, which is then unused
+if DISABLED:  # the others serve only the compiled loop, which is then unused
     globals().update(
         window=lambda table, start, size: table.ravel()[start : start + size],
         copy=lambda out, source: np.copyto(out, source[: out.size]),
