@@ -63,3 +63,18 @@ def test_a_population_gathers_over_several_turns():
         turns += 1
     assert turns > 1
     assert driver.task.run.value == functions.sphere(driver.task.x) < 1e-4
+
+
+@pytest.mark.parametrize(("rate", "share"), [(-1.0, 0.1), (0.5, 0.55), (2.0, 1.0)])
+def test_a_trial_moves_one_variable_surely_and_the_others_at_its_rate(rate, share):
+    moved = []
+    for key in range(40):
+        driver = Driver(population, functions.sphere, np.ones(10), key=key)
+        driver.begin()
+        driver.state.run.rate = rate
+        driver.step()
+        moved.append(driver.points() != driver.batches[0])
+    moved = np.concatenate(moved)
+    assert moved.any(axis=1).all()
+    np.testing.assert_allclose(moved.mean(axis=0), share, atol=0.05)
+    assert (moved[1:] & moved[:-1]).mean() == pytest.approx(share**2, abs=0.03)  # independently

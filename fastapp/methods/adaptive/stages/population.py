@@ -22,7 +22,7 @@ TURN, STALL = 20, 150  # generations
 LEAST, A_VARIABLE, MOST = 10.0, 5.0, 257  # points in the first population, and the most in any
 GROWTH = 1.5  # from one population to the next
 LEADERS = 0.15  # the share of the points that the others step toward
-CHOICES = 6  # random numbers that a trial takes, besides one for each variable
+CHOICES = 6  # random numbers that a trial takes, besides the crossover's
 FIRST_FACTOR, FIRST_RATE = 0.6, 0.9
 FACTOR_RANGE, RATE_RANGE = 0.6, 0.4  # over the trials of a generation
 LEARNING = 0.1  # how fast the factor and the rate follow those of the trials that gained
@@ -34,8 +34,7 @@ class Work(Struct):
     """Rewritten for every generation."""
 
     leaders: Ints
-    dice: Singles  # from -1/2 to 1/2: a row for each trial, of a point's length
-    choices: Singles  # likewise, a row for each of a trial's CHOICES
+    dice: Singles  # from -1/2 to 1/2: a row for each of the trials' CHOICES, then the crossover's
     picks: Array  # (4, trials): a leader, a point, the way to another, a variable that surely moves
     gains: Floats
 
@@ -56,8 +55,8 @@ def new(shape: Shape) -> Population:
     counts = dict.fromkeys(("count", "restarts", "generation", "improved_at"), 0)
     run = record(**counts, best=0.0, last_leader=0.0, factor=0.0, rate=0.0)
     leaders, rows = zeros(most, dtype=np.int64), zeros(most, dtype=np.int64)
-    dice, choices = zeros(most, width, dtype="f4"), zeros(CHOICES, most, dtype="f4")
-    work = Work(leaders, dice, choices, zeros(4, most, dtype=np.int32), zeros(most))
+    dice = zeros((CHOICES + 1) * most + width, dtype="f4")
+    work = Work(leaders, dice, zeros(4, most, dtype=np.int32), zeros(most))
     values, factors, rates = (zeros(most) for _ in range(3))
     points, box = zeros(2 * most, width), zeros(2, width)
     return Population(run, points, rows, box, values, factors, rates, work)
@@ -94,17 +93,14 @@ def _choose_leaders(state: Population) -> int:
 def _choose(state: Population, task: Task) -> None:
     """All that is random about the trials."""
     run, work, count, leading = state.run, state.work, state.run.count, _choose_leaders(state)
-    fill_uniform(window(work.dice, 0, count * work.dice.shape[1]), row_stream(task, 0))
-    fill_uniform(window(work.choices, 0, CHOICES * count), row_stream(task, 1))
-    u, factor, rate = window(work.choices, 0, CHOICES * count), run.factor, run.rate
+    u, factor, rate = work.dice[: (CHOICES + 1) * count + state.box.shape[1]], run.factor, run.rate
+    fill_uniform(u, row_stream(task, 0))
     for j in range(count):
         state.factors[j] = clip(factor + FACTOR_RANGE * u[j], 0.1, 1.0)
     for j in range(count):
         state.rates[j] = clip(rate + RATE_RANGE * u[count + j], 0.0, 1.0)
     for k, among in enumerate((leading, count, count - 1, task.x.size)):
         _pick(work.picks[k][:count], u[(2 + k) * count :], among)
-    for j in range(count):
-        work.dice[j, work.picks[3, j]] = -1.0
 
 
 @inner(disjoint=True, forceinline=True)
@@ -118,6 +114,7 @@ def _cross(
     dice: Singles,
     factor: float,
     rate: float,
+    sure: int,
     is_bounded: bool,
 ) -> None:
     for i in range(trial.size):
@@ -126,20 +123,22 @@ def _cross(
         if is_bounded:
             inside = clip(moved, box[0, i], box[1, i])
             moved = select(moved == inside, moved, 0.5 * x + 0.5 * inside)
-        trial[i] = select(dice[i] < rate - 0.5, moved, x)
+        trial[i] = select((dice[i] < rate - 0.5) | (i == sure), moved, x)
 
 
 @inner()
 def _make_trials(state: Population, task: Task) -> None:
+    """Trial j reads the crossover's dice from the j-th on, so each has a mask of its own."""
     _choose(state, task)
-    points, rows, picks, dice = state.points, state.rows, state.work.picks, state.work.dice
+    points, rows, picks = state.points, state.rows, state.work.picks
     count, leaders, is_bounded = state.run.count, state.work.leaders, task.problem.limits.bounded
     for j in range(count):
         own, trial, other = points[rows[j]], points[rows[j] ^ 1], picks[1, j] + 1 + picks[2, j]
         best, plus = points[rows[leaders[picks[0, j]]]], points[rows[picks[1, j]]]
         minus = points[rows[select(other < count, other, other - count)]]
-        factor, rate = state.factors[j], state.rates[j]
-        _cross(trial, own, best, plus, minus, state.box, dice[j], factor, rate, is_bounded)
+        dice = window(state.work.dice, CHOICES * count + j, trial.size)
+        factor, rate, sure = state.factors[j], state.rates[j], picks[3, j]
+        _cross(trial, own, best, plus, minus, state.box, dice, factor, rate, sure, is_bounded)
 
 
 @inner()
