@@ -1,13 +1,16 @@
 """The places a library finds itself in."""
 
+import gc
 import multiprocessing
 import shutil
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import fastapp
+from fastapp._host.garbage import uncollected
 
 from .helpers import METHODS, ROOT, assert_same_run, run_python
 
@@ -15,6 +18,32 @@ from .helpers import METHODS, ROOT, assert_same_run, run_python
 def search(seed):
     fun, method = fastapp.functions.rastrigin, METHODS[seed % 3]
     return fastapp.solve(fun, np.ones(400), method=method, max_evals=20_000, seed=seed, workers=2)
+
+
+def test_the_garbage_collector_is_left_as_it_was():
+    class Cycle:
+        pass
+
+    frozen = gc.get_freeze_count()
+    with uncollected():
+        cycle = Cycle()
+        cycle.itself, alive = cycle, weakref.ref(cycle)
+        del cycle
+    gc.collect()
+    assert (alive(), gc.isenabled(), gc.get_freeze_count()) == (None, True, frozen)
+    gc.freeze()
+    gc.disable()
+    try:
+        with uncollected():
+            pass
+        assert not gc.isenabled()
+        gc.enable()
+        with uncollected():
+            pass
+        assert gc.get_freeze_count() > frozen
+    finally:
+        gc.unfreeze()
+        gc.enable()
 
 
 def test_several_python_threads_at_once():
