@@ -111,7 +111,7 @@ def set_up(
 
 
 @kernel()
-def trace_row(row: Floats, nfev: int, best: float, ledger: Ledger) -> None:
+def trace_row(row: Floats, nfev: int, best: float, ledger: Core) -> None:
     spread = 0.0
     for i in range(ledger.radius.size):
         spread += ledger.radius[i] * ledger.radius[i]
@@ -120,7 +120,7 @@ def trace_row(row: Floats, nfev: int, best: float, ledger: Ledger) -> None:
 
 
 @inner()
-def open_batch(ledger: Ledger, size: int) -> None:
+def open_batch(ledger: Core, size: int) -> None:
     """Begin the next iteration. A method's `update` ends with this."""
     tally = ledger.tally
     if 0 < tally.nit <= ledger.trace.shape[0]:
@@ -303,7 +303,7 @@ def all_known(values: Floats) -> bool:
 
 
 @kernel(nogil=False)
-def expand(out: Floats, point: Floats, ledger: Ledger) -> None:
+def expand(out: Floats, point: Floats, ledger: Core) -> None:
     """Write the full point that the objective sees."""
     if point.size == out.size:
         copy(out, point)

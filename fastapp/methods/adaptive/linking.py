@@ -12,8 +12,9 @@ from fastapp.kernels.glue.pointer import PointerType
 from fastapp.kernels.glue.switch import address
 
 from ..base import Method, kernels_of
+from .planning.briefing import open_next
 from .planning.planner import decide
-from .planning.state import ADVANCE, DECIDE, State
+from .planning.state import ADVANCE, DECIDE, OPEN_NEXT, State
 from .searches import recipe
 from .searches.calling import units
 from .stages.descent import noise_floor
@@ -30,24 +31,25 @@ def _loop_kinds(steps: list[Any], state: Any, ledger: Any) -> tuple[Any, ...]:
     return *pointers, state, ledger
 
 
-def _parts(stages: dict[int, Unit]) -> dict[int, Unit]:
+def _parts(stages: dict[int, Unit], is_noisy: bool) -> dict[int, Unit]:
     """Those that these stages call. Each takes its stage's state and the task."""
+    given = {k: kinds[:2] for k, (_, kinds) in stages.items()}
     parts: dict[int, Unit] = {}
-    for k, (_, (state, task, *_)) in stages.items():
-        if k == STAGE.descent and STAGE.assessment in stages:
-            parts[NOISE_FLOOR] = noise_floor.entry, (state, task, int64, int64)
-        if k in (STAGE.sqp, STAGE.restoration):
-            parts[PROGRAM] = program.advance, (state, task)
+    if is_noisy:
+        parts[NOISE_FLOOR] = noise_floor.entry, (*given[STAGE.descent], int64, int64)
+    for k in given.keys() & {STAGE.sqp, STAGE.restoration}:
+        parts[PROGRAM] = program.advance, given[k]
     return parts
 
 
 def link(method: Method, state: State, ledger: Any) -> None:
     """For a ledger of this type."""
-    kind, search = kind_of(state), state.searches[0]
+    kind, core, search = kind_of(state), Core.type_within(ledger), state.searches[0]
     stages = units(search)
-    parts = _parts(stages)
+    parts = _parts(stages, state.noise is not None)
     shared: dict[int, Unit] = {
-        DECIDE: (decide, (kind, Core.type_within(ledger) if state.noise is None else ledger)),
+        DECIDE: (decide, (kind, core if state.noise is None else ledger)),
+        OPEN_NEXT: (open_next, (kind, core, ledger.members["grid"])),
         ADVANCE: (recipe.advance, (kind_of(search),)),
     }
     steps = kernels_of(method, kind, ledger)

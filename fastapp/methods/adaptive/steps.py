@@ -7,7 +7,7 @@ from fastapp.kernels.glue.switch import call_at
 from fastapp.kernels.status import RUNNING
 
 from .planning import batches, briefing
-from .planning.state import ADVANCE, DECIDE, State
+from .planning.state import ADVANCE, DECIDE, OPEN_NEXT, State
 
 
 @kernel(nogil=False)
@@ -53,6 +53,5 @@ def update(state: State, ledger: Ledger) -> int:
     job = call_at(state.code[DECIDE], (state, ledger))
     if job == NO_JOB:
         run.closed = False
-        briefing.brief_searches(state, ledger)
-        briefing.open_next(state, ledger)
+        call_at(state.code[OPEN_NEXT], (state, ledger, ledger.grid))
     return job

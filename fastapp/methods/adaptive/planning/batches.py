@@ -50,7 +50,7 @@ def _sample(state: State, ledger: Core, draw: int, point: Floats) -> None:
 
 
 @inner()
-def _least(state: State, ledger: Ledger) -> int:
+def _least(state: State, ledger: Core) -> int:
     is_x0_alone = not (ledger.tally.nit or state.problem.design.batched or state.batch.run.loans)
     return 0 if is_x0_alone else state.batch.run.least
 
@@ -65,7 +65,7 @@ def wanted(state: State) -> int:
 
 
 @inline
-def fill(state: State, ledger: Ledger) -> int:
+def fill(state: State, ledger: Core) -> int:
     """Share out the next batch, and return its size."""
     batch, room, queue = state.batch, state.batch.run.room, state.queue[: state.run.queued]
     for slot in queue:
@@ -81,7 +81,7 @@ def fill(state: State, ledger: Ledger) -> int:
 
 
 @inner()
-def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
+def fill_with_new_points(state: State, ledger: Core, grid: Grid) -> int:
     """As `fill`, where points come again. Returns 0 if a search can go on from memory alone."""
     batch, room, answered = state.batch, state.batch.run.room, False
     for slot in state.queue[: state.run.queued]:
@@ -113,7 +113,7 @@ def fill_with_new_points(state: State, ledger: Ledger, grid: Grid) -> int:
 
 
 @inner()
-def mark_derivatives(state: State, ledger: Ledger) -> None:
+def mark_derivatives(state: State, ledger: Core) -> None:
     for k in range(state.batch.run.segments if ledger.outputs.slots.size else 0):
         segment = state.batch.segments[k]
         search = state.searches[segment.search]
@@ -122,7 +122,7 @@ def mark_derivatives(state: State, ledger: Ledger) -> None:
 
 
 @inner()
-def name_parts(state: State, ledger: Ledger) -> None:
+def name_parts(state: State, ledger: Core) -> None:
     """Let each search advance as soon as its rows have values, if they are all that it needs."""
     batch, count = state.batch, state.batch.run.segments
     for k in range(count):

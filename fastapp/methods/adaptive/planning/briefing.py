@@ -1,10 +1,11 @@
 """Between the ledger and the planner, which is compiled once for all kinds of ledger."""
 
 from fastapp.kernels.engine.constraints import compress
-from fastapp.kernels.engine.ledger import Ledger, open_batch
+from fastapp.kernels.engine.grid import Grid
+from fastapp.kernels.engine.ledger import Core, Ledger, open_batch
 from fastapp.kernels.engine.limits import has_reached_target
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inline, inner
+from fastapp.kernels.glue.jit import inline, inner, kernel
 from fastapp.kernels.glue.machine import copy
 
 from ..table import CHAIN
@@ -21,10 +22,10 @@ def brief_planner(state: State, ledger: Ledger) -> None:
 
 
 @inline
-def brief_searches(state: State, ledger: Ledger) -> None:
+def _brief_searches(state: State, ledger: Core) -> None:
     """Tell the searches how things stand, for when they next advance."""
     limits, leader = state.problem.limits, outcomes.lowest_running(state)
-    target = ledger.limits.target if ledger.constraints is None else compress(ledger.limits.target)
+    target = compress(ledger.limits.target) if state.reading.size else ledger.limits.target
     if limits.tol != ledger.limits.tol or limits.target != target:  # other threads read these
         limits.tol, limits.target = ledger.limits.tol, target
     if state.noise is not None:
@@ -37,9 +38,10 @@ def brief_searches(state: State, ledger: Ledger) -> None:
             plan.rival = min(state.evidence.record, leader if is_overtaken else math.inf)
 
 
-@inline
-def open_next(state: State, ledger: Ledger) -> None:
-    """The next batch; an empty one if some search can go on without, or all is over."""
+@kernel(no_cpython_wrapper=True)
+def open_next(state: State, ledger: Core, grid: Grid | None) -> int:
+    """Returns the next batch's rows: none if some search can go on without, or all is over."""
+    _brief_searches(state, ledger)
     state.batch.run.number += 1
     rows, waiting = 0, not is_over(ledger)
     for slot in state.queue[: state.run.queued]:
@@ -51,13 +53,14 @@ def open_next(state: State, ledger: Ledger) -> None:
     elif state.run.queued:
         copy(ledger.center, state.searches[state.queue[0]].task.x)
         copy(ledger.radius, state.searches[state.queue[0]].task.radius)
-    if waiting and ledger.grid is not None:
-        rows = batches.fill_with_new_points(state, ledger, ledger.grid)
+    if waiting and grid is not None:
+        rows = batches.fill_with_new_points(state, ledger, grid)
     elif waiting:
         rows = batches.fill(state, ledger)
     open_batch(ledger, rows)
     batches.mark_derivatives(state, ledger)
-    if ledger.grid is not None:
+    if grid is not None:
         ledger.tally.placed = True
     elif state.queue.size > 1:
         batches.name_parts(state, ledger)
+    return rows

@@ -15,7 +15,7 @@ PREPARE, REPEAT, RESCALE, REFINE, MEASURE, EXPLORE = range(6)
 # What is known of the best point: nothing; that a finish failed there; that it was then evaluated
 # again; that a polish has since closed in on it; or that a finish settled there.
 RAW, TRIED, REPEATED, POLISHED, SMOOTH = range(5)
-DECIDE, ADVANCE = SHARED = range(2)  # kernels that are compiled once for all kinds of ledger
+DECIDE, OPEN_NEXT, ADVANCE = SHARED = range(3)  # kernels that several kinds of ledger can use
 
 
 class Batch(Struct):
