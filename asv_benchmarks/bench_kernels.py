@@ -18,7 +18,7 @@ def _normal(z):
 @njit
 def _place(points, center, scale, z):
     for j in range(len(points) // 2):
-        placing.place_pair(points[2 * j], points[2 * j + 1], center, scale, z[j], z[0])
+        placing.place_pair(points[2 * j], points[2 * j + 1], center, scale, z[j])
 
 
 @njit

@@ -33,7 +33,7 @@ check("vrndscalepd|vroundpd", functions.revised_rastrigin._on_point, x)
 check(FMA, weighting.add_rows, x, x, x[None])
 check("vdivpd", weighting.weighted_mean, x, x[None], x, 1.0, x)
 check(r"vcmp\w+pd", weighting.double_ranks, np.ones(9, int), x)
-check("vsubpd", placing.place_pair, x, x, x, x, z, z)
+check("vsubpd", placing.place_pair, x, x, x, x, z)
 for name in simd.__all__:
     function = getattr(simd, name)
 

@@ -41,11 +41,11 @@ def place(out: Floats, center: Floats, scale: Floats, factor: float, direction: 
 
 @inner(disjoint=True, forceinline=True)
 def place_pair(
-    plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array, signs: Array
+    plus: Floats, minus: Floats, center: Floats, scale: Floats, direction: Array
 ) -> None:
-    """plus, minus = center +- scale * direction * signs."""
+    """plus, minus = center +- scale * direction."""
     for i in range(plus.size):
-        x, offset = center[i], scale[i] * (direction[i] * signs[i])
+        x, offset = center[i], scale[i] * direction[i]
         plus[i] = x + offset
         minus[i] = x - offset
 

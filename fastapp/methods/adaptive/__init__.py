@@ -49,7 +49,7 @@ class Adaptive:
     _propose: ClassVar[Any] = staticmethod(propose)
     _update: ClassVar[Any] = staticmethod(update)
     _work: ClassVar[Any] = staticmethod(work)
-    _revision: ClassVar = 3
+    _revision: ClassVar = 4
 
     def __post_init__(self) -> None:
         pairs = None if self.pairs is None else integer("pairs", self.pairs, least=2, most=10_000)

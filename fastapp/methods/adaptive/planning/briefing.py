@@ -7,6 +7,7 @@ from fastapp.kernels.engine.limits import has_reached_target
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inline, inner, kernel
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.placing import copy_row
 
 from ..table import CHAIN
 from . import batches, outcomes
@@ -51,8 +52,8 @@ def open_next(state: State, ledger: Core, grid: Grid | None) -> int:
         copy(ledger.center, ledger.best_x)
         copy(ledger.radius, state.record_radius)
     elif state.run.queued:
-        copy(ledger.center, state.searches[state.queue[0]].task.x)
-        copy(ledger.radius, state.searches[state.queue[0]].task.radius)
+        copy_row(ledger.center, state.searches[state.queue[0]].task.x)
+        copy_row(ledger.radius, state.searches[state.queue[0]].task.radius)
     if waiting and grid is not None:
         rows = batches.fill_with_new_points(state, ledger, grid)
     elif waiting:

@@ -105,6 +105,8 @@ def draw(state: Descent, task: Task) -> int:
         _draw_each(state, task)
     if task.x.size > FULL_ALWAYS and not run.rotating:
         run.uses = (run.uses + 1) % MOST_USES
+    for i in range(task.x.size):
+        state.signed_radius[i] = task.radius[i] * state.signs[i]
     if run.full:
         window(y, 0, run.pairs * y.shape[1])[:] = 0.0
         add_products(y[: run.pairs], state.z, state.metric)
@@ -133,17 +135,15 @@ def _confine_pair(task: Task, plus: Floats, minus: Floats) -> None:
 
 @inline
 def write(state: Descent, task: Task, first: int, last: int, out: Floats) -> None:
-    run, x, radius = state.run, task.x, task.radius
+    run, x, radius = state.run, task.x, state.signed_radius
     for j in range(first // 2, min((last + 1) // 2, run.pairs)):
         # A half that is not wanted goes to a spare row, which nothing reads.
         plus = out[2 * j - first] if 2 * j >= first else state.work.spare[0]
         minus = out[2 * j + 1 - first] if 2 * j + 1 < last else state.work.spare[1]
         if run.full:
-            place_pair(plus, minus, x, radius, state.y[j], state.signs)
+            place_pair(plus, minus, x, radius, state.y[j])
         else:
-            place_pair(
-                plus, minus, x, radius, window(state.z, state.starts[j], x.size), state.signs
-            )
+            place_pair(plus, minus, x, radius, window(state.z, state.starts[j], x.size))
         if task.problem.limits.bounded:
             _confine_pair(task, plus, minus)
     for j in range(max(first, 2 * run.pairs), last):

@@ -49,6 +49,7 @@ class Descent(Struct):
     y: Floats  # and after the metric; its rows and the metric's are padded
     starts: Ints  # where each begins in z; they overlap if `rotating`
     signs: Singles  # of each variable; all 1 unless `rotating`
+    signed_radius: Floats  # of the open batch
     lengths: Floats  # |z|^2
     weights: Floats  # by double rank of a point
     scores: Floats  # by double rank of a pair
@@ -121,6 +122,7 @@ def new(shape: Shape) -> Descent:
         y=zeros(most_pairs + 1, padded(full_dim)),
         starts=dim * np.arange(most_pairs),
         signs=np.ones(dim, np.float32),
+        signed_radius=zeros(dim),
         lengths=zeros(most_pairs),
         weights=zeros(4 * most_pairs),
         scores=zeros(2 * most_pairs),
