@@ -74,6 +74,7 @@ class CompiledRunner:
             cell.LINE * (2 * threads + 2 + MOST_PARTS * (threads > 1)), np.int64
         )
         board[cell.THREADS], board[cell.SHARE_FROM] = threads, LARGEST_COUNT
+        board[cell.ONLY_READS] = objective.fun.only_reads
         self._columns = np.zeros(len(objective.checks) + 1, np.int64)
         self._tail = *_calls(objective, self._columns), board
         self._sharing = Sharing(updates_are_shared=search.plan.batch_size is not None)

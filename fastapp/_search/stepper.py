@@ -79,7 +79,7 @@ class Stepper:
         ledger = self.ledger
         if not ledger.tally["placed"]:
             last = int(ledger.tally["rows"]) if last is None else last
-            self.code.place(self.state, ledger, first, last, ledger.points[first:])
+            self.code.place(self.state, ledger, first, last, ledger.points[first:], False)
 
     def ask(self, most: int = LARGEST_COUNT) -> Floats:
         """Points of the open batch that are unknown and within the budget, in a new array."""

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from numba import int64
+from numba import boolean, int64
 
 from ..kernels.engine.ledger import Core, Ledger
 from ..kernels.glue.building import Unit
@@ -25,9 +25,11 @@ class Setup(NamedTuple):
 class Method(Protocol):
     """Frozen settings that can build a state, and the kernels that work on it.
 
-    `_propose(state, ledger, first, last, out)` writes those rows of the batch at the top of `out`.
-    It may run on several threads at once, and again for the same rows, so it neither reads nor
-    changes anything that it makes for other rows. It sees only the ledger's `Core`.
+    `_propose(state, ledger, first, last, out, intact)` writes those rows of the batch at the top of
+    `out`. It may run on several threads at once, and again for the same rows, so it neither reads
+    nor changes anything that it makes for other rows. It sees only the ledger's `Core`. If
+    `intact`, `out` still holds the `len(out)` rows before `first`, and only what differs need be
+    written.
 
     `_update(state, ledger)` takes a complete batch's values, from `close_batch` to `open_batch`,
     and returns NO_JOB. If `_work` is not None, it may instead return a job: `_work(state, ledger,
@@ -65,7 +67,7 @@ class Method(Protocol):
 def kernels_of(method: Any, state: Any, ledger: Any) -> list[Unit]:
     """Its `_propose`, `_update` and any `_work`, for a state and a ledger of these types."""
     units = [
-        (method._propose, (state, Core.type_within(ledger), int64, int64, DOUBLES[1])),
+        (method._propose, (state, Core.type_within(ledger), int64, int64, DOUBLES[1], boolean)),
         (method._update, (state, ledger)),
         (method._work, (state, ledger, int64)),
     ]

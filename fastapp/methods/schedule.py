@@ -39,7 +39,7 @@ class State(Struct):
 
 
 @kernel()
-def propose(state: State, ledger: Core, first: int, last: int, out: Floats) -> None:
+def propose(state: State, ledger: Core, first: int, last: int, out: Floats, intact: bool) -> None:
     run, tally = state.run, ledger.tally
     for j in range(first, last):
         point, z = out[j - first], state.z[j]

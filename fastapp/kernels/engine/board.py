@@ -8,6 +8,7 @@ THREADS = 2
 SHARE_FROM = 3  # the smallest batch worth sharing
 RETURNED, ASKED, WHICH = 4, 5, 6  # a function gave so many values for so many points
 CHEAP = 7  # whether evaluating is so cheap that the method's jobs are worth sharing too
+ONLY_READS = 8  # whether the objective is known to leave its point as it is
 
 EPOCH = LINE  # counts the shared batches
 BY_PARTS = LINE + 1  # whether that batch is shared by the ledger's parts, or in equal runs of rows

@@ -1,8 +1,9 @@
 """Evaluating rows of the batch in compiled code.
 
 Points are proposed a strip at a time, so that the objective finds them in the nearest cache. The
-strip is the objective's to change. If it keeps any of it, the loop starts over with a new one; so
-nothing within the loop counts references, which would cost more than a cheap objective does.
+strip is the objective's to change; where it cannot, the method may amend the last points into the
+next. If the objective keeps any of the strip, the loop starts over with a new one; so nothing
+within the loop counts references, which would cost more than a cheap objective does.
 """
 
 from typing import Any
@@ -16,7 +17,7 @@ from ..glue.jit import Floats, Ints, inline, inner
 from ..glue.machine import load, nan_to_inf, references, store
 from ..glue.pointer import call
 from ..numerics.weighting import argmin
-from .board import PAUSE, PAUSE_AT, THREADS
+from .board import ONLY_READS, PAUSE, PAUSE_AT, THREADS
 from .checking import check
 from .ledger import (
     WITNESSES,
@@ -64,9 +65,9 @@ def recover(propose: Any, state: Any, ledger: Ledger) -> None:
     if not _is_stored(ledger):
         rows, row = ledger.tally.rows, record_row(ledger)
         if row >= 0:
-            call(propose, (state, ledger, row, row + 1, ledger.points[row:]))
+            call(propose, (state, ledger, row, row + 1, ledger.points[row:], False))
         if wants_witness(ledger, row >= 0):
-            call(propose, (state, ledger, 0, min(WITNESSES, rows), ledger.points))
+            call(propose, (state, ledger, 0, min(WITNESSES, rows), ledger.points, False))
 
 
 @inner()
@@ -75,16 +76,20 @@ def keep_part(propose: Any, state: Any, ledger: Ledger, first: int, last: int) -
     if not _is_stored(ledger):
         row = first + argmin(ledger.values[first:last])
         if ledger.values[row] <= ledger.tally.best:
-            call(propose, (state, ledger, row, row + 1, ledger.points[row:]))
+            call(propose, (state, ledger, row, row + 1, ledger.points[row:], False))
         if first < WITNESSES:
-            call(propose, (state, ledger, first, min(WITNESSES, last), ledger.points[first:]))
+            end = min(WITNESSES, last)
+            call(propose, (state, ledger, first, end, ledger.points[first:], False))
 
 
 @inline
-def _fill(propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip: Floats) -> None:
+def _fill(
+    propose: Any, state: Any, ledger: Ledger, first: int, last: int, strip: Floats, intact: bool
+) -> None:
     stored = _is_stored(ledger)
     if not ledger.tally.placed:
-        call(propose, (state, ledger, first, last, ledger.points[first:] if stored else strip))
+        out = ledger.points[first:] if stored else strip
+        call(propose, (state, ledger, first, last, out, intact and not stored))
     for j in range(first, last if stored else first):
         expand(strip[j - first], ledger.points[j], ledger)
 
@@ -135,12 +140,14 @@ def evaluate(
     j, last = rows[0], min(rows[1], affordable(ledger))
     while j + 1 < last and not math.isnan(values[j]):
         j += 1
+    intact = False
     while j < last:
         if is_kept(lent) or load(board, PAUSE):
             return
         # Strips end on even rows, so that a mirrored pair is written at one go.
         start, end = j, min(j - j % 2 + len(strip), last)
-        _fill(propose, state, ledger, start, end, strip)
+        _fill(propose, state, ledger, start, end, strip, intact)
+        intact = end - start == len(strip) and board[ONLY_READS] != 0
         while j < end:
             row, j = j, j + 1
             if not math.isnan(values[row]):

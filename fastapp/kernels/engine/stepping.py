@@ -16,7 +16,7 @@ def ask(propose: Any, state: Any, ledger: Ledger, rows: Ints, out: Floats) -> in
         if count < len(out) and math.isnan(ledger.values[j]):
             if j >= proposed and not ledger.tally.placed:
                 proposed = min(j + len(out) - count, paid)
-                call(propose, (state, ledger, j, proposed, ledger.points[j:]))
+                call(propose, (state, ledger, j, proposed, ledger.points[j:], False))
             expand(out[count], ledger.points[j], ledger)
             rows[count] = j
             count += 1

@@ -41,7 +41,7 @@ def summarize(
         has_begun |= not math.isnan(ledger.values[j])
     row = row if has_begun else -1
     if row >= 0 and not tally.placed:
-        call(propose, (state, ledger, row, row + 1, ledger.points[row:]))
+        call(propose, (state, ledger, row, row + 1, ledger.points[row:], False))
     value, x = (ledger.values[row], ledger.points[row]) if row >= 0 else (tally.best, ledger.best_x)
     fun, worst, is_feasible = value, 0.0, True
     if ledger.constraints is not None:

@@ -10,15 +10,17 @@ from typing import Any
 
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.datamodel import default_manager
 from numba.extending import intrinsic
 
 from .internals import USABLE
-from .jit import DISABLED
+from .jit import DISABLED, DOUBLES
 from .struct import AddressType, pass_by_address
 
 if "cache" in USABLE:
     from .cache import reload
 
+DATA = default_manager[DOUBLES[0]].get_field_position("data")  # among an array's fields
 _c_function = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(
     ("PyCFunction_GetFunction", ctypes.pythonapi)
 )
@@ -40,7 +42,8 @@ class Pointer:
     def __init__(self, compiled: Any, source: Any) -> None:
         """`compiled` is `source`, or a copy of it from the disk."""
         self._library, self._source = compiled.library, source.library
-        self._address = self._library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        self._names = compiled.fndesc
+        self._address = self._library.get_pointer_to_function(self._names.llvm_func_name)
         self._numba_type_ = PointerType(compiled.signature)
 
     def is_current(self, function: Any) -> bool:
@@ -56,6 +59,16 @@ class Pointer:
         with global_compiler_lock:
             module = self._library._get_module_for_linking()
             return {function.name for function in module.functions if function.is_declaration}
+
+    @functools.cached_property
+    def only_reads(self) -> bool:
+        """Whether LLVM has proved that it neither changes nor keeps its first array."""
+        if "unlinked" not in USABLE:
+            return False
+        with global_compiler_lock:
+            code = self._library._get_module_for_linking().get_function(self._names.llvm_func_name)
+            data = f"arg.{self._names.args[0]}.{DATA}"
+            return any(arg.name == data and b"readonly" in arg.attributes for arg in code.arguments)
 
 
 pass_by_address(PointerType, Pointer)

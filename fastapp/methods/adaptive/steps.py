@@ -20,8 +20,8 @@ def start(state: State, ledger: Ledger) -> None:
 
 
 @kernel()
-def propose(state: State, ledger: Core, first: int, last: int, out: Floats) -> None:
-    batches.write(state, ledger, first, last, out)
+def propose(state: State, ledger: Core, first: int, last: int, out: Floats, intact: bool) -> None:
+    batches.write(state, ledger, first, last, out, intact)
 
 
 @kernel()

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastapp.kernels.glue.ieee import math
 
 from .stages import (
@@ -19,6 +21,7 @@ from .stages import (
     lagrangian,
     opening,
     population,
+    probes,
     quasi_newton,
     random_start,
     scale_test,
@@ -175,3 +178,4 @@ for group in FINISHES:
     TABLE |= group
 
 STAGE: Any = namedtuple("Stage", TABLE)(*range(len(TABLE)))  # their numbers
+ONLY_PROBES = np.array([row.stage.write is probes.write for row in TABLE.values()])

@@ -91,7 +91,7 @@ def fill_with_new_points(state: State, ledger: Core, grid: Grid) -> int:
             if run.missing == task.run.rows:
                 task.values[j:] = math.nan
             if math.isnan(task.values[j]) and batch.run.used < room:
-                recipe.write(search, j, j + 1, ledger.points[batch.run.used :])
+                recipe.write(search, j, j + 1, ledger.points[batch.run.used :], False)
                 place = memory.find(grid, batch.run.used, ledger.points[batch.run.used])
                 if place == memory.NEW:
                     _add(batch, slot, j, 1)
@@ -158,14 +158,15 @@ def _step_aside(state: State, ledger: Core, point: Floats) -> None:
 
 
 @inline
-def write(state: State, ledger: Core, first: int, last: int, out: Floats) -> None:
+def write(state: State, ledger: Core, first: int, last: int, out: Floats, intact: bool) -> None:
     batch, k, row = state.batch, _segment_at(state.batch, first), first
     while row < min(last, batch.run.used):
         segment = batch.segments[k]
         search, offset = state.searches[segment.search], segment.first - segment.row
         stop = min(last, segment.row + segment.count)
         if is_waiting(state, search):
-            recipe.write(search, row + offset, stop + offset, out[row - first :])
+            holds_own = intact and row - len(out) >= segment.row and not ledger.known.size
+            recipe.write(search, row + offset, stop + offset, out[row - first :], holds_own)
         k, row = k + 1, stop
     for j in range(row, last):
         _sample(state, ledger, j, out[j - first])

@@ -23,8 +23,9 @@ from ..stages.endings import (
     SOLVED,
     UNMOVED,
 )
+from ..stages.probes import amend
 from ..stages.task import RESUMED, ROUGH_THERE, round_integers
-from ..table import NONE
+from ..table import NONE, ONLY_PROBES
 from . import retries
 from .calling import BEGIN, TELL, WRITE, call_stage
 from .state import ENDED, FIRST, IF_ROUGH, NEVER, ONLY, RUNNING, STARTING, LocalSearch
@@ -141,13 +142,13 @@ def advance(search: LocalSearch) -> int:
 
 
 @inline
-def write(search: LocalSearch, first: int, last: int, out: Floats) -> None:
+def write(search: LocalSearch, first: int, last: int, out: Floats, intact: bool) -> None:
     problem, stage, attempt = search.task.problem, search.run.stage, search.run.attempt
     for j in range(last - first if attempt else 0):
         row = search.repeated[first + j]
         call_stage(search, stage, WRITE, (row, row + 1), out[j:])
         retries.shift(problem, out[j], attempt)
-    if not attempt:
+    if not (attempt or (intact and ONLY_PROBES[stage] and amend(search.task, first, last, out))):
         call_stage(search, stage, WRITE, (first, last), out)
     for j in range(last - first if problem.integers.size else 0):
         round_integers(problem, out[j])

@@ -104,6 +104,22 @@ def write_probes(task: Task, first: int, last: int, out: Floats) -> None:
 
 
 @inline
+def amend(task: Task, first: int, last: int, out: Floats) -> bool:
+    """Turn the rows before `first`, which fill `out`, into these. Returns whether it could.
+
+    Probes along the axes differ in two coordinates, which spares a copy of all the others.
+    """
+    probes = task.probes
+    for j in range(first, last):
+        old, new = probes.variable[j - len(out)], probes.variable[j]
+        if min(old, new) < 0 or probes.step[j - len(out)] or probes.step[j]:
+            return False
+        out[j - first, old] = task.x[old]
+        out[j - first, new] = probes.at[j]
+    return True
+
+
+@inline
 def write(state: Any, task: Task, first: int, last: int, out: Floats) -> None:
     """The `write` of every stage that asks only for probes."""
     write_probes(task, first, last, out)
