@@ -53,9 +53,11 @@ def learn_full(state: Descent, task: Task) -> None:
     heading, mix, norms = state.y[pairs], work.mix, work.move
     heading[:] = 0.0
     add_rows(heading, trend, metric)
+    for j in range(pairs):
+        weight = by_pairs * work.even[j]
+        for k in range(dim):
+            mix[k, j] = weight * state.z[j, k]
     for k in range(dim):
-        for j in range(pairs):
-            mix[k, j] = by_pairs * work.even[j] * state.z[j, k]
         mix[k, pairs] = by_trend * trend[k]
     add_products(metric, mix, state.y[: pairs + 1])
     norms[:] = 0.0
