@@ -5,12 +5,12 @@ import numpy as np
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
 from fastapp.kernels.glue.struct import record
-from fastapp.kernels.numerics.normal import stream
+from fastapp.kernels.numerics.normal import fill_uniform, stream
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import argmin
 
 from .endings import GOING
-from .sampling import offer, scatter
+from .sampling import map_to_region, offer
 from .task import Shape, Task, chance, row_stream
 
 MOST, MOST_A_VARIABLE = 257, 100  # points
@@ -31,10 +31,10 @@ def begin(state: Record, task: Task) -> int:
     return GOING
 
 
-@inner()
-def _place(state: Record, task: Task, row: int, point: Floats) -> None:
+@inner(forceinline=True)
+def _place(state: Record, task: Task, point: Floats) -> None:
     low, high = task.problem.low, task.problem.high
-    scatter(point, task.problem, stream(state.name, 0, row), 0, point.size)
+    map_to_region(point, task.problem, 0)
     for i in range(point.size if state.shrink < 1.0 else 0):
         if math.isinf(low[i]) or math.isinf(high[i]):
             point[i] = clip(state.shrink * point[i], low[i], high[i])
@@ -42,12 +42,15 @@ def _place(state: Record, task: Task, row: int, point: Floats) -> None:
 
 @inner()
 def write(state: Record, task: Task, first: int, last: int, out: Floats) -> None:
-    for j in range(first, last):
-        _place(state, task, j, out[j - first])
+    for j in range(first, last):  # all first, since reading a row at once would wait for its stores
+        fill_uniform(out[j - first], stream(state.name, 0, j))
+    for j in range(last - first):
+        _place(state, task, out[j])
 
 
 @inner()
 def tell(state: Record, task: Task, rows: int) -> int:
     lowest = argmin(task.values[:rows])
-    _place(state, task, lowest, task.x)
+    fill_uniform(task.x, stream(state.name, 0, lowest))
+    _place(state, task, task.x)
     return offer(task, task.values[lowest])

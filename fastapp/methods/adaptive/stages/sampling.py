@@ -11,14 +11,20 @@ from .endings import DONE, PROMISING
 from .task import Problem, Task, round_integers
 
 
+@inner(forceinline=True)
+def map_to_region(part: Floats, problem: Problem, first: int) -> None:
+    """Turn numbers from -1/2 to 1/2 into the variables from `first` on."""
+    lower, upper = problem.region[0][first:], problem.region[1][first:]
+    low, high = problem.low[first:], problem.high[first:]
+    for i in range(part.size):
+        part[i] = clip((0.5 - part[i]) * lower[i] + (0.5 + part[i]) * upper[i], low[i], high[i])
+
+
 @inner()
 def scatter(point: Floats, problem: Problem, name: np.uint64, first: int, last: int) -> None:
     """Draw these variables of a point anew, anywhere in the region."""
-    part, lower, upper = point[first:last], problem.region[0][first:], problem.region[1][first:]
-    low, high = problem.low[first:], problem.high[first:]
-    fill_uniform(part, name)
-    for i in range(part.size):
-        part[i] = clip((0.5 - part[i]) * lower[i] + (0.5 + part[i]) * upper[i], low[i], high[i])
+    fill_uniform(point[first:last], name)
+    map_to_region(point[first:last], problem, first)
 
 
 @inner()
