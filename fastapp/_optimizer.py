@@ -21,7 +21,7 @@ from ._input.outputs import Gives
 from ._search.dispatcher import Dispatcher
 from ._search.pending import places_among, points_of
 from ._search.plan import Seed, check_batch, make_plan, require_default
-from ._search.result import report, warn_of_wrong_derivative
+from ._search.result import report, warn_of_wrong_input
 from ._search.search import Search
 from ._search.told import read_told
 from ._search.warm_start import warm_start
@@ -55,7 +55,7 @@ class Optimizer:
         jac: Any = None,
         bounds: Any = None,
         constraints: Any = (),
-        constraint_tol: float = 1e-8,
+        constraint_tol: float | None = None,
         integrality: ArrayLike | None = None,
         noisy: bool = False,
         sigma: ArrayLike | None = None,
@@ -143,8 +143,8 @@ class Optimizer:
     ) -> None:
         """Give the values of the points from `ask()`, in their order. Use NaN for a failure.
 
-        With `points`, one a row, give those of any points in any order. One that was never asked
-        for, or not to the last bit, is taken as known, and does not count in `nfev`.
+        With `points`, one a row, give those of any points in any order. They may have been
+        rounded. One that was never asked for guides the search, and does not count in `nfev`.
 
         With `residuals`, each point has a row of them. With ``jac=True``, give a list of each
         point's pair, or a tuple of all the values and all the derivatives.
@@ -173,20 +173,27 @@ class Optimizer:
         search, count = self._search, len(points)
         read = functools.partial(read_told, search, self._jac, values, told, count, lambda: points)
         asked = search.ask()[: self._asked] if self._asked else points[:0]
-        if self._dispatcher is None and (places := places_among(points, asked)) is not None:
+        problem = search.plan.problem
+        inside = points.clip(problem.low, problem.high)  # rounding may have crossed a bound
+        matches = [] if self._dispatcher else places_among(points, asked, problem)
+        if self._dispatcher is None and None not in matches:
+            places = [place for place in matches if place is not None]
             wanted = search.wanted(self._asked)
             found = read(None if wanted is None else wanted[places])
-            search.choose(places)
+            search.choose(places, inside)
             search.tell(found)
             self._asked -= count
             search.ask()  # so that a `tell` without points answers the rest
             return
         dispatcher = self._out_of_order("a point that was not asked for")
-        requests = dispatcher.pending.match(points)
+        requests = dispatcher.pending.match(points, problem)
         found = read(np.array([bool(r and r.wants_derivative) for r in requests], bool))
         others = [j for j, request in enumerate(requests) if request is None]
-        if others and (others := usable(points, others, search.plan.problem)):
+        if others and (others := usable(points, others, problem)):
             dispatcher.inherit(points[others], [found[j] for j in others])
+        for request, x in zip(requests, inside, strict=True):
+            if request and (request.x != x).any():
+                dispatcher.pending.move(request, x)
         ours = [found[j] for j, request in enumerate(requests) if request]
         dispatcher.tell(list(filter(None, requests)), ours)
 
@@ -209,7 +216,7 @@ class Optimizer:
 
     def result(self) -> OptimizeResult:
         """The result so far, as `solve` returns it."""
-        warn_of_wrong_derivative(self._search)
+        warn_of_wrong_input(self._search)
         return report(self._search, self._cause())
 
     def save(self, path: str | os.PathLike[str]) -> None:

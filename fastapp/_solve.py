@@ -16,9 +16,10 @@ from ._input.constraints import read_constraints
 from ._input.known import read_start
 from ._input.objective import read_objective
 from ._input.outputs import Gives
-from ._runners.choice import Runner, check_workers, choose_runner, new_search, read_workers
+from ._runners.choice import check_workers, choose_runner, new_search, read_workers
+from ._runners.interpreted import Runner
 from ._search.plan import Seed, make_plan, require_default
-from ._search.result import report, warn_of_wrong_derivative
+from ._search.result import report, warn_of_wrong_input
 from ._search.search import Search
 from ._search.warm_start import warm_start
 from ._search.watching import Callback, progress_bar
@@ -35,7 +36,7 @@ def solve(
     jac: Any = None,
     bounds: Any = None,
     constraints: Any = (),
-    constraint_tol: float = 1e-8,
+    constraint_tol: float | None = None,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
     sigma: ArrayLike | None = None,
@@ -185,19 +186,19 @@ def solve(
             raise
         except BaseException as error:
             cause = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.ERROR
-            _attach(error, report(search, cause))
+            _attach(error, report(search, cause, is_last=True))
             try:
                 autosave.save(search)
             except OSError as failure:  # must not hide the first exception
                 error.add_note(f"fastapp: the checkpoint could not be saved ({failure}).")
             raise
-        result = report(search, cause)
+        result = report(search, cause, is_last=True)
         try:
             autosave.save(search)
         except BaseException as error:
             _attach(error, result)
             raise
-    warn_of_wrong_derivative(search)
+    warn_of_wrong_input(search)
     return result
 
 

@@ -43,7 +43,7 @@ def test_a_finished_run_is_not_repeated(tmp_path):
     first = fastapp.solve(fun, [1, 2], checkpoint=tmp_path / "run")
     calls.clear()
     assert_same_run(first, fastapp.solve(fun, [1, 2], checkpoint=tmp_path / "run"))
-    assert len(calls) == 2  # to recognize the objective
+    assert len(calls) == 3  # to recognize the objective
     assert [file.name for file in tmp_path.iterdir()] == ["run"]
 
 
@@ -127,13 +127,13 @@ def test_a_search_resumes_bit_for_bit_in_every_stage(dim):
         if seen[stage] in (1, 2, 7, 30):
             optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(values)
-    assert len(seen) == 10 or dim > 2
+    assert len(seen) == 12 or dim > 2
     assert_same_run(optimizer.result(), fastapp.solve(fun, vectorized=True, **options))
 
 
 def test_a_newer_version_is_refused(path):
-    rewrite(path, version=4)
-    assert_refused(path, "version 4, newer")
+    rewrite(path, version=5)
+    assert_refused(path, "version 5, newer")
 
 
 @given(place=st.floats(0, 1, exclude_max=True), cut=st.booleans())

@@ -81,7 +81,7 @@ def test_the_check_runs_on_the_workers(path):
 
     fastapp.solve(bowl, [1, 2], checkpoint=path)
     fastapp.solve(bowl, [1, 2], checkpoint=path, workers=counting)
-    assert len(calls) == 2
+    assert len(calls) == 3
 
 
 @pytest.fixture

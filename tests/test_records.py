@@ -102,8 +102,9 @@ def test_a_record_is_refused_or_capped_at_the_memory_limit(monkeypatch, tmp_path
 def test_a_whole_record_has_the_answer_and_half_of_one_saves_work(make):
     fresh = warm_starts.fresh(problem := make(0), 0)
     again = fastapp.solve(known=fresh.evaluations, **problem)
-    assert (again.nfev, again.fun, again.success) == (0, fresh.fun, True)
-    np.testing.assert_array_equal(again.x, fresh.x)
+    assert again.success
+    assert again.fun <= fresh.fun
+    assert again.nfev <= 2 + (2 * again.x.size + 1) * ("covariance" in again)
     assert np.median(warm_starts.ratios(make, range(30))) < 0.9
 
 
@@ -118,11 +119,14 @@ def test_a_whole_record_has_the_answer_and_half_of_one_saves_work(make):
     ],
 )
 @pytest.mark.parametrize("x0", [None, [7, 7, 7]])
-def test_nothing_known_is_repeated_or_counted(fun, options, x0):
+def test_what_is_known_is_repeated_only_to_check_it(fun, options, x0):
     options = options | {"bounds": [(-9, 9)] * 3, "seed": 0, "max_evals": 600, "target": -np.inf}
     first = fastapp.solve(fun, x0, keep_evaluations=True, **options)
     second = fastapp.solve(fun := spy(fun), x0, known=first.evaluations, **options)
-    assert not {x.tobytes() for x in fun.points} & {x.tobytes() for x in first.evaluations.x}
+    old = {x.tobytes() for x in first.evaluations.x}
+    repeats = [k for k, x in enumerate(fun.points) if x.tobytes() in old]
+    assert repeats == list(range(len(repeats)))
+    assert 1 <= len(repeats) <= (10 if "integrality" in options else 2)
     assert second.nfev == len(fun.points) == 600
     assert second.fun <= first.fun
     assert second.maxcv <= 1e-8
@@ -138,12 +142,14 @@ def test_an_x0_that_is_not_known_is_evaluated_first():
 
 def test_the_best_feasible_point_is_found_among_the_known():
     known, rule = ([[0], [2], [3]], [0, 4, 9]), {"type": "ineq", "fun": lambda x: x[0] - 1}
-    assert Optimizer(known=known, constraints=rule).result().x == 2
+    assert Optimizer(known=known, constraints=rule).ask().tolist() == [[0], [2]]
 
 
 def test_known_residuals():
-    result = Optimizer(known=([[0], [1]], [[3, 4], [1, 2]]), residuals=True).result()
-    assert (result.fun, result.x, result.residuals.tolist()) == (5, 1, [1, 2])
+    optimizer = Optimizer(known=([[0], [1]], [[3, 4], [1, 2]]), residuals=True)
+    assert optimizer.ask().tolist() == [[1]]
+    optimizer.tell([[1, 2]])
+    assert "stale" not in optimizer.result().message
 
 
 def test_odd_points_are_reported():
@@ -157,7 +163,7 @@ def test_odd_points_are_reported():
 
 
 def test_a_checkpoint_resumes_though_the_known_values_were_rounded(tmp_path):
-    options = {"known": ([[0.25, 0.26]], [0.0]), "checkpoint": tmp_path / "file", "seed": 0}
+    options = {"known": ([[0.25, 0.26]], [1e-4]), "checkpoint": tmp_path / "file", "seed": 0}
     fastapp.solve(bowl, max_evals=30, **options)
     resumed = fastapp.solve(bowl, max_evals=90, **options)
     assert_same_run(resumed, fastapp.solve(bowl, max_evals=90, **options | {"checkpoint": None}))

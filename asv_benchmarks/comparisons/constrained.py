@@ -30,7 +30,7 @@ def scipy_constraints(below, zero):
 
 def run_fastapp(task, below, zero, method="adaptive"):
     settings = {"args": task.args, "bounds": task.bounds, "seed": task.seed, "method": method}
-    limits = {"max_evals": task.budget, "target": task.target}
+    limits = {"max_evals": task.budget, "target": task.target, "constraint_tol": TOLERANCE}
     constraints = scipy_constraints(below, zero)
     result = fastapp.solve(task.fun, task.x0, constraints=constraints, **settings, **limits)
     return Run(result.nfev, result.fun if result.maxcv <= TOLERANCE else math.inf, result.success)

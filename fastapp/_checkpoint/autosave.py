@@ -8,15 +8,14 @@ from time import monotonic
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
-from .._input.failures import Failed
 from .._input.objective import Evaluate
-from .._input.readings import Reading, Value
-from .._input.reals import Floats
 from .._search.plan import Plan
 from .._search.search import Search
+from ..kernels.status import Status
 from . import file
-from .recognition import recognizes
+from .recognition import correct, is_mended_somewhere, reader, recognizes
 from .storage import has_content, read_path, reserved
 
 INTERVAL = 0.2  # seconds between saves, at least
@@ -70,6 +69,7 @@ class Autosave:
     def __init__(self, path: Any) -> None:
         self._path = None if path is None else read_path("checkpoint", path)
         self._due, self._ours, self._failing = math.inf, False, False
+        self._is_migrated = False
 
     def reserve(self) -> AbstractContextManager[None]:
         return reserved(self._path) if self._path else nullcontext()
@@ -84,37 +84,31 @@ class Autosave:
         if different := _difference(saved.plan, plan):
             raise OtherProblem(self._path, different)
         gives = saved.plan.gives._replace(paired=plan.gives.paired)
-        return saved.search(saved.plan._replace(limits=plan.limits, gives=gives), in_order)
+        rules = saved.plan.rules._replace(relative=plan.rules.relative)
+        self._is_migrated = saved.header["version"] < file.VERSION
+        plan = saved.plan._replace(limits=plan.limits, gives=gives, rules=rules)
+        return saved.search(plan, in_order)
 
     def begin(self, search: Search, evaluate: Evaluate) -> None:
         """Check the objective against the saved values, and that the file can be written."""
 
-        def read(x: Floats) -> Floats | None:
-            values: list[Value] = []
-            evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf), None)
-            if isinstance(values[0], float) and math.isnan(values[0]):
-                raise TimeoutError(f"no worker checked checkpoint {self._path} within max_time")
-            if isinstance(values[0], Failed):
-                return None
-            if not isinstance(reading := values[0], Reading):
-                return np.array(values)
-            rules, value, residuals = search.plan.rules, reading.fun, reading.residuals
-            try:
-                if residuals is not None:
-                    search.plan.gives.length_with(residuals)
-                    value = min(math.inf, float(np.einsum("i,i", residuals, residuals)))
-                fits = rules.widths_with(reading.parts) == rules.widths
-            except ValueError:
-                fits = False
-            parts = rules.flatten(reading.parts) if fits and rules.functions else np.zeros(0)
-            return np.append(value, parts) if fits else np.zeros(0)
-
-        if self._path:
-            if not recognizes(read, search):
-                what = "the objective or a constraint" if search.plan.rules.any else "the objective"
-                raise OtherProblem(self._path, f"{what}, its args or the data that it reads")
-            self._ours = True
-            self.save(search)
+        if not self._path:
+            return
+        read = reader(search, evaluate, f"checkpoint {self._path}")
+        if self._is_migrated:
+            correct(read, search)
+        if not recognizes(read, search, every=True):
+            what = "the objective or a constraint" if search.plan.rules.any else "the objective"
+            raise OtherProblem(self._path, f"{what}, its args or the data that it reads")
+        has_failed = search.verdict() is Status.FAILING
+        is_mended = is_mended_somewhere(read, search)
+        if is_mended and not has_failed:
+            message = f"checkpoint {self._path} is stale in part: the objective now has values "
+            warnings.warn(message + "where it failed before.", OptimizeWarning, stacklevel=3)
+        if has_failed or is_mended or self._is_migrated:
+            search.reopen()
+        self._ours = True
+        self.save(search)
 
     def save(self, search: Search) -> None:
         if self._path and self._ours:

@@ -15,7 +15,7 @@ from .._search.search import Search
 from ..kernels.glue.jit import Array
 from ..kernels.glue.struct import Many, Struct, view
 
-WHOLE = ("tally", "best_x", "witness_x", "center", "radius")
+WHOLE = ("tally", "best_x", "witness_x", "samples", "sample_values", "center", "radius")
 UNSAVED = ("design", "code", "work")  # constants, addresses and scratch
 
 
@@ -57,6 +57,7 @@ def _ledger(search: Search) -> Iterator[tuple[str, Array]]:
     if ledger.constraints is not None:
         yield "ledger.constraints.run", view(ledger.constraints.run)
         yield "ledger.constraints.exact", ledger.constraints.exact[: ledger.tally["rows"]]
+        yield "ledger.constraints.tol", ledger.constraints.ranges.tol
         yield "ledger.constraints.best", ledger.constraints.best
         yield "ledger.constraints.witness", ledger.constraints.witness
         yield "ledger.constraints.readings", ledger.constraints.readings[: ledger.tally["rows"]]
@@ -93,8 +94,10 @@ def restore(search: Search, arrays: dict[str, Array], has_state: bool) -> None:
         if array.shape != arrays[name].shape:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {array.shape}")
         _carry(array, arrays[name])
-    trace = np.array(arrays["trace"], np.float64).reshape(-1, 3 + search.dim)
-    log = np.array(arrays["log"], np.float64).reshape(-1, 2 + search.dim)
+    if search.ledger.constraints is not None:
+        search.ledger.constraints.run["relative"] = search.plan.rules.relative
+    trace = np.asarray(arrays["trace"], np.float64).reshape(-1, 3 + search.dim)
+    log = np.asarray(arrays["log"], np.float64).reshape(-1, 2 + search.dim)
     known = np.array(arrays["known"], np.int64)
     search.ledger = dataclasses.replace(search.ledger, trace=trace, log=log, known=known)
     search.reserve()

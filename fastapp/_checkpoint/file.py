@@ -15,17 +15,18 @@ import numpy as np
 from .._input.constraints import Rules, Sides
 from .._input.outputs import Gives
 from .._input.problem import Problem
+from .._search.claims import Claims
 from .._search.failures import Failures
 from .._search.pending import Pending
 from .._search.plan import Limits, Plan, variables
 from .._search.search import Search
 from ..kernels.glue.jit import Array
 from ..methods import METHODS
-from . import contents, version1, version2
+from . import contents, version1, version2, version3
 from .storage import replacing
 
 FORMAT = "fastapp checkpoint"
-VERSION = 3
+VERSION = 4
 
 
 class Saved(NamedTuple):
@@ -42,6 +43,7 @@ class Saved(NamedTuple):
         has_state = header["revision"] == plan.method._revision
         contents.restore(search, self.arrays, has_state)
         search.failures, search.note = Failures(**header["failures"]), header["known"]
+        search.claims = Claims(**header["claims"])
         if header["pending"] is not None and in_order:
             search.restart(plan._replace(crowd=0))
         elif header["pending"] is not None:
@@ -71,6 +73,7 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
         "keep_evaluations": plan.keep_evaluations,
         "failures": dataclasses.asdict(search.failures),
         "known": search.note,
+        "claims": dataclasses.asdict(search.claims),
         "crowd": plan.crowd,
         "pending": pending,
         "notes": notes,
@@ -81,9 +84,11 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
     np.savez(file, header=json.dumps(header), **arrays)
 
 
-def _rules(functions: Any, linear: Any, tol: float, widths: list[int], matrix: Array) -> Rules:
+def _rules(
+    functions: Any, linear: Any, tol: float, widths: list[int], matrix: Array, **flags: bool
+) -> Rules:
     *sides, last = (Sides(name, *map(tuple, rest)) for name, *rest in (*functions, linear))
-    return Rules(tuple(sides), last, matrix, tol, tuple(widths))
+    return Rules(tuple(sides), last, matrix, tol, tuple(widths), **flags)
 
 
 def load(file: IO[bytes], name: str) -> Saved:
@@ -100,6 +105,8 @@ def load(file: IO[bytes], name: str) -> Saved:
             version1.migrate(header, arrays)
         if header["version"] <= 2:
             version2.migrate(header, arrays)
+        if header["version"] <= 3:
+            version3.migrate(header, arrays)
         if header["version"] <= VERSION:
             problem = Problem(*(arrays[f"problem.{field}"] for field in Problem._fields))
             plan = Plan(

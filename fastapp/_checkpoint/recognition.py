@@ -1,15 +1,20 @@
 """Whether an objective is the one that a saved search was minimizing.
 
-Only its values can say: it may read its data from anywhere. Two saved points are evaluated again.
+Only its values can say: it may read its data from anywhere. Some saved points are evaluated again.
 Where a value differs, more evaluations tell rounding and noise from a real change.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from time import monotonic
 
 import numpy as np
 
+from .._input.failures import Failed
+from .._input.objective import Evaluate
+from .._input.readings import Reading, Value
 from .._input.reals import Floats
+from .._search.claims import value_of
 from .._search.search import Search
 from ..kernels.engine.constraints import decompress
 from ..kernels.engine.ledger import expand
@@ -89,8 +94,7 @@ def _recurs(read: Read, search: Search, x: Floats, saved: Floats, margin: float)
 
 def _sample(search: Search, name: str) -> tuple[Floats, Floats] | None:
     """The "best" point or the "witness", if any yet, with f and the constraint functions."""
-    ledger, x = search.ledger, np.empty(search.dim)
-    expand(x, getattr(ledger, f"{name}_x"), ledger)
+    ledger, x = search.ledger, _full(search, getattr(search.ledger, f"{name}_x"))
     if ledger.tally[name] == math.inf or (name == "best" and ledger.tally["inherited"]):
         return None
     if ledger.constraints is None:
@@ -101,13 +105,87 @@ def _sample(search: Search, name: str) -> tuple[Floats, Floats] | None:
     return x, np.append(decompress(reading[0]), reading[1 : 1 + sum(search.plan.rules.columns)])
 
 
-def recognizes(read: Read, search: Search) -> bool:
+def _full(search: Search, point: Floats) -> Floats:
+    expand(x := np.empty(search.dim), point, search.ledger)
+    return x
+
+
+def _minima(search: Search) -> Iterator[tuple[int, Floats, float]]:
+    """Those that a result would list besides the best, each with its place and its f."""
+    ledger = search.ledger
+    are_recalled = ledger.grid is not None and ledger.known.size > 0
+    for k in np.flatnonzero(
+        ledger.located[: 0 if are_recalled else ledger.tally["minima"]]
+    ).tolist():
+        if ledger.depths[k] > ledger.tally["best"]:
+            depth = float(ledger.depths[k])
+            yield (
+                k,
+                _full(search, ledger.minima[k]),
+                decompress(depth) if ledger.constraints else depth,
+            )
+
+
+def recognizes(read: Read, search: Search, every: bool) -> bool:
+    """By the best point and the witness; or also by `every` minimum, and the highest point."""
     # The best value is the luckiest of all. Under heavy-tailed noise that lies farther out in
     # proportion to their number, and by a factor that is itself heavy-tailed.
-    luck = LUCK * int(search.ledger.tally["nfev"])
-    if search.ledger.noise is not None and search.ledger.noise["error"] < math.inf:
-        luck = MARGIN  # it is a mean of fresh values
-    for name, margin in (("witness", MARGIN), ("best", luck)):
+    ledger, luck = search.ledger, LUCK * int(search.ledger.tally["nfev"])
+    is_mean = ledger.noise is not None and ledger.noise["error"] < math.inf
+    for name, margin in (("witness", MARGIN), ("best", MARGIN if is_mean else luck)):
         if (sample := _sample(search, name)) and not _recurs(read, search, *sample, margin):
             return False
-    return True
+    others = [(x, f) for _, x, f in _minima(search)] if every else []
+    if every and ledger.sample_values[0] > ledger.tally["best"] and ledger.noise is None:
+        others.append((_full(search, ledger.samples[0]), ledger.sample_values[0]))
+    read_f = lambda x: None if (reading := read(x)) is None else reading[:1]  # noqa: E731
+    return all(_recurs(read_f, search, x, np.array([f]), luck) for x, f in others)
+
+
+def is_mended_somewhere(read: Read, search: Search) -> bool:
+    """Whether a saved point that failed now has a value. They are then all forgotten."""
+    ledger = search.ledger
+    if search.failures.count and not search.may_fail:  # nothing would catch them now
+        return False
+    failed = ledger.sample_values == math.inf
+    readings = (read(_full(search, point)) for point in ledger.samples[failed])
+    is_mended = any(r is not None and r.size and r[0] < math.inf for r in readings)
+    if is_mended:
+        ledger.sample_values[failed], ledger.tally["failed_batches"] = math.nan, 0
+    return is_mended
+
+
+def correct(read: Read, search: Search) -> None:
+    """Before version 4, a minimum could have another point's value, and the best a known one."""
+    ledger = search.ledger
+    for k, x, f in list(_minima(search)):
+        fresh = read(x)
+        ledger.located[k] = fresh is not None and fresh.size and math.isclose(fresh[0], f)
+    is_plain = ledger.constraints is None and ledger.tally["inherited"]
+    if is_plain and (fresh := read(_full(search, ledger.best_x))) is not None and fresh.size:
+        ledger.tally["best"] = fresh[0]
+
+
+def reader(search: Search, evaluate: Evaluate, what: str) -> Read:
+    """`what` is being checked. A reading that does not fit the search's shapes is empty."""
+
+    def read(x: Floats) -> Floats | None:
+        values: list[Value] = []
+        evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf), None)
+        if isinstance(values[0], float) and math.isnan(values[0]):
+            raise TimeoutError(f"no worker checked {what} within max_time")
+        if isinstance(values[0], Failed):
+            return None
+        if not isinstance(reading := values[0], Reading):
+            return np.array(values)
+        rules = search.plan.rules
+        try:
+            if reading.residuals is not None:
+                search.plan.gives.length_with(reading.residuals)
+            fits = rules.widths_with(reading.parts) == rules.widths
+        except ValueError:
+            fits = False
+        parts = rules.flatten(reading.parts) if fits and rules.functions else np.zeros(0)
+        return np.append(value_of(reading), parts) if fits else np.zeros(0)
+
+    return read

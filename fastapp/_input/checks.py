@@ -17,6 +17,7 @@ from .reals import Floats, as_reals
 LARGEST_COUNT = 2**62
 _NUMBERS = (float, int, numbers.Real, Decimal)  # the quick tests first
 _FLAGS = (int, np.bool_)
+DEFAULT_TOLERANCE = 1e-8  # of a constraint's size, or of 1 if that is less
 MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
 
 

@@ -11,7 +11,16 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
 
-from .checks import check_size, choice, first_bad, function, parameters, real, vector
+from .checks import (
+    DEFAULT_TOLERANCE,
+    check_size,
+    choice,
+    first_bad,
+    function,
+    parameters,
+    real,
+    vector,
+)
 from .objective import Check
 from .reals import Floats, Ints, as_reals
 
@@ -47,6 +56,8 @@ class Rules(NamedTuple):
     # How many values each function has, once they have been called. None while it has given only
     # a bare NaN or inf, which stands for any number of them.
     widths: tuple[int | None, ...] = ()
+    relative: bool = False  # whether `tol` is the default, which follows each constraint's size
+    projects: bool = False  # whether f has proved to be defined only on the equalities
 
     @property
     def any(self) -> bool:
@@ -73,7 +84,20 @@ class Rules(NamedTuple):
 
     @property
     def keeps(self) -> bool:
-        return self.any and any(sides.kept for sides in (*self.functions, self.linear))
+        return self.any and any(any(self.kept(sides)) for sides in (*self.functions, self.linear))
+
+    def kept(self, sides: Sides) -> tuple[bool, ...]:
+        """For each of its values, or for all: whether f is evaluated only where it holds."""
+        given = sides.kept or (False,) * len(sides.low)
+        triples = zip(given, sides.low, sides.high, strict=True)
+        projects = self.projects and sides.name != TOLD
+        return tuple(kept or (projects and low == high) for kept, low, high in triples)
+
+    @property
+    def may_project(self) -> bool:
+        """Whether there is an equality that is not kept."""
+        every, projecting = (*self.functions, self.linear), self._replace(projects=True)
+        return any(self.kept(sides) != projecting.kept(sides) for sides in every)
 
     def ranges(self) -> tuple[Floats, Floats, Ints]:
         """The lowest and the highest that each column of a reading may be, and if it is kept."""
@@ -85,7 +109,7 @@ class Rules(NamedTuple):
         ):
             low += np.broadcast_to(sides.low, width).tolist()
             high += np.broadcast_to(sides.high, width).tolist()
-            kept += np.broadcast_to(sides.kept or False, width).tolist()
+            kept += np.broadcast_to(self.kept(sides), width).tolist()
         return np.array(low), np.array(high), np.array(kept, np.int64)
 
     def widths_with(self, parts: Sequence[Floats]) -> tuple[int | None, ...]:
@@ -192,8 +216,12 @@ def _named(constraints: Any) -> Iterator[tuple[str, Any]]:
         yield from ((f"constraints[{k}]", one) for k, one in enumerate(constraints))
 
 
+def read_tolerance(tol: Any) -> float:
+    return DEFAULT_TOLERANCE if tol is None else real("constraint_tol", tol, least=0)
+
+
 def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple[Check, ...]]:
-    tol, matrix = real("constraint_tol", tol, least=0), np.zeros((0, dim))
+    relative, tol, matrix = tol is None, read_tolerance(tol), np.zeros((0, dim))
     if type(constraints) is tuple and not constraints:  # spares a small search a few percent
         return Rules((), _NO_ROWS, matrix, tol), ()
     functions: list[tuple[Sides, Check]] = []
@@ -221,5 +249,5 @@ def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple
         high += np.broadcast_to(sides.high, len(rows)).tolist()
         kept += np.broadcast_to(sides.kept or False, len(rows)).tolist()
     linear = Sides("linear", tuple(low), tuple(high), tuple(kept) * any(kept))
-    rules = Rules(tuple(sides for sides, _ in functions), linear, matrix, tol)
+    rules = Rules(tuple(sides for sides, _ in functions), linear, matrix, tol, (), relative)
     return rules, tuple(check for _, check in functions)

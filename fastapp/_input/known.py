@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from .checks import real
+from .constraints import read_tolerance
 from .problem import Problem, read_domain, read_problem
 from .reals import Flags, Floats, as_reals
 
@@ -105,7 +105,7 @@ def read_start(
     order = np.argsort(np.fmin(values, np.inf), kind="stable")
     if violations is not None:
         violations = np.fmin(_column("maxcv", violations, len(points)), np.inf)
-        violations[violations <= real("constraint_tol", tol, least=0)] = 0.0
+        violations[violations <= read_tolerance(tol)] = 0.0
         violations[~(values < np.inf)] = np.inf
         order = order[np.argsort(violations[order], kind="stable")]
     order = order[inside[order]]

@@ -5,7 +5,7 @@ import numbers
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any
 
 from scipy.optimize import OptimizeWarning
 
@@ -16,18 +16,14 @@ from .._search.search import Search
 from ..kernels.engine.entry_points import PREPARE_LOOP
 from ..methods import Adaptive
 from .asynchronous import AsynchronousRunner
-from .cluster import DaskPool, is_dask_client
+from .audit import Audited
+from .cluster import DaskPool, is_dask_client, is_dask_executor
 from .compiled import CompiledRunner, prepare
 from .executors import ExecutorPool
-from .interpreted import PythonRunner
+from .interpreted import PythonRunner, Runner
 from .linking import Linked, link, may_share, without_gil
 from .pools import MapPool, Pool, TaskPool
 from .processes import ProcessPool
-
-
-class Runner(Protocol):
-    def advance(self, until: int, deadline: float) -> None:
-        """Run for a short slice of time, and not past iteration `until` or the deadline."""
 
 
 def read_workers(workers: Any) -> Any:
@@ -54,7 +50,7 @@ def check_workers(workers: Any, objective: Objective, asynchronous: bool) -> Non
 def _pool(workers: Any, objective: Objective, batch_size: int | None, asynchronous: bool) -> Pool:
     if isinstance(workers, int):
         return ProcessPool(objective, cores(), workers)
-    if is_dask_client(workers):
+    if is_dask_client(workers) or is_dask_executor(workers):
         return DaskPool(objective, cores(), workers, asynchronous)
     if isinstance(workers, Executor):
         width = getattr(workers, "_max_workers", batch_size if objective.may_fail else None)
@@ -134,7 +130,10 @@ def choose_runner(
         if asynchronous:
             assert isinstance(pool, TaskPool)
             loop = AsynchronousRunner(search, pool, _width(plan, pool), bool(plan.batch_size))
-            yield stack.enter_context(loop), pool.evaluate
+            audited = Audited(stack.enter_context(loop), search, objective, pool)
         else:
             _warn_if_idle(plan, pool.workers())
-            yield PythonRunner(search, pool.evaluate, divisible=False), pool.evaluate
+            batches = PythonRunner(search, pool.evaluate, divisible=False)
+            audited = Audited(batches, search, objective, pool)
+        yield audited, pool.evaluate
+    audited.audit()

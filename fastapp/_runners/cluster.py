@@ -1,8 +1,10 @@
 """A pool that is the caller's Dask client."""
 
+import asyncio
 import contextlib
 import sys
 from concurrent.futures import Future
+from time import monotonic
 from typing import Any
 
 from .._input.failures import Failed
@@ -12,7 +14,9 @@ from .._input.reals import Flags, Floats
 from .actors import Actors
 from .executors import ExecutorPool
 from .pools import CHUNK_SECONDS
-from .remote import Task, perform
+from .remote import Task, perform, running_times
+
+SILENCE = 2.0  # seconds without an answer, after which a call must be holding its worker's GIL
 
 
 def is_dask_client(workers: object) -> bool:
@@ -20,13 +24,23 @@ def is_dask_client(workers: object) -> bool:
     return distributed is not None and isinstance(workers, distributed.Client)
 
 
+def is_dask_executor(workers: object) -> bool:
+    module = sys.modules.get("distributed.cfexecutor")
+    return module is not None and isinstance(workers, module.ClientExecutor)
+
+
 class DaskPool(ExecutorPool):
     """A call that overruns is cancelled only at the end, or Dask would take its thread for free."""
 
-    def __init__(self, objective: Objective, cores: int, client: Any, asynchronous: bool) -> None:
-        super().__init__(objective, cores, client.get_executor(pure=False), None)
-        self._client = client
-        self._actors = Actors(client, self._executor) if asynchronous else None
+    def __init__(self, objective: Objective, cores: int, workers: Any, asynchronous: bool) -> None:
+        """`workers` is a client, or its executor, whose options every task is to follow."""
+        is_client = is_dask_client(workers)
+        executor = workers.get_executor(pure=False) if is_client else workers
+        super().__init__(objective, cores, executor, None)
+        self._client = workers if is_client else workers._client
+        self._actors = Actors(workers, executor) if asynchronous and is_client else None
+        self._inquiry: Future[Any] | None = None
+        self._inquired_at = 0.0
 
     def _send(self, task: Task) -> Future[Any]:
         return self._actors.submit(task) if self._actors else super()._send(task)
@@ -44,6 +58,27 @@ class DaskPool(ExecutorPool):
         if self._actors:
             self._actors.follow(threads)
         return self._width
+
+    async def _inquire(self) -> dict[int, float]:
+        times = await self._client.run(running_times, self._parcel.name, on_error="ignore")
+        return {serial: monotonic() - t for each in times.values() for serial, t in each.items()}
+
+    def _starts(self, timeout: float) -> dict[int, float]:
+        """A task may wait for any time, so the workers are asked about those that might be late."""
+        now = monotonic()
+        open_ = [
+            call for call in self._calls.values() if not call.due and now > call.sent + timeout
+        ]
+        if not open_:
+            return {}
+        if self._inquiry is None:
+            loop, self._inquired_at = self._client.loop.asyncio_loop, now
+            self._inquiry = asyncio.run_coroutine_threadsafe(self._inquire(), loop)
+        if self._inquiry.done():
+            inquiry, self._inquiry = self._inquiry, None
+            return {} if inquiry.exception() else inquiry.result()
+        is_silent = now > self._inquired_at + SILENCE
+        return {call.serial: call.sent for call in open_ if is_silent}
 
     def _answer(self, future: Future[Any], count: int) -> Any:
         """Dask has by now tried the task on other workers."""

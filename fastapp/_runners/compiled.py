@@ -67,7 +67,7 @@ class CompiledRunner:
     def __init__(
         self, search: Search, objective: Linked, threads: int, python: PythonRunner
     ) -> None:
-        """`python` evaluates until all functions have shown their lengths."""
+        """`python` evaluates until the search is `settled`, and once points must be projected."""
         self._python = python
         self._search, self._objective, self._threads = search, objective, threads
         self._board = board = np.zeros(
@@ -128,7 +128,10 @@ class CompiledRunner:
             self._board[cell.FINISHED + cell.STRIDE * share] = LARGEST_COUNT
 
     def advance(self, until: int, deadline: float) -> None:
-        if self._search.has_readings:
+        if self._search.plan.rules.projects:
+            self._python.advance(until, deadline)
+            return
+        if self._search.has_readings or self._search.claims:
             if not self._search.settled:
                 self._python.advance(self._search.nit + 1, deadline)
                 return
@@ -160,6 +163,8 @@ class CompiledRunner:
         search, board = self._search, self._board
         until = min(until, search.reserve())
         search.serve()
+        if search.plan.rules.projects:
+            return
         if board[cell.PAUSE] or search.nit >= self._alarm_at:
             self._set_alarm()
         board[cell.PAUSE] = board[cell.PAUSE_AT] = 0

@@ -24,6 +24,7 @@ STUCK, LEAST_STUCK = 20, 60.0
 class _Call:
     key: Any
     points: int
+    serial: int
     sent: float
     due: float | None = None  # by `monotonic`, once it has begun
 
@@ -57,7 +58,7 @@ class ExecutorPool(TaskPool):
             assert task.points is not None
             if time.time() <= task.deadline:  # submitting can block
                 started.append(self._send(task))
-                self._calls[started[-1]] = _Call(key, len(task.points), monotonic())
+                self._calls[started[-1]] = _Call(key, len(task.points), task.serial, monotonic())
         for future in started:  # only now, so that no worker waits for this
             future.add_done_callback(self._done.put)
 
@@ -66,12 +67,17 @@ class ExecutorPool(TaskPool):
             return 0.0
         return JOURNEY if self._answers >= 2 * (self._width or self._cores) else COLD_START
 
-    def _expire(self, timeout: float) -> Iterator[tuple[Any, Any]]:
-        now = monotonic()
+    def _starts(self, timeout: float) -> dict[int, float]:
+        """When the calls began that are known to have, by their serials."""
         tells = isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor)
+        begun = (call for future, call in self._calls.items() if future.running() or not tells)
+        return {call.serial: monotonic() for call in begun}
+
+    def _expire(self, timeout: float) -> Iterator[tuple[Any, Any]]:
+        starts, now = self._starts(timeout), monotonic()
         for future, call in list(self._calls.items()):
-            if call.due is None and (future.running() or not tells):
-                call.due, self._last_start = now + timeout, now
+            if call.due is None and call.serial in starts:
+                call.due, self._last_start = starts[call.serial] + timeout, now
             elif call.due and now > call.due + self._allowance() and not future.done():
                 del self._calls[future]
                 self._overrun.add(future)

@@ -1,6 +1,7 @@
 """The Python loop: ask, evaluate, tell."""
 
 from time import monotonic
+from typing import Protocol
 
 from .._input.checks import LARGEST_COUNT
 from .._input.objective import Evaluate
@@ -9,6 +10,11 @@ from .._search.search import Search
 
 SLICE = 0.05  # seconds between looks at signals, the clock, the progress bar and the checkpoint
 SLICE_COORDINATES = 2**18  # proposed at once, which takes a small part of a slice
+
+
+class Runner(Protocol):
+    def advance(self, until: int, deadline: float) -> None:
+        """Run for a short slice of time, and not past iteration `until` or the deadline."""
 
 
 class PythonRunner:

@@ -75,6 +75,11 @@ class Pool:
                 enclose = self.supply(misses)
         self._seconds = (monotonic() - start) * width / max(count, 1)
 
+    @property
+    def is_remote(self) -> bool:
+        """Whether the objective has been sent to another process."""
+        return self._parcel.has_travelled
+
     def workers(self) -> int | None:
         """How many there are, if that is known."""
         return self._known

@@ -1,5 +1,6 @@
 """What travels to a worker process, and what the worker keeps between tasks."""
 
+import itertools
 import math
 import pickle
 import socket
@@ -34,11 +35,15 @@ class Parcel:
     def pickled(self) -> bytes:
         return dumps(self.objective)
 
+    @property
+    def has_travelled(self) -> bool:
+        return "pickled" in vars(self)
+
     def finish(self) -> bool:
         """Let workers drop their copies. Returns whether any may have one."""
-        if travelled := "pickled" in vars(self):
+        if self.has_travelled:
             _finished.append(self.name)
-        return travelled
+        return self.has_travelled
 
 
 class Stopped(Exception):
@@ -71,6 +76,8 @@ class Task:
     points: Floats | None = None
     deadline: float = math.inf  # by time.time(); a task that is queued often cannot be cancelled
     wanted: Flags | None = None
+    # Dask takes equal tasks for one, but under noise a repeat is another evaluation.
+    serial: int = field(default_factory=itertools.count().__next__)
 
     def run(self) -> list[Value] | None:
         if self.points is None:
@@ -80,7 +87,7 @@ class Task:
     def __reduce__(self) -> tuple[Any, ...]:
         parcel = self.parcel
         enclosed = parcel.pickled if self.enclose or len(parcel.pickled) <= SMALL else None
-        work = self.points, self.deadline, self.wanted
+        work = self.points, self.deadline, self.wanted, self.serial
         return Arrival, (parcel.name, enclosed, *work, HOST, tuple(_finished))
 
 
@@ -91,6 +98,7 @@ class _Kept:
 
 
 _kept: dict[str, _Kept] = {}  # in a worker
+_begun: dict[tuple[str, int], float] = {}
 _lock = threading.Lock()
 
 
@@ -101,6 +109,7 @@ class Arrival:
     points: Floats | None
     deadline: float
     wanted: Flags | None
+    serial: int
     host: str
     finished: tuple[str, ...]
 
@@ -122,7 +131,17 @@ class Arrival:
             objective: Any = kept.content
         deadline = self.deadline if self.host == HOST else math.inf  # other clocks may be off
         points = self.points.copy()  # arrays can arrive read-only
-        return evaluate(objective, points, deadline, self.wanted)
+        _begun[self.name, self.serial] = time.monotonic()
+        try:
+            return evaluate(objective, points, deadline, self.wanted)
+        finally:
+            _begun.pop((self.name, self.serial), None)
+
+
+def running_times(name: str) -> dict[int, float]:
+    """In a worker: for how long each task of this objective has been running, by its serial."""
+    now = time.monotonic()
+    return {serial: now - start for (of, serial), start in _begun.copy().items() if of == name}
 
 
 def perform(task: Task | Arrival) -> list[Value] | None:

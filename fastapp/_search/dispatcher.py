@@ -11,7 +11,7 @@ import numpy as np
 from .._input.readings import Value
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats
-from ..kernels.status import RUNNING
+from ..kernels.status import FAILING, RUNNING
 from ..methods.adaptive.planning import lending, prior
 from .ledgers import keep_rows
 from .pending import Pending, Request, points_of
@@ -151,7 +151,8 @@ class Dispatcher:
                 was_empty = loans == pending.clock.loans or refused < search.ledger.tally["refused"]
                 tries += not (pending.ready or was_empty)
         finally:
-            limits["has_target"], search.ledger.tally["outcome"] = has_target, RUNNING
+            tally, limits["has_target"] = search.ledger.tally, has_target
+            tally["outcome"] = FAILING if tally["outcome"] == FAILING else RUNNING
         pending.clock.in_vain += not found
         return found
 

@@ -9,9 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._input.checks import LARGEST_COUNT, check_size
-from ..kernels.engine.constraints import Constraints, Ranges
+from ..kernels.engine.constraints import Constraints, Ranges, new_run
 from ..kernels.engine.grid import Grid, new_grid
-from ..kernels.engine.ledger import MOST_MINIMA, MOST_PARTS, Ledger, new_parts, new_tally, set_up
+from ..kernels.engine.ledger import (
+    MOST_MINIMA,
+    MOST_PARTS,
+    SAMPLES,
+    Ledger,
+    new_parts,
+    new_tally,
+    set_up,
+)
 from ..kernels.engine.outputs import UNWANTED, Outputs, new_outputs
 from ..kernels.glue.jit import Floats, Ints, bind, kind_of
 from ..kernels.glue.prototype import Prototype
@@ -20,6 +28,7 @@ from ..methods.adaptive.sizes import sizes
 from .plan import Plan
 
 FEWEST_BATCHES = 64  # that a history or a log grows by
+FEWEST_ROWS = 2  # that a ledger has room for: x0, and the best known point
 HALF = 0.499  # an integer's range is widened by this, so that its end values are as likely as any
 
 
@@ -33,7 +42,8 @@ def _constraints(plan: Plan, free: Ints, capacity: int) -> Constraints:
     rows[:] = matrix[:, free]
     unknown = (np.full(low.size, math.nan) for _ in range(2))
     shift, readings = (matrix * fixed).sum(axis=1), zeros(capacity, low.size)
-    ranges, run = Ranges(record(tol=plan.rules.tol), low, high, kept), record(best_fun=math.inf)
+    ranges, run = Ranges(np.full(low.size, plan.rules.tol), low, high, kept), new_run()
+    run["relative"], run["failures_off"] = plan.rules.relative, 0 if plan.rules.may_project else -1
     drift = zeros(capacity * bool(np.any(kept * (low == high))), low.size)
     return Constraints(ranges, run, rows, shift, readings, zeros(capacity), drift, *unknown)
 
@@ -47,8 +57,8 @@ def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None
 def outputs_for(plan: Plan, open_rows: int = 0) -> Outputs:
     count, dim = plan.gives.length, plan.free.size
     pairs = getattr(plan.method, "pairs", None)
-    rows = max(sizes(dim, pairs, plan.batch_size, residuals=count).room, open_rows)
-    slots = sizes(dim, pairs, plan.width, asynchronous=plan.crowd > 1).searches * plan.gives.jac
+    rows = max(sizes(dim, pairs, plan.batch_size, residuals=count).room, open_rows, FEWEST_ROWS)
+    slots = sizes(dim, pairs, plan.width, False, count, plan.crowd > 1).searches * plan.gives.jac
     check_size(f"a batch of {count} residuals", 8 * count * max(rows, dim), "use fewer")
     return new_outputs(rows, count, slots, dim)
 
@@ -64,6 +74,8 @@ def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> tuple[Prototy
         points=zeros(capacity, free),
         values=np.full(capacity, math.nan),
         parts=new_parts(min(capacity, MOST_PARTS)),
+        samples=zeros(SAMPLES, free),
+        sample_values=np.full(SAMPLES, math.nan),
         minima=zeros(MOST_MINIMA, free),
         depths=zeros(MOST_MINIMA),
         located=zeros(MOST_MINIMA, dtype=np.int64),
@@ -84,7 +96,7 @@ def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> tuple[Prototy
 
 def new_ledger(plan: Plan) -> Ledger:
     problem, limits, free = plan.problem, plan.limits, plan.free
-    capacity = plan.method._batch_sizes(free.size, plan.batch_size)[1]
+    capacity = max(plan.method._batch_sizes(free.size, plan.batch_size)[1], FEWEST_ROWS)
     prototype, fill = _prototype(capacity, free.size, problem.x0.size, plan.noisy)
     rules = (
         1 if plan.all_fixed else limits.max_evals or LARGEST_COUNT,
@@ -115,16 +127,21 @@ def with_room(ledger: Ledger, plan: Plan) -> tuple[Ledger, int]:
     nit, nfev, until = int(ledger.tally["nit"]), int(ledger.tally["nfev"]), LARGEST_COUNT
     if plan.history:
         if nit >= len(ledger.trace):
-            rows = min(max(2 * nit, FEWEST_BATCHES), plan.limits.max_iter or LARGEST_COUNT)
+            rows = _grown(max(nit, FEWEST_BATCHES), plan.limits.max_iter or LARGEST_COUNT)
             ledger = replace(ledger, trace=_longer(ledger.trace[:nit], max(rows, nit + 1)))
         until = len(ledger.trace)
     if plan.keep_evaluations:
         batch = ledger.values.size
         if nfev + batch > len(ledger.log):
-            rows = min(max(2 * nfev, FEWEST_BATCHES * batch), int(ledger.limits["max_evals"]))
+            rows = _grown(max(nfev, FEWEST_BATCHES * batch), int(ledger.limits["max_evals"]))
             ledger = replace(ledger, log=_longer(ledger.log[:nfev], max(rows, nfev) + batch))
         until = min(until, nit + (len(ledger.log) - nfev) // batch)
     return ledger, until
+
+
+def _grown(rows: int, most: int) -> int:
+    """A table is held twice while it is copied, so none beyond half the most is to grow again."""
+    return 2 * rows if 4 * rows < most else most
 
 
 def _longer(table: Floats, rows: int) -> Floats:
@@ -146,6 +163,14 @@ def keep_rows(ledger: Ledger, rows: Ints) -> None:
     ledger.tally["rows"] = rows.size
 
 
+def projecting(old: Ledger, plan: Plan) -> Ledger:
+    """`old` for a plan that keeps more of the constraints."""
+    assert old.constraints is not None
+    new = _constraints(plan, old.free, old.values.size)
+    old.constraints.ranges.kept[:], old.constraints.run["failures_off"] = new.ranges.kept, -1
+    return replace(old, constraints=replace(old.constraints, drift=new.drift))
+
+
 def widened(old: Ledger, new: Ledger, before: list[int], after: list[int]) -> Ledger:
     """`old` with the constraints of `new`, in which some single columns are several."""
     assert new.constraints is not None
@@ -163,5 +188,7 @@ def widened(old: Ledger, new: Ledger, before: list[int], after: list[int]) -> Le
             getattr(new.constraints, name)[:] = columns[..., sources]
     remembered = [0, *(1 + k for k in sources)]
     grid = old.grid and replace(old.grid, memory=old.grid.memory.take(remembered, 1))
+    new.constraints.ranges.tol[:] = old.constraints.ranges.tol[sources]
+    old.constraints.run["failures_off"] = new.constraints.run["failures_off"]
     constraints = replace(new.constraints, run=old.constraints.run, exact=old.constraints.exact)
     return replace(old, constraints=constraints, grid=grid)

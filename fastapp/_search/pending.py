@@ -7,12 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._input.problem import Problem
 from ..kernels.glue.jit import Array, Floats
 from ..methods.adaptive.planning.lending import Ticket
 
 # Time is counted in values told. A point is overdue after so many times the longest wait so far,
 # and so many times the points that are out at once.
 LATE, LEAST_PATIENCE = 2, 4
+ROUNDED = 2e-3  # of a variable or its scale: three decimals, or four digits, are within that
+SINGLE = 1e-7  # of an integer, which only single precision rounds
 MEMORY = 8  # crowds, over which the wait is averaged
 
 
@@ -45,13 +48,31 @@ def points_of(requests: Iterable[Request], dim: int) -> Floats:
     return np.array([request.x for request in requests]).reshape(-1, dim)
 
 
-def places_among(points: Floats, asked: Floats) -> list[int] | None:
-    """A row of `asked` for each point, none twice; or None if some point has none."""
+@np.errstate(all="ignore")
+def nearest_rows(points: Floats, asked: Floats, problem: Problem) -> list[int | None]:
+    """For each point, the row of `asked` that it may be a rounding of; none twice."""
+    reach = ROUNDED * np.maximum(np.abs(asked), problem.scale)
+    reach[:, problem.whole] = np.maximum(SINGLE * np.abs(asked[:, problem.whole]), SINGLE)
+    is_free, rows = np.ones(len(asked), bool), list[int | None]()
+    for x in points:
+        distances = np.where(is_free, (np.abs(asked - x) / reach).max(axis=1), np.inf)
+        row = int(distances.argmin()) if distances.min(initial=np.inf) <= 1.0 else None
+        is_free[row if row is not None else []] = False
+        rows.append(row)
+    return rows
+
+
+def places_among(points: Floats, asked: Floats, problem: Problem) -> list[int | None]:
+    """As `nearest_rows`, but those that match to the last bit choose first."""
     rows: dict[bytes, list[int]] = {}
     for j in reversed(range(len(asked))):
         rows.setdefault(key_of(asked[j]), []).append(j)
-    places = [same.pop() for x in points if (same := rows.get(key_of(x)))]
-    return places if len(places) == len(points) else None
+    places = [same.pop() if (same := rows.get(key_of(x))) else None for x in points]
+    if rest := [j for j, place in enumerate(places) if place is None]:
+        left = sorted(row for same in rows.values() for row in same)
+        for j, k in zip(rest, nearest_rows(points[rest], asked[left], problem), strict=True):
+            places[j] = None if k is None else left[k]
+    return places
 
 
 @dataclass
@@ -69,11 +90,28 @@ class Pending:
         """Those that are out at this point, oldest first."""
         return self._by_point.get(key_of(x), [])
 
-    def match(self, points: Floats) -> list[Request | None]:
+    def match(self, points: Floats, problem: Problem) -> list[Request | None]:
         """A request for each point, none twice. One that is overdue has probably been lost."""
         is_overdue = lambda request: request not in self.awaited  # noqa: E731
         twins = {key_of(x): iter(sorted(self.find(x), key=is_overdue)) for x in points}
-        return [next(twins[key_of(x)], None) for x in points]
+        found = [next(twins[key_of(x)], None) for x in points]
+        if None not in found:
+            return found
+        out = sorted(self.out, key=is_overdue)
+        places = places_among(points, points_of(out, points.shape[1]), problem)
+        return [None if place is None else out[place] for place in places]
+
+    def move(self, request: Request, x: Floats) -> None:
+        """It was evaluated at this point, and not quite at its own."""
+        self._unlist(request)
+        request.x = x
+        self._list(request)
+
+    def _unlist(self, request: Request) -> None:
+        (twins := self.find(request.x)).remove(request)
+        if not twins:
+            del self._by_point[key_of(request.x)]
+        del self.out[request]
 
     def _list(self, request: Request) -> None:
         self.out[request] = None
@@ -87,11 +125,8 @@ class Pending:
         return request
 
     def receive(self, request: Request, crowd: int) -> None:
-        clock, twins = self.clock, self.find(request.x)
-        twins.remove(request)
-        if not twins:
-            del self._by_point[key_of(request.x)]
-        del self.out[request]
+        clock = self.clock
+        self._unlist(request)
         self.awaited.pop(request, None)
         clock.told += 1
         wait = min(clock.told - request.since, LATE * self._patience(crowd))

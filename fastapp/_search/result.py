@@ -13,6 +13,7 @@ from ..kernels.engine.limits import REFUSALS
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
+from ..methods import Adaptive
 from .covariance import covariance
 from .ranks import were_ranks
 from .search import Search
@@ -46,11 +47,16 @@ MESSAGES = {
         "Batch after batch had the same values, as ranks or standard scores do. Values must be "
         "comparable between batches: give the objective's own."
     ),
+    Status.FAILING: (
+        "The objective has stopped giving values, even where it had one; x is the best point until "
+        "then. Once it works again, the same call goes on from a checkpoint."
+    ),
 }
 EXHAUSTED = "Every point that the search can reach has been evaluated."
 LOG_IS_FULL = "The kept evaluations reached the memory limit; go on in a new search, with `known`."
 NOISY = " One point gave values that differ by {:.2g}, so fun may be a lucky one: pass noisy=True."
 WRONG_JAC = " jac disagrees with the values of fun in x[{}], so differences were used instead."
+COPIED = 2**26  # bytes
 _OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
 
 
@@ -70,7 +76,7 @@ def _status(search: Search, cause: Status, now: _Standing) -> Status:
     status, plan, tally = search.verdict(), search.plan, search.ledger.tally
     if status is Status.RUNNING or cause in (Status.ERROR, Status.INTERRUPTED):
         status = cause
-    has_ended = status is Status.CONVERGED or status in _OUT_OF_BUDGET
+    has_ended = status in (Status.CONVERGED, Status.FLAT) or status in _OUT_OF_BUDGET
     if has_ended and (now.nit or tally["inherited"]):
         if now.value == math.inf:
             return Status.NO_FINITE_VALUE
@@ -80,6 +86,8 @@ def _status(search: Search, cause: Status, now: _Standing) -> Status:
             return Status.INCOMPARABLE
     if status in _OUT_OF_BUDGET and plan.limits.target is None and plan.all_fixed:
         return Status.CONVERGED
+    if status is Status.CONVERGED and tally["failing"] and not isinstance(plan.method, Adaptive):
+        return Status.FAILING  # a schedule contracts whatever the values are
     return Status.FLAT if status is Status.CONVERGED and not tally["varied"] else status
 
 
@@ -88,8 +96,9 @@ def wrong_derivative(search: Search) -> str | None:
     return None if variable is None else WRONG_JAC.format(search.ledger.free[variable])
 
 
-def warn_of_wrong_derivative(search: Search) -> None:
-    if message := wrong_derivative(search):
+def warn_of_wrong_input(search: Search) -> None:
+    stale, search.claims.warning = search.claims.warning, ""
+    for message in filter(None, (stale, wrong_derivative(search))):
         warnings.warn(message.strip(), OptimizeWarning, stacklevel=3)
 
 
@@ -102,7 +111,9 @@ def _reason(search: Search, status: Status) -> str:
     if search.plan.integers and ledger.grid is not None and ledger.grid.run["exhausted"]:
         if status in (Status.CONVERGED, Status.MAX_EVALS):
             return EXHAUSTED + " None reaches the target." * (status is Status.MAX_EVALS)
-    elif status is Status.CONVERGED and not search.plan.all_fixed:
+    elif (status is Status.FLAT and ledger.tally["varied"]) or (
+        status is Status.CONVERGED and not search.plan.all_fixed
+    ):
         message = method._evidence(search.state, ledger) or message
     elif (
         status is Status.MAX_EVALS
@@ -131,27 +142,35 @@ def _minima(search: Search, table: Floats) -> OptimizeResult:
     return OptimizeResult(x=table[:, 1:].copy(), fun=values)
 
 
-def _history(search: Search, now: _Standing) -> OptimizeResult:
+def _columns(table: Floats, first: int, is_last: bool) -> Floats:
+    """A copy of a large table would double the memory. While a search goes on, it must own it."""
+    columns = table[:, first:]
+    if columns.nbytes <= COPIED:
+        return columns.copy()
+    columns.flags.writeable = is_last
+    return columns
+
+
+def _history(search: Search, now: _Standing, is_last: bool) -> OptimizeResult:
     """Name the columns of the ledger's trace. OptimizeResult allows both h.fun and h["fun"]."""
-    trace = np.pad(search.ledger.trace[: search.nit], ((0, now.nit - search.nit), (0, 0)))
+    search.reserve()
+    trace = search.ledger.trace[: now.nit]
     if now.nit > search.nit:
         trace_row(trace[-1], now.nfev, now.value, search.ledger)
-    if search.plan.rules.any:
-        trace[:, 1] = _as_f(trace[:, 1])
     return OptimizeResult(
         nfev=trace[:, 0].astype(np.int64),
-        fun=trace[:, 1].copy(),
+        fun=_as_f(trace[:, 1]) if search.plan.rules.any else trace[:, 1].copy(),
         sigma=trace[:, 2].copy(),
-        center=trace[:, 3:].copy(),
+        center=_columns(trace, 3, is_last),
     )
 
 
-def _evaluations(search: Search) -> OptimizeResult:
+def _evaluations(search: Search, is_last: bool) -> OptimizeResult:
     search.place()
     search.reserve()
     log, closed = search.ledger.log, int(search.ledger.tally["nfev"])
     log = log[: closed + log_batch(log[closed:], search.ledger)]
-    found = OptimizeResult(x=log[:, 2:].copy(), fun=log[:, 0].copy())
+    found = OptimizeResult(x=_columns(log, 2, is_last), fun=log[:, 0].copy())
     if search.ledger.constraints is not None:
         found.maxcv = log[:, 1].copy()
     return found
@@ -164,10 +183,13 @@ def _derivatives(search: Search, now: _Standing) -> int:
     return now.nfev if search.plan.gives.paired else int(outputs.run["njev"] + in_batch)
 
 
-def report(search: Search, cause: Status = Status.RUNNING, whole: bool = True) -> OptimizeResult:
+def report(
+    search: Search, cause: Status = Status.RUNNING, whole: bool = True, is_last: bool = False
+) -> OptimizeResult:
     """The state of a search. `cause` is what stopped it, if no rule of its own did.
 
-    Unless `whole`, it leaves out what takes long to compute.
+    Unless `whole`, it leaves out what takes long to compute. If it `is_last`, nothing will use
+    the search again.
     """
     ledger, code = search.ledger, search.code
     vectors, minima = np.zeros((3, search.dim)), np.empty((MOST_MINIMA, 1 + search.dim))
@@ -199,7 +221,7 @@ def report(search: Search, cause: Status = Status.RUNNING, whole: bool = True) -
         if whole:
             result.covariance = covariance(search, result.x[ledger.free])
     if whole and search.plan.keep_evaluations:
-        result.evaluations = _evaluations(search)
+        result.evaluations = _evaluations(search, is_last)
     if whole and search.plan.history:
-        result.history = _history(search, now)
+        result.history = _history(search, now, is_last)
     return result

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._input.constraints import Rules
 from .._input.objective import Check
+from ..kernels.engine import tolerances
 from ..kernels.engine.ledger import Ledger
 from ..kernels.engine.stepping import refuse
 from ..kernels.glue.jit import Floats
@@ -32,7 +33,7 @@ def kept_parts(
     unknown = [np.full(1, np.nan)] * len(points)
     columns = [unknown] * len(rules.functions)
     for k, check in enumerate(checks):
-        if rules.functions[k].kept:
+        if any(rules.kept(rules.functions[k])):
             columns[k] = (
                 list(check.at_rows(points)) if vectorized else [check.at(x) for x in points]
             )
@@ -47,7 +48,7 @@ class Screen:
         assert ledger.constraints is not None
         self._ledger, self._constraints, self._functions = ledger, ledger.constraints, functions
         ranges = ledger.constraints.ranges
-        self._tol, self._first_linear = plan.rules.tol, 1 + sum(plan.rules.columns)
+        self._tol, self._first_linear = ranges.tol, 1 + sum(plan.rules.columns)
         self._equal = np.flatnonzero(ranges.kept * (ranges.low == ranges.high))
         self._scale = np.where(plan.problem.whole, 0.0, plan.problem.scale)[ledger.free]
 
@@ -92,10 +93,11 @@ class Screen:
         steps = (np.linalg.pinv(rows / norms) @ (misses[..., None] / norms))[..., 0]
         return points - weights * np.where(np.isfinite(steps), steps, 0.0)
 
-    def _project(self, points: Floats, misses: Floats, slack: float) -> Floats:
+    def _project(self, points: Floats, misses: Floats, slack: Floats) -> Floats:
         """Points that miss by `slack` at most stay where they are."""
         points, misses, free = points.copy(), misses.copy(), np.ones_like(points)
-        rows = np.flatnonzero(np.abs(misses).max(axis=1) > slack)
+        rows = np.flatnonzero((np.abs(misses) > slack).any(axis=1))
+        tol = self._tol[self._equal]
         slopes, stale = np.zeros((*misses.shape, points.shape[1])), np.ones(len(points), bool)
         for _ in range(STEPS):
             rows = rows[np.isfinite(misses[rows]).all(axis=1)]
@@ -111,17 +113,40 @@ class Screen:
                 left = np.abs(misses[rows])
                 stale[rows] = left.max(axis=1) > SLOW * before.max(axis=1)
                 rounding = ROUNDING * np.abs(slopes[rows] * points[rows, None]).sum(axis=2)
-            rows = rows[(left > np.clip(rounding, ENOUGH * self._tol, self._tol)).any(axis=1)]
+            rows = rows[(left > np.clip(rounding, ENOUGH * tol, tol)).any(axis=1)]
         return points
+
+    def _tighten(self, x: Floats) -> None:
+        """The method sizes the constraints only once `fun` has been called, which is too late."""
+        ledger, ranges = self._ledger, self._constraints.ranges
+        magnitudes = np.maximum(np.abs(x), tolerances.LEAST_MAGNITUDE * self._scale)
+        here, sizes = self._read(x[None])[0], np.zeros(ranges.tol.size)
+        with np.errstate(all="ignore"):
+            for i in np.flatnonzero(self._scale):
+                moved, step = x.copy(), tolerances.OFFSET * magnitudes[i]
+                moved[i] = max(
+                    x[i] + (step if x[i] + step <= ledger.high[i] else -step), ledger.low[i]
+                )
+                sizes += (
+                    np.abs((self._read(moved[None])[0] - here) / (moved[i] - x[i])) * magnitudes[i]
+                )
+            for k in np.flatnonzero(ranges.kept).tolist():
+                suitable = tolerances.suitable(ranges, k, sizes[k] + abs(here[k]))
+                if 0.0 < tolerances.MARGIN * suitable < ranges.tol[k]:
+                    ranges.tol[k] = suitable
 
     def apply(self) -> None:
         """If a constraint function raises, the ledger is as it was."""
         ledger, constraints, ranges = self._ledger, self._constraints, self._constraints.ranges
         count = int(ledger.tally["rows"])
         points = ledger.points[:count]
+        if constraints.run["relative"] and not ledger.tally["nit"]:
+            self._tighten(points[0])
         if self._equal.size:
             asked = self._misses(points)
-            points = self._project(points, asked, 0.0 if ledger.tally["nit"] else self._tol)
+            points = self._project(
+                points, asked, self._tol[self._equal] * (ledger.tally["nit"] == 0)
+            )
         readings, kept = self._read(points), ranges.kept > 0
         with np.errstate(all="ignore"):
             failed = np.where(np.isfinite(ranges.high), np.inf, -np.inf)  # NaN means "not called"
@@ -130,7 +155,7 @@ class Screen:
             if self._equal.size:
                 drift = asked + ranges.low[self._equal] - readings[:, self._equal]
                 constraints.drift[:count, self._equal] = np.where(np.isfinite(drift), drift, 0.0)
-        refused = np.flatnonzero((beyond[:, kept] > self._tol).any(axis=1))
+        refused = np.flatnonzero((beyond > self._tol)[:, kept].any(axis=1))
         ledger.points[:count], constraints.readings[refused] = points, readings[refused]
         refuse(ledger, refused)
         ledger.tally["placed"] = ledger.tally["screened"] = True

@@ -14,9 +14,12 @@ from .._input.failures import Failed, Guarded
 from .._input.objective import Check, Objective
 from .._input.readings import Reading, Value
 from .._input.reals import Flags
+from ..kernels.engine.grid import forget
 from ..kernels.engine.outputs import UNWANTED, enter_residuals
 from ..kernels.engine.stepping import inherit
 from ..kernels.glue.jit import Floats
+from ..methods.adaptive.planning import lending
+from .claims import Claims
 from .failures import Failures
 from .ledgers import outputs_for, widened
 from .pending import Pending
@@ -38,8 +41,14 @@ class Search(Stepper):
     def __init__(self, plan: Plan) -> None:
         self.failures = Failures()
         self.note = ""  # on the evaluations that were known
+        self.claims = Claims()
         self.pending: Pending | None = None  # once values may come back in any order
         self.start(plan)
+
+    def start(self, plan: Plan) -> None:
+        super().start(plan)
+        if self.pending is not None:  # its batches are then as large as a dispatcher says
+            lending.set_demand(self.state, 0, 0, 0, self.pending.clock.loans)
 
     def evaluate_by(self, objective: Objective) -> None:
         self.checks, self.vectorized = objective.checks, objective.vectorized
@@ -70,6 +79,8 @@ class Search(Stepper):
 
     def tell(self, values: Sequence[Value] | Floats) -> None:
         """Take the values of the points last asked for; NaN or too few leave some unknown."""
+        if self.claims:
+            self._check_known(values)
         if not (self.has_readings or self.may_fail):
             self._advance(np.fromiter(values, np.float64, len(values)))
             return
@@ -82,6 +93,17 @@ class Search(Stepper):
         self._advance(known)
         if misfit:
             raise misfit
+
+    def _check_known(self, values: Sequence[Value] | Floats) -> None:
+        """If a known value proves stale, go on as if none had been given."""
+        old, rows = self.ledger, self._rows
+        self.place()
+        if stale := self.claims.check(old.points[rows[: len(values)]], values):
+            self.note, self.known_points = self.note + stale, None
+            self.start(self.plan)
+            self.ledger, self._rows = replace(old, known=old.known[:0]), rows
+            if old.grid is not None:
+                forget(old.grid)
 
     def left_to_try(self) -> int | None:
         """While every evaluation has failed, how many more may. Raises the first error at none."""
@@ -115,8 +137,9 @@ class Search(Stepper):
 
     @property
     def settled(self) -> bool:
-        """Whether every function has shown how many values it has."""
-        return self.plan.rules.settled and self.plan.gives.settled
+        """Whether every function has shown how many values it has, and `known` has been checked."""
+        is_checked = not self.claims or self.nit > 0
+        return self.plan.rules.settled and self.plan.gives.settled and is_checked
 
     def _write(self, j: int, reading: Value) -> float:
         """Put all but f in the ledger, and return f. The first show how much room they need."""
@@ -134,8 +157,6 @@ class Search(Stepper):
                 self._lengthen(length)
             value = enter_residuals(self.ledger.outputs, row, reading.residuals)
             value = value if length else math.inf
-            if self.ledger.tally["inherited"]:
-                self._borrow_residuals(row)
         if reading.derivative is not None and self.ledger.outputs.slots[row] != UNWANTED:
             table, outputs = (
                 self.plan.gives.table(reading.derivative, self.dim),
@@ -148,13 +169,6 @@ class Search(Stepper):
             columns = self.plan.rules.flatten(reading.parts)
             self.ledger.constraints.readings[row, 1 : 1 + columns.size] = columns
         return value
-
-    def _borrow_residuals(self, row: int) -> None:
-        """A best point that was known by its value alone takes those of the point next to it."""
-        ledger, outputs = self.ledger, self.ledger.outputs
-        is_beside = np.nextafter(ledger.best_x, ledger.points[row]) == ledger.points[row]
-        if is_beside.all() and np.isnan(outputs.best).all():
-            outputs.best[:] = outputs.residuals[row]
 
     def _lengthen(self, length: int) -> None:
         """Go on with room for the residuals, and a state that can use them."""

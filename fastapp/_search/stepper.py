@@ -8,13 +8,16 @@ from time import monotonic
 import numpy as np
 
 from .._input.checks import LARGEST_COUNT
+from ..kernels.engine.grid import forget
+from ..kernels.engine.ledger import CONFINED
 from ..kernels.engine.outputs import UNWANTED
+from ..kernels.engine.stepping import regrade
 from ..kernels.glue.jit import Floats, kind_of
 from ..kernels.status import RUNNING, Status
 from ..methods import Adaptive
 from ..methods.adaptive.planning import prior
 from ..methods.base import Setup
-from .ledgers import new_ledger, with_room
+from .ledgers import new_ledger, projecting, with_room
 from .machinery import machinery
 from .plan import Plan
 from .ranks import FEWEST, compare_with_last, may_be_ranks
@@ -49,6 +52,15 @@ class Stepper:
         self.start(plan)
         outputs = replace(self.ledger.outputs, run=old.outputs.run, best=old.outputs.best)
         self.ledger, old.tally["waiting"] = replace(old, outputs=outputs), False
+        old.tally["owing"] = False
+
+    def reopen(self) -> None:
+        """The objective has values where it had none, so the search so far is no evidence."""
+        if isinstance(self.plan.method, Adaptive):  # the paper's schedules run only once
+            self.plan.method._void_evidence(self.state)
+            self.ledger.tally["outcome"], self.ledger.tally["failing"] = RUNNING, 0
+            if self.ledger.grid is not None:
+                forget(self.ledger.grid)
 
     @property
     def nit(self) -> int:
@@ -105,9 +117,15 @@ class Stepper:
         tally["placed"], tally["screened"] = True, self._keeps
         self._rows[:count] = range(count)
 
-    def choose(self, places: Sequence[int]) -> None:
-        """Of the points last asked for, the next `tell` is to answer these."""
-        self._rows[: len(places)] = self._rows[list(places)]
+    def choose(self, places: Sequence[int], points: Floats) -> None:
+        """Of the points last asked for, the next `tell` is to answer these, as they were told."""
+        self._rows[: len(places)] = rows = self._rows[list(places)]
+        if (self.ledger.points[rows] != points[:, self.ledger.free]).any():
+            self.place()
+            self.ledger.points[rows], self.ledger.tally["placed"] = (
+                points[:, self.ledger.free],
+                True,
+            )
 
     def prepare(self, deadline: float = math.inf) -> None:
         """Take any steps that need no evaluation, so that `ask` has points to give."""
@@ -129,8 +147,24 @@ class Stepper:
 
     def serve(self) -> None:
         """Give the method a short turn in Python, if it waits for one."""
-        if self.ledger.tally["waiting"] and self.running:
+        if self.ledger.tally["waiting"] and self.running and not self._revise_constraints():
             self.ledger.tally["waiting"] = not self.plan.method._serve(self.state)
+
+    def _revise_constraints(self) -> bool:
+        """Start anew if the method has found that they need other treatment. Returns whether."""
+        constraints, method, plan = self.ledger.constraints, self.plan.method, self.plan
+        if constraints is None or not isinstance(method, Adaptive):
+            return False
+        if constraints.run["failures_off"] >= CONFINED:
+            plan = plan._replace(rules=plan.rules._replace(projects=True))
+            self.ledger = projecting(self.ledger, plan)
+        elif (tolerances := method._new_tolerances(self.state)) is not None:
+            constraints.ranges.tol[:] = tolerances
+            regrade(self.ledger)
+        else:
+            return False
+        self.restart(plan)
+        return True
 
     @property
     def _is_unscreened(self) -> bool:

@@ -9,9 +9,12 @@ from .._input.known import Known
 from .._input.readings import Reading, Value
 from ..kernels.engine.constraints import UNFIT
 from ..kernels.engine.grid import MOST_SLOTS, list_keys
-from ..kernels.glue.jit import Floats
+from .claims import Claims
 from .plan import read_seed
 from .search import Search
+
+SAMPLE = 8  # known points of a grid that are checked, besides the best
+ROUNDED = 1e-6  # of the spread of the values
 
 
 def _value(search: Search, known: Known, j: int) -> Value:
@@ -33,33 +36,38 @@ def _enter(search: Search, known: Known) -> None:
             return
 
 
-def _first_points(search: Search, known: Known) -> list[Floats]:
-    """x0, unless it is known; and for want of the best point's residuals, the one next to it."""
-    problem, ledger = search.plan.problem, search.ledger
-    first = [] if (known.points == problem.x0).all(axis=1).any() else [problem.x0]
-    if search.plan.gives.residuals and known.residuals is None and ledger.tally["inherited"]:
-        best = problem.x0.copy()
-        best[ledger.free] = ledger.best_x
-        end = np.where(
-            problem.whole, best, np.where(best < problem.high, problem.high, problem.low)
-        )
-        first.append(np.nextafter(best, end))
-    return first
+def _to_check(search: Search, known: Known) -> list[int]:
+    """The best. A grid recalls the others too, so there a sample from the whole range joins it."""
+    ledger = search.ledger
+    is_best = (known.points[:, ledger.free] == ledger.best_x).all(axis=1)
+    rows = np.flatnonzero(is_best)[: int(ledger.tally["inherited"])].tolist()
+    if ledger.grid is not None:
+        count = min(SAMPLE, search.room - 2)
+        rows += np.linspace(len(known.points) - 1, 0, count, endpoint=False, dtype=int).tolist()
+    return list(dict.fromkeys(rows))
 
 
 def warm_start(search: Search, known: Known) -> None:
-    """For a search that has not begun."""
+    """For a search that has not begun. Known values guide it, but only its own can be the best."""
     search.note = known.note
     if not known.values.size:
         return
+    finite = known.values[known.values < math.inf]
     search.known_points = known.points[known.values < math.inf].take(search.ledger.free, axis=1)
     _enter(search, known)
-    search.restart(search.plan)
-    plan, ledger = search.plan, search.ledger
-    list_keys(keys := np.zeros(len(known.points), np.int64), known.points.take(ledger.free, axis=1))
-    search.ledger = replace(ledger, known=np.sort(keys))
+    rows, grid = _to_check(search, known), search.ledger.grid
+    search.start(plan := search.plan)
+    free = search.ledger.free
+    list_keys(keys := np.zeros(len(known.points), np.int64), known.points.take(free, axis=1))
+    search.ledger = replace(search.ledger, known=np.sort(keys), grid=grid)
+    if grid is not None:
+        grid.run["exhausted"] = False
     # With the seed of the known run, its random points would all come again.
-    ledger.tally["key"] = read_seed(np.random.SeedSequence([plan.key, known.values.size]))
-    if first := _first_points(search, known):
-        search.open(np.array(first))
-        search.ledger.tally["screened"] = False
+    search.ledger.tally["key"] = read_seed(np.random.SeedSequence([plan.key, known.values.size]))
+    if not plan.noisy:  # where one value says nothing of another
+        spread = float(np.median(finite)) - float(finite.min()) if finite.size else 0.0
+        points = known.points[rows][:, free].tolist()
+        search.claims = Claims(points, known.values[rows].tolist(), slack=ROUNDED * spread)
+    others = [x for x in known.points[rows] if (x != plan.problem.x0).any()]
+    search.open(np.array([plan.problem.x0, *others]))
+    search.ledger.tally["screened"] = False

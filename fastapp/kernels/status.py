@@ -20,8 +20,10 @@ class Status(IntEnum):
     FLAT = 10
     INFEASIBLE = 11
     INCOMPARABLE = 12
+    FAILING = 13
 
 
 # Plain integers for the kernels.
 RUNNING, CONVERGED, TARGET = int(Status.RUNNING), int(Status.CONVERGED), int(Status.TARGET)
 MAX_EVALS, MAX_ITER, UNBOUNDED = int(Status.MAX_EVALS), int(Status.MAX_ITER), int(Status.UNBOUNDED)
+FLAT, FAILING = int(Status.FLAT), int(Status.FAILING)

@@ -28,13 +28,14 @@ class Driver:
         columns = 0 if constraints is None else 1 + len(constraints(x))
         shape = Shape(x.size, 257, columns=columns, **dict(shape))
         design = Design()._asdict() | {"reach": 20.0, "pairs": pairs, "guessed": True}
-        design |= {"batched": "width" in orders, "without": 0, "linear": False}
-        problem = new_problem(record(**design), shape)
+        design |= {"batched": "width" in orders, "without": 0}
+        self.state = stage.new(shape)
+        self.task = new_task(new_problem(record(**design), shape), shape)
+        problem = self.task.problem
         problem.low[:], problem.high[:] = box
         problem.region[:] = problem.low, problem.high
-        problem.ranges.low[:], problem.ranges.limits.tol = -np.inf, 1e-8
+        problem.ranges.low[:], problem.ranges.tol[:] = -np.inf, 1e-8
         problem.limits.tol, problem.limits.bounded = 1e-10, True
-        self.state, self.task = stage.new(shape), new_task(problem, shape)
         if stage is sqp:
             kinds = kind_of(self.state), kind_of(self.task)
             problem.code[PROGRAM] = address(sqp.program.advance, kinds)

@@ -23,10 +23,26 @@ def _shift(ledger: Core, to: int, source: int) -> None:
 
 
 @inner()
+def _replace(ledger: Core, slot: int, x: Floats, value: float, located: bool) -> None:
+    """Overwrite an entry, and keep the order."""
+    while slot > 0 and ledger.depths[slot - 1] > value:
+        _shift(ledger, slot, slot - 1)
+        slot -= 1
+    while slot + 1 < ledger.tally.minima and ledger.depths[slot + 1] < value:
+        _shift(ledger, slot, slot + 1)
+        slot += 1
+    copy(ledger.minima[slot], x)
+    ledger.depths[slot], ledger.located[slot] = value, located
+
+
+@inner()
 def enter(
     ledger: Core, x: Floats, scale: Floats, value: float, accuracy: float, located: bool
 ) -> bool:
-    """Enter a point, in place of any worse entry for its basin. Returns whether new."""
+    """Enter a point, in place of any worse entry for its basin. Returns whether new.
+
+    One that is `located` gets reported, so `value` must be what the objective gave at `x`.
+    """
     tally, depths = ledger.tally, ledger.depths
     slot, new = tally.minima, True
     for k in range(tally.minima):
@@ -35,7 +51,8 @@ def enter(
         vague = abs(depths[k] - value) <= accuracy or not (located and ledger.located[k])
         if apart < DISTINCT * (10.0 if vague else 1.0):
             if depths[k] <= value:
-                ledger.located[k] |= located and depths[k] >= value - accuracy
+                if located and not ledger.located[k] and depths[k] >= value - accuracy:
+                    _replace(ledger, k, x, value, True)
                 return False
             slot, new = k, False
             break
@@ -45,9 +62,5 @@ def enter(
             return True
     elif new:
         tally.minima += 1
-    while slot > 0 and depths[slot - 1] > value:
-        _shift(ledger, slot, slot - 1)
-        slot -= 1
-    copy(ledger.minima[slot], x)
-    depths[slot], ledger.located[slot] = value, located
+    _replace(ledger, slot, x, value, located)
     return new

@@ -16,12 +16,14 @@ from ..numerics.weighting import dot
 UNFIT = 1e170  # values above this stand for violations
 HUGE = 1e100  # no square of a compressed f overflows
 _PER_VIOLATION, _LARGEST_VIOLATION = 1e200, 1e100
+FAILED = _PER_VIOLATION * _LARGEST_VIOLATION  # from here on, f or a constraint had no value
+WELL_OFF = 1e6  # tolerances: a function that tests its own equality allows less
 
 
 class Ranges(Struct):
     """What a reading may be. It is a row: f, compressed, then each constraint's value."""
 
-    limits: Record  # tol
+    tol: Floats  # how far out of range each column may be
     low: Floats
     high: Floats
     kept: Ints  # nonzero where f is not evaluated unless the column is in range
@@ -29,7 +31,7 @@ class Ranges(Struct):
 
 class Constraints(Struct):
     ranges: Ranges
-    run: Record  # best_fun, the exact f at best_x
+    run: Record
     matrix: Floats  # the linear ones come last, and are matrix @ (the free variables) + shift
     shift: Floats
     readings: Floats  # of the batch
@@ -40,7 +42,15 @@ class Constraints(Struct):
 
 
 def new_ranges(columns: int) -> Ranges:
-    return Ranges(record(tol=0.0), zeros(columns), zeros(columns), zeros(columns, dtype="i8"))
+    return Ranges(zeros(columns), zeros(columns), zeros(columns), zeros(columns, dtype="i8"))
+
+
+def new_run() -> Record:
+    return record(
+        best_fun=math.inf,  # the exact f at best_x
+        relative=False,  # whether the tolerances are to follow the constraints' sizes
+        failures_off=0,  # of f, well off an equality; -1 once it has had a value there
+    )
 
 
 @kernel()
@@ -70,20 +80,24 @@ def excess(ranges: Ranges, k: int, value: float) -> float:
 
 
 @inner()
-def violation(ranges: Ranges, reading: Floats) -> float:
-    """The largest. NaN is an infinite one, unless it stands for a function that was not called."""
+def violation(ranges: Ranges, reading: Floats, lenient: bool) -> float:
+    """The largest; if `lenient`, of those beyond their tolerances.
+
+    NaN is an infinite one, unless it stands for a function that was not called.
+    """
     worst, refused = 0.0, is_refused(reading)
     for k in range(1, reading.size):
         apart = abs(excess(ranges, k, reading[k]))
-        worst = max(worst, apart if apart == apart else 0.0 if refused else math.inf)
+        apart = apart if apart == apart else 0.0 if refused else math.inf
+        worst = max(worst, 0.0 if lenient and apart <= ranges.tol[k] else apart)
     return worst
 
 
 @inner()
 def grade(ranges: Ranges, reading: Floats) -> float:
     """The value that ranks a point."""
-    worst = violation(ranges, reading)
-    if (worst <= ranges.limits.tol and not is_refused(reading)) or reading[0] == math.inf:
+    worst = violation(ranges, reading, True)
+    if (worst == 0.0 and not is_refused(reading)) or reading[0] == math.inf:
         return reading[0]
     return 2.0 * UNFIT + _PER_VIOLATION * min(worst, _LARGEST_VIOLATION)
 
@@ -97,3 +111,16 @@ def complete(constraints: Constraints, row: int, point: Floats, f: float) -> flo
     for k in range(constraints.shift.size):
         reading[first + k] = dot(constraints.matrix[k], point) + constraints.shift[k]
     return grade(constraints.ranges, reading)
+
+
+@inner()
+def count_failures_off(constraints: Constraints, rows: int) -> None:
+    """Note whether f has values away from the equalities that are not kept."""
+    ranges, run = constraints.ranges, constraints.run
+    for j in range(rows):
+        is_off = False
+        for k in range(1, ranges.tol.size if run.failures_off >= 0 else 0):
+            is_near = abs(constraints.readings[j, k] - ranges.low[k]) <= WELL_OFF * ranges.tol[k]
+            is_off |= ranges.low[k] == ranges.high[k] and not (is_near or ranges.kept[k])
+        if is_off and not is_refused(constraints.readings[j]):
+            run.failures_off = run.failures_off + 1 if constraints.exact[j] == math.inf else -1

@@ -26,6 +26,7 @@ from .ledger import (
     enter,
     expand,
     record_row,
+    sample_row,
     wants_witness,
 )
 from .returns import call_on_point, differentiate, row_of, take
@@ -66,7 +67,7 @@ def recover(propose: Any, state: Any, ledger: Ledger) -> None:
         rows, row = ledger.tally.rows, record_row(ledger)
         if row >= 0:
             call(propose, (state, ledger, row, row + 1, ledger.points[row:], False))
-        if wants_witness(ledger, row >= 0):
+        if wants_witness(ledger, row >= 0) or sample_row(ledger) >= 0:
             call(propose, (state, ledger, 0, min(WITNESSES, rows), ledger.points, False))
 
 

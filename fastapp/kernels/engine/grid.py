@@ -42,13 +42,13 @@ def list_keys(out: Ints, points: Floats) -> None:
 
 
 @inner()
-def is_among(keys: Ints, point: Floats) -> bool:
-    """`keys` are sorted, and there is at least one."""
+def is_known(keys: Ints, point: Floats) -> bool:
+    """Whether it is among the points of these sorted keys."""
     key, low, high = _key(point), 0, keys.size
     while low + 1 < high:
         middle = (low + high) // 2
         low, high = (middle, high) if keys[middle] <= key else (low, middle)
-    return keys[low] == key
+    return high > 0 and keys[low] == key
 
 
 @inner()
@@ -80,12 +80,17 @@ def recall(grid: Grid, slot: int, reading: Floats) -> float:
     return grid.memory[slot, 0]
 
 
+@kernel(nogil=False)
+def forget(grid: Grid) -> None:
+    grid.keys[:] = 0
+    grid.run.stored, grid.run.exhausted = 0, False
+
+
 @inner()
 def make_room(grid: Grid) -> None:
     """The latest points are the likeliest to come again, so a full memory starts afresh."""
     if 2 * grid.run.stored > grid.keys.size:
-        grid.keys[:] = 0
-        grid.run.stored = 0
+        forget(grid)
 
 
 @inner()

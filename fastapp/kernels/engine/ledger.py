@@ -18,13 +18,24 @@ from ..glue.machine import copy
 from ..glue.struct import Struct, record, records
 from ..numerics.weighting import argmin
 from ..status import RUNNING
-from .constraints import UNFIT, Constraints, complete, decompress, is_refused, violation
+from .constraints import (
+    FAILED,
+    UNFIT,
+    Constraints,
+    complete,
+    count_failures_off,
+    decompress,
+    is_refused,
+    violation,
+)
 from .grid import Grid, make_room, remember
 from .outputs import Outputs, count_derivatives
 
 MOST_MINIMA = 32
 MOST_PARTS, NO_JOB = 257, -1
 WITNESSES = 7  # rows that one is chosen from
+SAMPLES = 7  # the point of the highest value, and six that failed
+CONFINED = 30  # failures off the equalities, and no value, show that f is defined only on them
 
 
 class Core(Struct):
@@ -40,6 +51,8 @@ class Core(Struct):
     parts: Array  # the first tally.parts cut the batch into rows that a job of the method waits for
     best_x: Floats
     witness_x: Floats  # a typical point, by which a resumed search knows its objective
+    samples: Floats  # and others, from the regions that it avoids
+    sample_values: Floats  # f there; NaN for none
     center: Floats  # x_k
     radius: Floats  # the standard deviation of the samples in each variable
     minima: Floats  # the first tally.minima rows are the lowest distinct minima, in order
@@ -74,12 +87,15 @@ def new_tally() -> Record:
         placed=False,  # whether its points stand in the ledger, and are not to be proposed
         waiting=False,  # whether the method needs a turn in Python before it can go on
         owing=False,  # whether it has something to measure before the target may end the search
+        doubtful=False,  # whether it has to check the best point before any verdict
         nfev=0,
+        failing=0,  # rows since the last batch in which any had a value
+        failed_batches=0,  # those with a failure among their first rows
         refused=0,  # points that a kept constraint ruled out, and that are not in nfev
         screened=False,  # whether the open batch has been held to such constraints
         nit=0,  # batches that were not empty
         best=math.inf,
-        inherited=False,  # whether that is a value that was known, and not one of ours
+        inherited=False,  # whether that was told, at a point that we did not ask for
         witness=math.inf,  # the value at witness_x
         witness_at=0,  # the iteration that it is from
         minima=0,
@@ -155,6 +171,47 @@ def _choose_witness(ledger: Ledger) -> None:
             copy(ledger.witness_x, ledger.points[j])
             if ledger.constraints is not None:
                 copy(ledger.constraints.witness, ledger.constraints.readings[j])
+
+
+@inline
+def _fun(ledger: Ledger, row: int) -> float:
+    """f at a row of the batch; NaN if it was refused."""
+    if ledger.constraints is not None:
+        return math.nan if _is_free(ledger, row) else ledger.constraints.exact[row]
+    return ledger.values[row]
+
+
+@inline
+def sample_row(ledger: Ledger) -> int:
+    """The highest of the first few rows, if it has failed or is the highest yet; else -1."""
+    row, highest = -1, ledger.sample_values[0]
+    for j in range(min(ledger.tally.rows, WITNESSES)):
+        f = _fun(ledger, j)
+        if f > highest or (highest != highest and f == f):
+            row, highest = j, f
+    return row
+
+
+@inner()
+def _keep_sample(ledger: Ledger, row: int) -> None:
+    """Failures are kept ever more seldom, so that they come from all parts of the run."""
+    tally, slot = ledger.tally, 0
+    if _fun(ledger, row) == math.inf:
+        tally.failed_batches += 1
+        if tally.failed_batches & (tally.failed_batches - 1):
+            return
+        slot = 1 + int(math.log2(tally.failed_batches)) % (SAMPLES - 1)
+    ledger.sample_values[slot] = _fun(ledger, row)
+    copy(ledger.samples[slot], ledger.points[row])
+
+
+@inline
+def _count_failing(ledger: Ledger) -> None:
+    tally, j = ledger.tally, 0
+    while j < tally.rows and (ledger.values[j] >= FAILED or _is_free(ledger, j)):
+        tally.failing, j = tally.failing + (not _is_free(ledger, j)), j + 1
+    if j < tally.rows:
+        tally.failing = 0
 
 
 @inner()
@@ -238,7 +295,7 @@ def log_batch(out: Floats, ledger: Ledger) -> int:
             continue
         if ledger.constraints is not None:
             f = ledger.constraints.exact[j]
-            worst = violation(ledger.constraints.ranges, ledger.constraints.readings[j])
+            worst = violation(ledger.constraints.ranges, ledger.constraints.readings[j], False)
         out[count, 0], out[count, 1] = f if f < math.inf else math.nan, worst
         expand(out[count][2:], ledger.points[j], ledger)
         count += 1
@@ -267,6 +324,13 @@ def close_batch(ledger: Ledger) -> None:
     tally = ledger.tally
     if wants_witness(ledger, note_values(ledger)):
         _choose_witness(ledger)
+    row = sample_row(ledger)
+    if row >= 0:
+        _keep_sample(ledger, row)
+    _count_failing(ledger)
+    if ledger.constraints is not None:
+        count_failures_off(ledger.constraints, tally.rows)
+        tally.waiting |= ledger.constraints.run.failures_off >= CONFINED
     if ledger.log.size:
         log_batch(ledger.log[tally.nfev :], ledger)
     for j in range(tally.rows if tally.screened else 0):

@@ -2,9 +2,9 @@
 
 from ..glue.ieee import math
 from ..glue.jit import inline, inner, kernel
-from ..status import CONVERGED, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
-from .constraints import UNFIT
-from .ledger import Ledger, affordable, all_known, record_row
+from ..status import CONVERGED, FAILING, MAX_EVALS, MAX_ITER, RUNNING, TARGET, UNBOUNDED
+from .constraints import FAILED, UNFIT
+from .ledger import Core, Ledger, affordable, all_known, record_row
 
 REFUSALS, FREE_REFUSALS = 10.0, 100_000  # for each evaluation of the budget, and besides
 
@@ -24,6 +24,21 @@ def has_reached_target(ledger: Ledger) -> bool:
     return -math.inf < _attained(ledger, -1) <= ledger.limits.target
 
 
+@inline
+def is_exhausted(ledger: Ledger) -> bool:
+    """Whether all points of a grid have been evaluated."""
+    if ledger.grid is not None:
+        return ledger.grid.run.exhausted
+    return False
+
+
+@inline
+def is_over(ledger: Core) -> bool:
+    """Whether the method's own finding ends the search. Only an outage overrules a target."""
+    outcome = ledger.tally.outcome
+    return outcome == FAILING or (outcome != RUNNING and not ledger.limits.has_target)
+
+
 @kernel(nogil=False)  # too short to be worth a turn for other threads
 def verdict(ledger: Ledger) -> int:
     """The Status that ends the search here, or RUNNING."""
@@ -36,11 +51,12 @@ def verdict(ledger: Ledger) -> int:
         return UNBOUNDED
     if ledger.noise is not None:
         best = _attained(ledger, -1) if ledger.noise.error < math.inf else math.inf
-    if best <= limits.target and (spent or tally.nit >= limits.max_iter or not tally.owing):
+    is_last = spent or tally.nit >= limits.max_iter
+    if best <= limits.target and not tally.doubtful and (is_last or not tally.owing):
         return TARGET
-    if ledger.grid is not None and ledger.grid.run.exhausted:
+    if is_exhausted(ledger) and not (tally.doubtful or (tally.failing and tally.best < FAILED)):
         return MAX_EVALS if limits.has_target else CONVERGED
-    if tally.outcome != RUNNING and not limits.has_target:
+    if is_over(ledger):
         return tally.outcome
     if spent or tally.refused > REFUSALS * float(limits.max_evals) + FREE_REFUSALS:
         return MAX_EVALS

@@ -5,6 +5,8 @@ from typing import Any
 from ..glue.ieee import math
 from ..glue.jit import Floats, Ints, inline, kernel
 from ..glue.pointer import call
+from .constraints import grade
+from .grid import forget
 from .ledger import NO_JOB, Ledger, affordable, all_known, enter, expand, note_values
 
 
@@ -38,6 +40,16 @@ def inherit(ledger: Ledger, values: Floats) -> None:
     if note_values(ledger):
         ledger.tally.inherited = ledger.tally.best < math.inf
     ledger.tally.rows = 0
+
+
+@kernel(nogil=False)
+def regrade(ledger: Ledger) -> None:
+    """After the tolerances have changed. What was graded by the old ones is void."""
+    if ledger.constraints is not None:
+        ledger.tally.best = grade(ledger.constraints.ranges, ledger.constraints.best)
+    ledger.tally.minima = 0
+    if ledger.grid is not None:
+        forget(ledger.grid)
 
 
 @inline

@@ -7,6 +7,7 @@ from ..glue.jit import Floats, inner, kernel
 from ..glue.pointer import call
 from .archive import DISTINCT, distance
 from .constraints import UNFIT, violation
+from .grid import is_known
 from .ledger import Ledger, count_evaluations, expand, record_row
 
 
@@ -21,7 +22,8 @@ def _list_minima(out: Floats, ledger: Ledger, best_x: Floats, best: float, scale
     out[0, 0], count = best, 1
     expand(out[0][1:], best_x, ledger)
     for k in range(ledger.tally.minima):
-        if k != own and ledger.located[k] and count < len(out):
+        is_ours = not (ledger.grid is not None and is_known(ledger.known, ledger.minima[k]))
+        if k != own and ledger.located[k] and is_ours and count < len(out):
             expand(out[count][1:], ledger.minima[k], ledger)
             out[count, 0], count = ledger.depths[k], count + 1
     return count
@@ -47,7 +49,7 @@ def summarize(
     if ledger.constraints is not None:
         known = ledger.constraints
         fun, is_feasible = known.exact[row] if row >= 0 else known.run.best_fun, value < UNFIT
-        worst = violation(known.ranges, known.readings[row] if row >= 0 else known.best)
+        worst = violation(known.ranges, known.readings[row] if row >= 0 else known.best, False)
     expand(vectors[0], x, ledger)
     expand(vectors[1], ledger.center, ledger)
     for k in range(ledger.free.size):

@@ -49,7 +49,7 @@ class Adaptive:
     _propose: ClassVar[Any] = staticmethod(propose)
     _update: ClassVar[Any] = staticmethod(update)
     _work: ClassVar[Any] = staticmethod(work)
-    _revision: ClassVar = 4
+    _revision: ClassVar = 5
 
     def __post_init__(self) -> None:
         pairs = None if self.pairs is None else integer("pairs", self.pairs, least=2, most=10_000)
@@ -86,21 +86,30 @@ class Adaptive:
         if ledger.constraints is not None:
             ours, theirs = state.problem.ranges, ledger.constraints.ranges
             ours.low[:], ours.high[:], ours.kept[:] = theirs.low, theirs.high, theirs.kept
-            ours.limits["tol"] = theirs.limits["tol"]
         return state
 
     def _serve(self, state: State) -> bool:
         return all(serve(state.searches[slot]) for slot in state.queue[: state.run["queued"]])
 
+    def _new_tolerances(self, state: State) -> Floats | None:
+        """Those that the constraints are to have, if it waits for others."""
+        return state.tolerances if state.run["new_tolerances"] else None
+
+    def _void_evidence(self, state: State) -> None:
+        state.run["is_void"] = True
+
     def _evidence(self, state: State, ledger: Ledger) -> str | None:
-        return describe(state.evidence, int(ledger.tally["nfev"]), ledger.noise is not None)
+        return describe(
+            state.evidence, int(ledger.tally["nfev"]), ledger.noise is not None, ledger.free
+        )
 
     def _wrong_variable(self, state: State) -> int | None:
         return None if (wrong := int(state.run["wrong"])) < 0 else wrong
 
     def _jacobian(self, state: State, x: Floats) -> Floats | None:
         """(d, m): the one that is known nearest to x, unless that is far."""
-        tasks = [state.searches[slot].task for slot in state.queue[: state.run["queued"]]]
+        searches = [state.searches[slot] for slot in state.queue[: state.run["queued"]]]
+        tasks = [search.task for search in searches if not search.run["by_magnitude"]]
         known = [(task.x, task.extras.jacobian) for task in tasks if task.run["has_jacobian"]]
         known.insert(0, (state.jacobian_x, state.jacobian))
         with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ from .stages.task import LEAST_CAPACITY
 MAX_PAIRS = 128  # restarts grow no further, nor beyond MAX_COORDINATES in all directions together
 MAX_COORDINATES = 2**17
 MAX_RESIDUALS = 2**22  # in a batch, likewise
+JACOBIANS, MAX_HELD = 4, 2**27  # tables of that size in a search; numbers in those of all searches
 FEWEST_SEARCHES = 4  # with a batch size: a finish, a descent, and two to fill the gaps
 # Searches that wait for their slowest points leave their other workers to as many again.
 OVERLAP = 2
@@ -45,4 +46,5 @@ def sizes(
         return Sizes(pairs, max(request, 2 * rows + 1), rows, rows, 1)
     # A finish's batches have about d / 2 rows, and the spare rows are a part too.
     searches = min(FEWEST_SEARCHES + 2 * rows // (dim + 4), MOST_PARTS - 1)
-    return Sizes(pairs, request, rows, rows, searches)
+    held = residuals * JACOBIANS * (dim + 2)
+    return Sizes(pairs, request, rows, rows, min(searches, max(MAX_HELD // max(held, 1), 1)))

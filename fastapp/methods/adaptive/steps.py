@@ -16,6 +16,7 @@ def start(state: State, ledger: Ledger) -> None:
     copy(state.problem.high, ledger.high)
     copy(state.origin, ledger.center)
     copy(state.scale, ledger.radius)
+    copy(state.first_scale, ledger.radius)
     state.problem.limits.bounded = ledger.tally.bounded
 
 

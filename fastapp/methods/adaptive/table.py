@@ -12,13 +12,16 @@ from fastapp.kernels.glue.ieee import math
 from .stages import (
     assessment,
     axis_scan,
+    constraint_sizes,
     derivative_check,
     descent,
     evaluation,
+    flat_test,
     gauss_newton,
     given_point,
     hop,
     lagrangian,
+    new_point,
     opening,
     population,
     probes,
@@ -50,6 +53,7 @@ class Use(NamedTuple):
     wide: bool = False  # whether it would take any number of rows, and so is held to a share
     cheap: bool = False  # whether a turn costs about 10 d evaluations rather than 100 d
     survey: bool = False  # whether it can cheaply show that a second basin exists
+    by_magnitude: bool = False  # whether it can search variables that span decades so
     fading: float = 1.0  # of its credit, at each turn that finds nothing
     if_unanimous: float = 1.0  # factors on the share
     if_rough: float = 1.0
@@ -97,13 +101,21 @@ TABLE = {
     "random_start": Row(
         random_start,
         _exact,
-        Use(0.25, independent=True, cheap=True, survey=True, if_unanimous=6.0),
+        Use(0.25, independent=True, cheap=True, survey=True, by_magnitude=True, if_unanimous=6.0),
     ),
     # The axes through one point are soon exhausted.
-    "axis_scan": Row(axis_scan, _exact, Use(0.5, single=True, cheap=True, survey=True, fading=0.9)),
+    "axis_scan": Row(
+        axis_scan,
+        _exact,
+        Use(0.5, single=True, cheap=True, survey=True, by_magnitude=True, fading=0.9),
+    ),
     # Hops that run at once cannot build on each other.
     "hop": Row(
-        hop, _exact, Use(0.6, CHAIN, cheap=True, if_batched=0.3, if_residuals=1.5, if_jac=5.0)
+        hop,
+        _exact,
+        Use(
+            0.6, CHAIN, cheap=True, by_magnitude=True, if_batched=0.3, if_residuals=1.5, if_jac=5.0
+        ),
     ),
     "nudge": Row(nudge, is_mixed, Use(1.0, CHAIN, cheap=True)),
     "swap": Row(swap, is_combinatorial, Use(3.0, CHAIN, cheap=True)),
@@ -121,6 +133,7 @@ TABLE = {
             independent=True,
             broad=True,
             wide=True,
+            by_magnitude=True,
             from_dim=8,
             if_residuals=0.2,
             if_jac=0.4,
@@ -143,7 +156,10 @@ TABLE = {
     ),
     # What the planner does at the best point.
     "evaluation": Row(evaluation, _always, ALONE),
+    "new_point": Row(new_point, _exact, ALONE),
     "scale_test": Row(scale_test, _always, ALONE),
+    "flat_test": Row(flat_test, _exact, ALONE),
+    "constraint_sizes": Row(constraint_sizes, lambda shape: shape.columns, ALONE),
     "opening": Row(opening, lambda shape: not shape.columns, ALONE),  # far out, nothing is feasible
     "smoothness": Row(smoothness, lambda shape: _exact(shape) and not shape.columns, ALONE),
     "given_point": Row(given_point, _exact),

@@ -11,13 +11,13 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import copy, window
 from fastapp.kernels.numerics.normal import stream
-from fastapp.kernels.numerics.weighting import add_scaled
+from fastapp.kernels.numerics.weighting import add_scaled, argmin
 
-from ..searches import recipe
+from ..searches import magnitudes, recipe
 from ..searches.retries import shift, stage_row
 from ..searches.state import LocalSearch
 from ..stages.sampling import random_point
-from .state import Batch, State
+from .state import RECALL, Batch, State
 
 RECALLED = 0.02  # of a row on the clock: no evidence, but a search with nowhere to go must end
 TRIES = 50  # for each spare row, to find an integer point that is new
@@ -93,7 +93,7 @@ def fill_with_new_points(state: State, ledger: Core, grid: Grid) -> int:
             if math.isnan(task.values[j]) and batch.run.used < room:
                 recipe.write(search, j, j + 1, ledger.points[batch.run.used :], False)
                 place = memory.find(grid, batch.run.used, ledger.points[batch.run.used])
-                if place == memory.NEW:
+                if place == memory.NEW or state.plans[slot].purpose == RECALL:
                     _add(batch, slot, j, 1)
                 elif place != memory.IN_BATCH:
                     task.values[j] = memory.recall(grid, place, task.readings[j])
@@ -151,8 +151,8 @@ def _segment_at(batch: Batch, row: int) -> int:
 @inner()
 def _step_aside(state: State, ledger: Core, point: Floats) -> None:
     """A known value comes without what a stage may need with it, and so cannot be recalled."""
-    for _ in range(TRIES):
-        if not memory.is_among(ledger.known, point):
+    for _ in range(TRIES if ledger.known.size else 0):
+        if not memory.is_known(ledger.known, point):
             return
         shift(state.problem, point, 1)
 
@@ -183,6 +183,8 @@ def _store(state: State, ledger: Ledger, slot: int, row: int, first: int, count:
     if search.task.run.wants_derivative and first == 0:
         derivative = window(search.task.extras.derivative, 0, outputs.derivatives.shape[1])
         copy(derivative, outputs.derivatives[slot])
+        if search.run.by_magnitude:
+            magnitudes.chain_rule(search, ledger.points[row])
     if ledger.constraints is not None:
         for j in range(count):
             copy(search.task.readings[first + j], ledger.constraints.readings[row + j])
@@ -192,6 +194,20 @@ def _store(state: State, ledger: Ledger, slot: int, row: int, first: int, count:
             search.task.values[first + j] = grade(ledger.constraints.ranges, reading)
 
 
+@inner()
+def _keep_lowest(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
+    """A stage's own x may never have been evaluated, or been moved on its way to the objective."""
+    search, j = state.searches[slot], argmin(ledger.values[row : row + count])
+    if not ledger.values[row + j] < search.run.found:
+        return
+    search.run.found = ledger.values[row + j]
+    if ledger.tally.placed:
+        copy(search.found[0], ledger.points[row + j])
+    else:  # the compiled loop may not have stored it
+        recipe.write(search, first + j, first + j + 1, search.found, False)
+        _step_aside(state, ledger, search.found[0])
+
+
 @inline
 def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
     """Give a search the values of so many rows of the batch."""
@@ -199,6 +215,8 @@ def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count
     pieces, size = (count, 1) if search.run.attempt else (1, count)
     for j in range(pieces):
         _store(state, ledger, slot, row + j, stage_row(search, first + j), size)
+    if search.task.run.closing_in:
+        _keep_lowest(state, ledger, slot, row, first, count)
     search.run.missing -= count
 
 

@@ -1,25 +1,27 @@
 """Between the ledger and the planner, which is compiled once for all kinds of ledger."""
 
 from fastapp.kernels.engine.constraints import compress
-from fastapp.kernels.engine.grid import Grid
+from fastapp.kernels.engine.grid import Grid, forget
 from fastapp.kernels.engine.ledger import Core, Ledger, open_batch
-from fastapp.kernels.engine.limits import has_reached_target
+from fastapp.kernels.engine.limits import has_reached_target, is_exhausted, is_over
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inline, inner, kernel
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.placing import copy_row
 
+from ..searches import magnitudes
 from ..table import CHAIN
 from . import batches, outcomes
-from .planner import is_over
 from .state import State
 
 
 @inner()
 def brief_planner(state: State, ledger: Ledger) -> None:
-    state.run.at_target = has_reached_target(ledger)
+    state.run.at_target, state.run.exhausted = has_reached_target(ledger), is_exhausted(ledger)
     if ledger.constraints is not None:
         copy(state.reading, ledger.constraints.best)
+        copy(state.problem.ranges.tol, ledger.constraints.ranges.tol)
+        state.run.relative = ledger.constraints.run.relative
 
 
 @inline
@@ -30,7 +32,9 @@ def _brief_searches(state: State, ledger: Core) -> None:
     if limits.tol != ledger.limits.tol or limits.target != target:  # other threads read these
         limits.tol, limits.target = ledger.limits.tol, target
     if state.noise is not None:
-        copy(state.problem.incumbent, ledger.best_x)
+        copy(state.searches[0].task.problem.incumbent, ledger.best_x)
+        if state.searches[0].run.by_magnitude:
+            magnitudes.to_magnitudes(state.searches[0], state.searches[0].task.problem.incumbent)
     for slot in state.queue[: state.run.queued]:
         plan, use = state.plans[slot], state.portfolio[state.plans[slot].sponsor]
         plan.best = ledger.tally.best
@@ -44,7 +48,11 @@ def open_next(state: State, ledger: Core, grid: Grid | None) -> int:
     """Returns the next batch's rows: none if some search can go on without, or all is over."""
     _brief_searches(state, ledger)
     state.batch.run.number += 1
-    rows, waiting = 0, not is_over(ledger)
+    ledger.tally.waiting |= state.run.new_tolerances
+    rows, waiting = 0, not (is_over(ledger) or ledger.tally.waiting)
+    if grid is not None and state.run.forgets:
+        state.run.forgets = False
+        forget(grid)
     for slot in state.queue[: state.run.queued]:
         waiting &= not batches.is_answered(state, slot)
         ledger.tally.waiting |= state.searches[slot].task.run.waiting
@@ -52,8 +60,12 @@ def open_next(state: State, ledger: Core, grid: Grid | None) -> int:
         copy(ledger.center, ledger.best_x)
         copy(ledger.radius, state.record_radius)
     elif state.run.queued:
-        copy_row(ledger.center, state.searches[state.queue[0]].task.x)
-        copy_row(ledger.radius, state.searches[state.queue[0]].task.radius)
+        foremost = state.searches[state.queue[0]]
+        copy_row(ledger.center, foremost.task.x)
+        copy_row(ledger.radius, foremost.task.radius)
+        if foremost.run.by_magnitude:
+            magnitudes.from_magnitudes(foremost, ledger.center)
+            magnitudes.stretch(foremost, ledger.center, ledger.radius)
     if waiting and grid is not None:
         rows = batches.fill_with_new_points(state, ledger, grid)
     elif waiting:

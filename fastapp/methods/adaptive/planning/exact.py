@@ -3,14 +3,15 @@
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
-from fastapp.kernels.status import CONVERGED, RUNNING
+from fastapp.kernels.status import RUNNING
 
 from ..searches.state import FIRST, NEVER, ONLY, LocalSearch
 from ..stages.endings import BEHIND, DONE, MOVED, RIPPLED, SETTLED
+from ..stages.flat_test import OFF_SCALE
 from ..stages.task import Task, is_near_target
 from ..table import NONE, STAGE
-from . import derivatives, outcomes, portfolio, prelude, scales, stopping
-from .starts import dismiss, explore, start
+from . import decades, derivatives, outcomes, portfolio, prelude, scales, stopping
+from .starts import dismiss_all, explore, start
 from .state import (
     MEASURE,
     POLISHED,
@@ -21,12 +22,29 @@ from .state import (
     REPEATED,
     RESCALE,
     SMOOTH,
+    SURVEY,
     TRIED,
     State,
 )
 
 FEW = 8  # in up to so many variables, a finish is too cheap to need caution or a descent before it
 LASTED = 1.5  # against the time it took to find: such a record's digits are worth having
+FIRST_SURVEY = 150.0  # evaluations a variable before a flat test, which takes 2; then twice as many
+ALL_SCALES = 50  # variables, up to which a verdict waits for a test of them all, at 30 a variable
+
+
+@inner()
+def _file_flat_test(state: State, ledger: Core, task: Task) -> None:
+    evidence, is_news = state.evidence, False
+    for i in state.problem.reals:
+        if task.doubts[i] > evidence.flatness:
+            evidence.flatness, evidence.flat_in = task.doubts[i], i
+        if task.doubts[i] and decades.mark(state, i):
+            is_news = True
+            if task.doubts[i] == OFF_SCALE:
+                decades.mark_alike(state, i)
+    if is_news:  # no search has looked at other magnitudes yet
+        outcomes.restart_wait(evidence, ledger.tally.nfev)
 
 
 @inner()
@@ -35,7 +53,9 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
     gave_way = is_nearby and search.run.ending in (DONE, RIPPLED)  # to the opening
     may_be_stuck = search.run.ending == SETTLED and not search.task.run.informed
     state.run.goes_back |= is_nearby and (may_be_stuck or search.run.ending == BEHIND)
-    if plan.purpose == REPEAT:
+    if plan.purpose == SURVEY:
+        _file_flat_test(state, ledger, search.task)
+    elif plan.purpose == REPEAT:
         evidence.noise = max(evidence.noise, search.task.run.accuracy)
     elif plan.purpose not in (PREPARE, MEASURE) and not gave_way:
         if plan.purpose == RESCALE and search.run.ending == MOVED:
@@ -55,6 +75,9 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
     lasted = enough or evidence.clock > LASTED * evidence.record_at
     may_rescale = (enough or evidence.best_is == POLISHED) and not run.rescaled
     lacks_digits = is_near_target(state.problem, evidence.record) and not run.polished
+    is_sure = stopping.vanishes(evidence) or ledger.tally.best == math.inf
+    is_time = enough or evidence.clock > max(FIRST_SURVEY * state.scale.size, 2.0 * run.surveyed_at)
+    doubts_all = evidence.best_is != SMOOTH or (state.scale.size <= ALL_SCALES and not is_sure)
     if evidence.best_is == RAW and ledger.tally.best < math.inf:
         evidence.best_is, stage = TRIED, STAGE.given_point
     elif evidence.best_is == TRIED:  # was it noise that stopped the finish?
@@ -65,13 +88,21 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
         run.polished, stage, run.sponsor = True, STAGE.polish, STAGE.polish
     elif evidence.best_is == SMOOTH and lasted and derivatives.is_unchecked(state):
         evidence.best_is, stage, run.checked, check = TRIED, STAGE.given_point, True, FIRST
-    # A finish that settled has measured every variable.
-    elif may_rescale and scales.doubt_vast(state, ledger, evidence.best_is != SMOOTH):
+    elif is_time and not (run.surveyed or is_sure):
+        run.surveyed, run.surveyed_at, stage, purpose = (
+            True,
+            evidence.clock,
+            STAGE.flat_test,
+            SURVEY,
+        )
+    elif may_rescale and scales.doubt_vast(state, ledger, doubts_all):
         run.rescaled, stage, purpose = True, STAGE.scale_test, RESCALE
     elif enough and derivatives.has_moved(state, ledger):
         stage, purpose, check = STAGE.given_point, MEASURE, ONLY
     if stage != NONE:
         search = start(state, ledger, stage, purpose, run.sponsor)
+        if run.by_magnitude and purpose in (REFINE, MEASURE):
+            decades.go_by_magnitude(state, search, 0.0)
         if check != NEVER:  # values alone are to confirm it
             search.run.check, search.task.run.informed = check, False
         run.follow_ups += 1
@@ -81,10 +112,11 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
 @inner()
 def start_last(state: State, ledger: Core) -> None:
     """At the target, drop all searches and measure the Jacobian."""
-    while state.run.queued:
-        dismiss(state, 0)
-    start(state, ledger, STAGE.given_point, MEASURE, STAGE.given_point).run.check = ONLY
-    ledger.tally.owing = True
+    dismiss_all(state)
+    search = start(state, ledger, STAGE.given_point, MEASURE, STAGE.given_point)
+    search.run.check, ledger.tally.owing = ONLY, True
+    if state.run.by_magnitude:
+        decades.go_by_magnitude(state, search, 0.0)
 
 
 @inner()
@@ -103,7 +135,7 @@ def start_first(state: State, ledger: Core) -> bool:
     evidence, state.run.sponsor = state.evidence, STAGE.random_start
     is_record = ledger.tally.best >= evidence.record - evidence.accuracy
     is_settled = evidence.best_is == SMOOTH and is_record and not state.run.goes_back
-    if ledger.tally.best == math.inf or is_settled:
+    if ledger.tally.best == math.inf or is_settled or state.run.by_magnitude:
         return False
     needs_start = state.portfolio[STAGE.linear_program].share > 0.0
     task = start_finish(state, ledger, STAGE.linear_program if needs_start else STAGE.given_point)
@@ -134,7 +166,7 @@ def start_next(state: State, ledger: Core) -> bool:
         if not record_is_challenged and _follow_up(state, ledger, enough):
             return True
         if enough and not record_is_challenged and ledger.tally.outcome == RUNNING:
-            ledger.tally.outcome = CONVERGED
+            ledger.tally.outcome = stopping.finding(evidence)
         may_descend = portfolio.is_free(state.portfolio[STAGE.descent], design)
         if has_stood and not stopping.looked_broadly(evidence) and may_descend:
             stage = STAGE.descent

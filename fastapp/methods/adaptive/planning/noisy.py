@@ -11,11 +11,12 @@ from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.status import CONVERGED, UNBOUNDED
 
+from ..searches import magnitudes
 from ..searches.state import STARTING, LocalSearch
 from ..stages.endings import BEHIND, PAUSED, RAN_AWAY, SETTLED
 from ..stages.task import GAINED, RESUMED
 from ..table import STAGE
-from . import stopping
+from . import decades, stopping
 from .outcomes import LESS_VIOLATION, restart_wait
 from .starts import cover_region, start
 from .state import EXPLORE, State
@@ -58,6 +59,8 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
         copy(state.chain, ledger.best_x)
     if run.lead_ending == PAUSED:
         run.status, run.unrivalled = STARTING, False
+        if run.by_magnitude:
+            magnitudes.enter(search)
         task.run.resume = GAINED if has_gained else RESUMED
         task.run.rival_support = 0.0 if noise.leading else noise.support
         if is_progress and not ledger.limits.has_target:  # a new descent would lose its place
@@ -74,7 +77,8 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
 def start_next(state: State, ledger: Ledger) -> bool:
     """Descents take turns: wide around the best point, narrow around it, and over the region."""
     assert state.noise is not None
-    task = start(state, ledger, STAGE.descent, EXPLORE, STAGE.descent).task
+    search = start(state, ledger, STAGE.descent, EXPLORE, STAGE.descent)
+    task = search.task
     run, dim, turn = task.run, task.x.size, task.run.earlier % 3
     if turn == 0 and run.earlier:
         cover_region(state, task)
@@ -84,4 +88,6 @@ def start_next(state: State, ledger: Ledger) -> bool:
     if not ledger.limits.has_target:  # the search is to end by itself
         run.patience = min(run.patience, stopping.steady_wait(dim, ledger.limits.tol))
     run.rival_support = state.noise.support
+    if state.run.has_decades:  # so that any two in a row are of both kinds
+        decades.choose(state, ledger, search, run.earlier % 2 == 1)
     return True

@@ -11,17 +11,20 @@ from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.status import UNBOUNDED
 
+from ..searches import magnitudes
 from ..searches.state import LocalSearch
 from ..stages.endings import ASTRAY, BEHIND, LOCATED, RAN_AWAY, SETTLED, SOLVED, STALLED
+from ..stages.flat_test import ORDINARY
 from ..stages.task import SURE_DIGITS, WORTHWHILE, Problem, to_go
 from ..table import BEST, CHAIN
-from . import portfolio
+from . import decades, portfolio
 from .state import EXPLORE, RAW, SMOOTH, TRIED, State
 
-NEGLIGIBLE = 1e-11  # a difference, against how far f has fallen since the opening
+NEGLIGIBLE = 1e-11  # a difference, against how far f has fallen from the baseline
 RETRIES = 4  # of a finish that gains, though it fails
 LESS_VIOLATION = 0.9
 SAME = 10.0  # accuracies
+FOUND = 10.0 * archive.DISTINCT  # in scales: as far as a descent that has closed in samples
 ADRIFT, RUNAWAY = 10.0, 1e6  # in scales from the origin
 FAILURES, FAILURES_A_VARIABLE = 15, 1.2  # of hops in a row, after which their funnel is spent
 CHEAP_FAILURES = 2.5  # times as many, with a given derivative
@@ -62,6 +65,8 @@ def _read(state: State, ledger: Core, search: LocalSearch) -> Outcome:
         finished &= not gained or state.run.follow_ups >= RETRIES
         return Outcome(best, accuracy, finished, finished and ending == SETTLED, False, False)
     located = ending in (SETTLED, LOCATED)
+    if search.run.by_magnitude and magnitudes.is_held(search, ledger.low, ledger.high):
+        return Outcome(value, accuracy, False, False, False, False)
     conclusive = located or ending in (BEHIND, STALLED)
     return Outcome(value, accuracy, finished, finished and ending == SETTLED, located, conclusive)
 
@@ -87,12 +92,33 @@ def restart_wait(evidence: Record, nfev: int) -> None:
 
 
 @inner()
+def void_evidence(state: State, nfev: int) -> None:
+    """For when the searches so far have not seen the objective as it is."""
+    restart_wait(state.evidence, nfev)
+    state.evidence.unanimous, state.evidence.best_is = False, RAW
+    state.run.forgets = True
+
+
+@inner()
+def _median_depth(ledger: Core) -> float:
+    """Of the true minima, if any: a search from a singular start may stall at any height."""
+    count, k = 0, 0
+    for j in range(ledger.tally.minima):
+        count += ledger.located[j]
+    for _ in range(count // 2 + 1 if count else 0):
+        while not ledger.located[k]:
+            k += 1
+        k += 1
+    return ledger.depths[k - 1 if count else ledger.tally.minima // 2]
+
+
+@inner()
 def _credit(state: State, ledger: Core, sponsor: int, outcome: Outcome) -> bool:
     """Reward a record in a new basin. Returns whether it is worth waiting anew for a better."""
     old, value = state.evidence.record, outcome.value
     if old == math.inf:
         return True
-    worth = (old - value) / (max(ledger.depths[ledger.tally.minima // 2], old) - value)
+    worth = (old - value) / (max(_median_depth(ledger), old) - value)
     if outcome.located or not state.evidence.adrift:  # sliding on along an asymptote earns nothing
         portfolio.reward(state.portfolio, sponsor, worth)
     return worth > WORTHWHILE
@@ -100,14 +126,20 @@ def _credit(state: State, ledger: Core, sponsor: int, outcome: Outcome) -> bool:
 
 @inner()
 def weigh(
-    evidence: Record, use: Record, outcome: Outcome, margin: float, near: bool, twin: bool
+    evidence: Record,
+    use: Record,
+    outcome: Outcome,
+    margin: float,
+    near: bool,
+    twin: bool,
+    may_stall: bool,
 ) -> None:
     """Count a search that set no record of worth, as evidence for the one that stands."""
     evidence.broad_since += use.broad
     use.credit *= use.fading
     same = outcome.value <= evidence.record + SAME * margin < math.inf  # as on a plateau
     evidence.ends_since += outcome.conclusive or same
-    is_elsewhere = use.survey and use.independent and evidence.best_is == SMOOTH
+    is_elsewhere = use.survey and use.independent and evidence.best_is == SMOOTH and not may_stall
     if same or (outcome.conclusive and near):
         evidence.returns += 1
         evidence.independent += use.independent and not twin
@@ -145,35 +177,56 @@ def _share_minima(problem: Problem, ledger: Core) -> None:
 
 
 @inner()
+def _archive(state: State, ledger: Core, search: LocalSearch, outcome: Outcome) -> bool:
+    """A minimum goes in as the lowest point that was evaluated there. Returns whether it is new."""
+    x, value, located = search.task.x, outcome.value, outcome.located
+    if located and state.problem.reals.size:  # on a grid, a stage's point is that already
+        is_there = archive.distance(search.found[0], x, state.scale) < FOUND
+        located = (
+            is_there and search.run.found < UNFIT
+            if state.reading.size
+            else is_there and search.run.found < math.inf
+        )
+        if located:
+            x, value = search.found[0], search.run.found
+    return archive.enter(ledger, x, state.resolution, value, outcome.accuracy, located)
+
+
+@inner()
 def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
     evidence, task, use = state.evidence, search.task, state.portfolio[plan.sponsor]
     if _is_unbounded(state, ledger, search.run.ending, task.run.value):
         ledger.tally.outcome = UNBOUNDED
     outcome = _read(state, ledger, search)
     value, accuracy = outcome.value, outcome.accuracy
+    decades.set_resolution(state, search)
     if state.problem.design.constrained and value > UNFIT:  # no minimum, but it may be progress
         new, accuracy = value < LESS_VIOLATION * evidence.record, 0.0
     else:
-        new = value < math.inf and archive.enter(
-            ledger, task.x, state.scale, value, accuracy, outcome.located
-        )
+        new = value < math.inf and _archive(state, ledger, search, outcome)
         _share_minima(state.problem, ledger)
     accuracy = max(accuracy, 2.0 * evidence.noise)
     margin = max(accuracy, evidence.accuracy)
     record = value < evidence.record - margin
     # At the bottom of a flat valley, digits go on improving long after they have ceased to matter.
+    if use.independent and use.survey:  # not before: the start may be singular
+        evidence.baseline = min(evidence.baseline, search.run.lead_value, state.run.prelude_value)
     fallen = evidence.baseline - evidence.record
     margin = max(margin, NEGLIGIBLE * fallen) if fallen < math.inf else margin
 
     if new and value < evidence.record - margin and _credit(state, ledger, plan.sponsor, outcome):
         evidence.unanimous &= evidence.ends == 0
         restart_wait(evidence, ledger.tally.nfev)
+        decades.reward(state, search)
     else:
         second_minimum = new and outcome.located and evidence.ends > 0  # though it be as low
         evidence.unanimous &= not second_minimum
         if plan.purpose == EXPLORE:
-            near = archive.distance(task.x, ledger.best_x, state.scale) < archive.DISTINCT
-            weigh(evidence, use, outcome, margin, near, plan.twin)
+            near = archive.distance(task.x, ledger.best_x, state.resolution) < archive.DISTINCT
+            # Among decades, asymptotes abound, and many searches end somewhere along one.
+            if not near and state.run.has_decades and decades.is_far_down(state, ledger.best_x):
+                margin = -math.inf
+            weigh(evidence, use, outcome, margin, near, plan.twin, search.run.by_magnitude)
     evidence.ends += outcome.conclusive
     evidence.surveyed |= use.survey and not use.independent and use.start == BEST
     evidence.record = min(evidence.record, value)
@@ -183,6 +236,8 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         is_far = archive.distance(task.x, state.origin, state.scale) > ADRIFT
         evidence.adrift = is_far or (evidence.adrift and not outcome.located)
         state.run.rescaled = state.run.polished = evidence.solved = state.run.checked = False
+        state.run.surveyed, evidence.flatness = False, ORDINARY
+        state.run.by_magnitude = search.run.by_magnitude and outcome.finished
     evidence.solved |= (
         search.run.lead_ending == SOLVED and value <= evidence.record + margin < UNFIT
     )

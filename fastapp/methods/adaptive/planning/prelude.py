@@ -7,10 +7,10 @@ from fastapp.kernels.glue.machine import copy
 
 from ..stages.task import Task
 from ..table import NONE, STAGE
-from . import scales
-from .state import State
+from . import decades, scales
+from .state import SMOOTH, State
 
-X0, VAST_SCALES, NEARBY, OPENING, TINY_SCALES, OVER = range(1, 7)
+X0, VAST_SCALES, NEARBY, OPENING, TINY_SCALES, MAGNITUDES, OVER = range(1, 8)
 
 
 @inner()
@@ -18,6 +18,7 @@ def _stage_for(state: State, ledger: Core, step: int) -> int:
     constrained = state.problem.design.constrained
     if step == X0:  # so that the answer is never worse
         scales.set_region(state)
+        decades.mark_by_bounds(state)
         return NONE if ledger.tally.nit or ledger.tally.inherited else STAGE.evaluation
     if step == VAST_SCALES:
         return STAGE.scale_test if scales.doubt_vast(state, ledger, False) else NONE
@@ -34,6 +35,14 @@ def _stage_for(state: State, ledger: Core, step: int) -> int:
         return STAGE.opening if opens else NONE
     if step == TINY_SCALES:  # those at which the opening found no response
         return STAGE.scale_test if scales.doubt_tiny(state, ledger) else NONE
+    if step == MAGNITUDES:  # a finish in the values would creep from there
+        is_due = state.noise is None and state.evidence.best_is != SMOOTH
+        is_stuck = state.run.has_decades and ledger.tally.best == state.evidence.record
+        return (
+            STAGE.new_point
+            if is_due and (is_stuck or decades.is_far_down(state, ledger.best_x))
+            else NONE
+        )
     return NONE
 
 

@@ -9,8 +9,10 @@ from fastapp.kernels.numerics.normal import stream
 from ..searches.state import STARTING, VACANT, LocalSearch
 from ..stages.task import Task
 from ..table import BEST_OR_X0, CHAIN, STAGE
-from . import derivatives
-from .state import EXPLORE, State
+from . import decades, derivatives
+from .state import EXPLORE, RECALL, SIZE, SURVEY, State
+
+RESOLVED = 1e-12  # of x: a smaller radius would drown in its rounding, and hide a runaway
 
 
 @inner()
@@ -36,6 +38,12 @@ def dismiss(state: State, place: int) -> None:
 
 
 @inner()
+def dismiss_all(state: State) -> None:
+    while state.run.queued:
+        dismiss(state, 0)
+
+
+@inner()
 def start(state: State, ledger: Core, stage: int, purpose: int, sponsor: int) -> LocalSearch:
     """Start a search at the best point. Those that tend to that point get their rows first."""
     slot, design, use = (
@@ -49,6 +57,13 @@ def start(state: State, ledger: Core, stage: int, purpose: int, sponsor: int) ->
     plan.purpose, plan.sponsor, plan.twin, plan.from_x0 = purpose, sponsor, False, False
     run.status, run.lead, run.unrivalled = STARTING, stage, False
     run.missing = run.lent = 0
+    run.by_magnitude, run.found = False, math.inf
+    task.run.closing_in, task.run.linear = False, design.linear
+    task.tolerances[:] = 0.0
+    copy(task.problem.low, state.problem.low)
+    copy(task.problem.high, state.problem.high)
+    for side in range(2):
+        copy(task.problem.region[side], state.problem.region[side])
     run.lowest, plan.rival, plan.best = math.inf, state.evidence.record, ledger.tally.best
     task.run.value, task.run.accuracy = ledger.tally.best, state.evidence.accuracy
     task.run.cautious, task.run.resume, task.run.spent, task.run.requests = False, 0, 0, 0
@@ -58,14 +73,12 @@ def start(state: State, ledger: Core, stage: int, purpose: int, sponsor: int) ->
     task.run.key = stream(ledger.tally.key, state.run.started, 0)
     copy(task.x, ledger.best_x)
     copy(task.scale, state.scale)
-    copy(task.radius, state.scale)
+    for i in range(task.x.size):
+        task.radius[i] = max(state.scale[i], RESOLVED * abs(task.x[i]))
     copy(task.doubts, state.doubts)
     copy(task.reading, state.reading)
-    use.started, use.running, state.run.started = (
-        use.started + 1,
-        use.running + 1,
-        state.run.started + 1,
-    )
+    use.started, use.running = use.started + 1, use.running + 1
+    state.run.started += purpose not in (SURVEY, RECALL, SIZE)  # no check is to change a path
     state.run.tending |= purpose != EXPLORE
     derivatives.brief(state, ledger, search)
     return search
@@ -110,3 +123,6 @@ def explore(state: State, ledger: Core, stage: int) -> None:
         state.plans[slot].twin = _has_twin(state, slot)
         if state.plans[slot].from_x0:
             cover_region(state, search.task)
+    if state.run.has_decades:
+        is_due = state.run.lead_of_magnitudes <= 0.0 and state.portfolio[lead].by_magnitude
+        decades.choose(state, ledger, search, is_due)

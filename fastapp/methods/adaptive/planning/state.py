@@ -7,11 +7,12 @@ from fastapp.kernels.glue.jit import Array, Floats, Ints, Record
 from fastapp.kernels.glue.struct import Many, Struct, record, records, zeros
 
 from ..searches.state import LocalSearch, new_searches
+from ..stages.flat_test import ORDINARY
 from ..stages.task import Problem, Shape, new_problem
 from ..table import NONE, TABLE, is_combinatorial
 
 # Why a search was started. Only one at a time is not to EXPLORE.
-PREPARE, REPEAT, RESCALE, REFINE, MEASURE, EXPLORE = range(6)
+PREPARE, REPEAT, RESCALE, REFINE, MEASURE, SURVEY, RECALL, SIZE, EXPLORE = range(9)
 # What is known of the best point: nothing; that a finish failed there; that it was then evaluated
 # again; that a polish has since closed in on it; or that a finish settled there.
 RAW, TRIED, REPEATED, POLISHED, SMOOTH = range(5)
@@ -36,6 +37,9 @@ class State(Struct):
     portfolio: Array  # a record for each stage
     origin: Floats
     scale: Floats
+    first_scale: Floats
+    resolution: Floats  # the units in which the search being filed is told from others
+    decades: Floats  # nonzero for each variable that may matter at any order of magnitude
     doubts: Floats  # nonzero for each variable whose scale is to be tested
     prelude_x: Floats  # where the prelude stands, but for its first finish
     prior: Floats  # (2, d): a centre and a radius, from evaluations that were known
@@ -44,6 +48,8 @@ class State(Struct):
     jacobian: Floats  # (d, m), of the residuals
     jacobian_x: Floats  # where that is from: at the record, or near it
     reading: Floats  # at the best point
+    sized_x: Floats  # where the constraints' sizes were last measured
+    tolerances: Floats  # if run.new_tolerances, those that the constraints are to have
     code: Ints  # the address of each of the SHARED kernels
     noise: Record | None
 
@@ -71,8 +77,10 @@ def _new_evidence(shape: Shape) -> Record:
         accuracy=0.0,  # of the record
         best_is=RAW,
         adrift=False,  # whether it has slid far from the origin, as fits do along an asymptote
+        flatness=ORDINARY,  # the gravest finding of the flat test there
+        flat_in=0,  # and its variable
         noise=0.0,  # the most that the best point's value has changed when evaluated again
-        baseline=math.inf,  # the value after the opening
+        baseline=math.inf,  # the lowest value after the opening or a random start's draws
         record_at=0.0,  # the clock at the last record that was worth something
         record_nfev=0,  # and the evaluations
         broad_since=0,  # broad searches since then
@@ -120,6 +128,19 @@ def new_state(
         sponsor=NONE,  # the stage that follow-ups are charged to
         follow_ups=0,  # in a row
         rescaled=False,  # whether the scales have been tested at the best point
+        surveyed=False,  # whether the flat test has been made there
+        surveyed_at=0.0,  # the clock when it last was anywhere
+        by_magnitude=False,  # whether the record was found so
+        has_decades=False,  # whether any variable has
+        lead_of_magnitudes=0.0,  # evaluations by which such searches are ahead of their share
+        credit_of_magnitudes=0.0,  # their share of the recent records
+        recalled_at=0,  # the evaluations when the best point was last recalled
+        recalls=0,  # that have failed, with no value since
+        is_void=False,  # whether the driver has found the evidence to be
+        forgets=False,  # whether the remembered points of a grid are void
+        exhausted=False,  # whether they are all the points
+        relative=False,  # whether the constraints' tolerances are to follow their sizes
+        new_tolerances=False,
         polished=False,  # whether a record that a finish had settled has had a polish all the same
         ran_away=False,  # whether any search has
         checked=False,  # whether the derivative has been, at the best point
@@ -157,6 +178,11 @@ def new_state(
         jacobian=zeros(dim, shape.residuals),
         jacobian_x=np.full(dim, math.inf),
         reading=zeros(shape.columns),
+        sized_x=np.full(dim, math.inf),
+        tolerances=zeros(shape.columns),
+        first_scale=zeros(dim),
+        decades=zeros(dim),
+        resolution=zeros(dim),
         code=zeros(len(SHARED), dtype=np.int64),
         noise=noise if shape.noisy else None,
         **{

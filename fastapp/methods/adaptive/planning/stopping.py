@@ -2,9 +2,11 @@
 
 from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Record, inner
+from fastapp.kernels.glue.jit import Ints, Record, inner
 from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.status import CONVERGED, FLAT
 
+from ..stages.flat_test import ALL_FLAT, WIDE_FLAT
 from .state import SMOOTH
 
 QUORUM = 3  # returns to the only minimum seen
@@ -15,6 +17,9 @@ NEARBY = 0.25  # the weight of a return that began at a known minimum
 LONE_RETURN, AGREED_RETURN = 0.5, 2.0  # that of any other; and more, if all searches return
 SMALL = 3.0  # variables, in which a broad search's return weighs one more
 UNCONFIRMED, CONFIRMATIONS = 20_000.0, 2  # more, at a kink, until so many independent returns
+# Where so many searches have ended elsewhere, and no independent one at the record, it must outlast
+# this many a variable, however costly they are.
+RUGGED, RIVALS = 10, 3.0
 HOPELESS = 2000.0  # evaluations a variable to wait for a tenth less violation
 STEADY = 2000.0  # and for a gain that shows through noise
 BROAD_SEARCHES = 2  # since the record
@@ -34,6 +39,8 @@ def patience(evidence: Record, dim: int) -> float:
     """How long a record must stand; at least as long as it took to find."""
     if evidence.solved:
         return SHORTEST_WAIT * dim
+    if evidence.flatness >= WIDE_FLAT:  # searches agree there wherever they begin
+        return LONGEST_WAIT * dim
     returns = evidence.independent + NEARBY * (evidence.returns - evidence.independent)
     # A return says less among many searches that went elsewhere.
     agreement = evidence.returns / max(evidence.ends_since, 1)
@@ -50,6 +57,10 @@ def record_has_stood(evidence: Record, dim: int, tol: float, constrained: bool) 
     wait = patience(evidence, dim)
     if constrained and evidence.record > UNFIT:
         wait = min(wait, HOPELESS * dim)
+    is_alone = evidence.best_is == SMOOTH and not (evidence.independent or evidence.solved)
+    elsewhere = evidence.ends_since - evidence.returns
+    if is_alone and RUGGED <= elsewhere < thoroughness(tol) * RIVALS * dim:
+        return False
     return evidence.clock - evidence.record_at >= thoroughness(tol) * max(wait, evidence.record_at)
 
 
@@ -59,15 +70,31 @@ def looked_broadly(evidence: Record) -> bool:
 
 
 @inner()
+def vanishes(evidence: Record) -> bool:
+    """No sum of squares is below 0."""
+    return evidence.is_fit and evidence.best_is == SMOOTH and evidence.record <= evidence.accuracy
+
+
+@inner()
+def finding(evidence: Record) -> int:
+    """Once the evidence suffices. A flat that is nearly all of an axis leads to no well in it."""
+    is_proven = evidence.solved or (evidence.is_fit and evidence.record <= evidence.accuracy)
+    return FLAT if evidence.flatness == ALL_FLAT and not is_proven else CONVERGED
+
+
+@inner()
 def suffices(evidence: Record, tol: float, has_stood: bool, cheap_searches_are_owed: bool) -> bool:
-    is_exact = evidence.is_fit and evidence.best_is == SMOOTH
-    if is_exact and evidence.record <= evidence.accuracy:  # no sum of squares is below 0
+    if vanishes(evidence):
         return True
-    is_agreed = evidence.independent >= INDEPENDENT_QUORUM
+    is_exact, is_point = (
+        evidence.is_fit and evidence.best_is == SMOOTH,
+        evidence.flatness < WIDE_FLAT,
+    )
+    is_agreed = is_point and evidence.independent >= INDEPENDENT_QUORUM
     if is_exact and is_agreed and evidence.returns >= MAJORITY * evidence.ends_since:
         return evidence.clock >= thoroughness(tol) * max(LEAST_LOOK, LASTING * evidence.record_at)
     looked_around = evidence.surveyed and (evidence.best_is == SMOOTH or evidence.broad_since > 0)
-    if evidence.unanimous and evidence.returns >= QUORUM and looked_around:
+    if is_point and evidence.unanimous and evidence.returns >= QUORUM and looked_around:
         return evidence.clock >= thoroughness(tol) * LEAST_LOOK
     return has_stood and looked_broadly(evidence) and not cheap_searches_are_owed
 
@@ -84,7 +111,7 @@ def is_steady(evidence: Record, dim: int, tol: float) -> bool:
     return evidence.clock - evidence.record_at >= wait and looked_broadly(evidence)
 
 
-def describe(evidence: Record, nfev: int, noisy: bool) -> str | None:
+def describe(evidence: Record, nfev: int, noisy: bool, free: Ints) -> str | None:
     if not evidence.clock:  # the search ended under another release
         return None
     if noisy:
@@ -101,6 +128,18 @@ def describe(evidence: Record, nfev: int, noisy: bool) -> str | None:
         )
     if evidence.is_fit and evidence.record <= evidence.accuracy:
         return "The search converged: the residuals vanish, within rounding."
+    if evidence.flatness == ALL_FLAT:
+        return (
+            f"The best point lies on a flat: x[{free[evidence.flat_in]}] changes nothing there, "
+            "over nearly all of its range, though it does elsewhere. So the search cannot tell "
+            "whether a lower value is hidden. Give a target, or narrower bounds."
+        )
+    if evidence.flatness == WIDE_FLAT:
+        return (
+            "The search converged: nothing better turned up in the last "
+            f"{nfev - evidence.record_nfev:,} evaluations. The best point lies on a flat, so a "
+            f"wide range of x[{free[evidence.flat_in]}] is as good."
+        )
     if evidence.unanimous and evidence.returns:
         count = evidence.returns + 1
         return f"The search converged: all {count} local searches led to this minimum."

@@ -13,6 +13,7 @@ from fastapp.kernels.numerics.weighting import argmin
 
 from ..stages.endings import (
     BEHIND,
+    CHECKED,
     GOING,
     MOVED,
     PAUSED,
@@ -26,7 +27,7 @@ from ..stages.endings import (
 from ..stages.probes import amend
 from ..stages.task import RESUMED, ROUGH_THERE, round_integers
 from ..table import NONE, ONLY_PROBES
-from . import retries
+from . import magnitudes, retries
 from .calling import BEGIN, TELL, WRITE, call_stage
 from .state import ENDED, FIRST, IF_ROUGH, NEVER, ONLY, RUNNING, STARTING, LocalSearch
 
@@ -36,6 +37,7 @@ def _start_finish(search: LocalSearch) -> int:
     run, task = search.run, search.task
     round_integers(task.problem, task.x)
     run.ending, task.run.accuracy, task.run.has_jacobian = SETTLED, 0.0, False
+    task.run.closing_in, run.found = True, run.found if run.found == task.run.value else math.inf
     run.unrivalled = task.run.value <= min(run.best, run.lowest)
     if run.check in (FIRST, ONLY):
         return search.finish.check
@@ -47,8 +49,9 @@ def _start_finish(search: LocalSearch) -> int:
 @inner()
 def _after_lead(search: LocalSearch, ending: int) -> int:
     search.run.lead_ending = search.run.ending = ending
+    search.run.lead_value = search.task.run.value
     search.task.run.cautious |= ending == PAUSED
-    wanted = ending in (PROMISING, SOLVED, PAUSED) or search.finish.always
+    wanted = ending in (PROMISING, SOLVED, PAUSED) or (search.finish.always and ending != CHECKED)
     return _start_finish(search) if wanted else NONE
 
 
@@ -61,6 +64,7 @@ def _after_first_finish(search: LocalSearch, ending: int) -> int:
     was_trial, task.run.cautious, run.ending = task.run.cautious, False, ending
     if was_trial and run.lead_ending == PAUSED and ending in (ROUGH, RIPPLED):
         task.run.resume, run.unrivalled = ROUGH_THERE if ending == ROUGH else RESUMED, False
+        task.run.closing_in, run.found = False, math.inf
         return run.lead
     return NONE if ending in (BEHIND, RIPPLED) else search.finish.second
 
@@ -148,7 +152,10 @@ def write(search: LocalSearch, first: int, last: int, out: Floats, intact: bool)
         row = search.repeated[first + j]
         call_stage(search, stage, WRITE, (row, row + 1), out[j:])
         retries.shift(problem, out[j], attempt)
-    if not (attempt or (intact and ONLY_PROBES[stage] and amend(search.task, first, last, out))):
+    may_amend = intact and ONLY_PROBES[stage] and not search.run.by_magnitude
+    if not (attempt or (may_amend and amend(search.task, first, last, out))):
         call_stage(search, stage, WRITE, (first, last), out)
     for j in range(last - first if problem.integers.size else 0):
         round_integers(problem, out[j])
+    for j in range(last - first if search.run.by_magnitude else 0):
+        magnitudes.from_magnitudes(search, out[j])

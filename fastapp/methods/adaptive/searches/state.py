@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Ints, Record
+from fastapp.kernels.glue.jit import Floats, Ints, Record
 from fastapp.kernels.glue.struct import Many, Struct, record, zeros
 from fastapp.kernels.glue.switch import Opaque
 
@@ -26,6 +26,9 @@ class LocalSearch(Struct):
     finish: Record  # the same for all searches
     run: Record
     task: Task
+    found: Floats  # (1, d): the point of run.found, as the objective saw it
+    knees: Floats  # if run.by_magnitude, nonzero for each variable that is searched so
+    span: Floats  # (2, d): the range of those
     repeated: Ints  # the rows of its stage that it is asking for again
     stages: Opaque
     code: Ints  # the address of each stage's kernel
@@ -56,6 +59,9 @@ def _new_run() -> Record:
         recovered=0,
         advanced_in=0,  # the number of the batch that was open when it last advanced
         lowest=math.inf,  # of all its values
+        found=math.inf,  # the lowest of those since it began to close in on a minimum
+        lead_value=math.inf,  # where its lead ended
+        by_magnitude=False,
         rival=math.inf,
         best=math.inf,  # of all searches
         unrivalled=False,  # whether its finish began at the best point
@@ -75,6 +81,7 @@ def new_searches(problem: Problem, shape: Shape, count: int) -> Many[LocalSearch
         own = {name: row.stage.new(shape) for name, row in rows.items() if name not in single}
         stages = Stages(**dict.fromkeys(TABLE) | single | own)
         task, repeated = new_task(problem, shape), zeros(shape.capacity, dtype=np.int64)
-        return LocalSearch(finish, _new_run(), task, repeated, stages, code)
+        points = zeros(1, shape.dim), zeros(shape.dim), zeros(2, shape.dim)
+        return LocalSearch(finish, _new_run(), task, *points, repeated, stages, code)
 
     return Many([new_search() for _ in range(count)])

@@ -15,7 +15,7 @@ MOVED = 11  # at a lower point, where other variables may now gain too
 UNMOVED = 12  # where it began
 PREFERRED = 13  # under noise: at a point that replaces the incumbent, though not clearly better
 SOLVED = 14  # as PROMISING, at the proven minimum of a model that has held at every point tried
-CHECKED = 15  # where it began, having compared the derivative with the values
+CHECKED = 15  # where it began, having measured something there
 
 # What all finishes judge their endings by.
 EPSILON = 2.0**-52

@@ -1,5 +1,6 @@
 """All that a stage sees: the problem, where to begin, and the rows that it has asked for."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def is_mixed(shape: Shape) -> bool:
 
 
 class Problem(Struct):
-    """All tasks share one, and no stage changes it."""
+    """No stage changes it. Each task has its own points and boxes, and shares the rest."""
 
     design: Record
     limits: Record
@@ -79,6 +80,7 @@ class Task(Struct):
     scale: Floats  # the unit of each variable
     doubts: Floats  # nonzero for each variable whose scale may be far out
     reading: Floats  # at x: f, then the constraints
+    tolerances: Floats  # that a stage has found to suit those there; 0 where it has no word
     probes: Probes
     values: Floats  # of the rows; infeasible ones lie above UNFIT
     readings: Floats
@@ -109,6 +111,8 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         width=0,  # rows that cost no more time than one does
         rows=0,  # asked for
         dispensable=0,  # so many of them need not be waited for; their values are then NaN
+        closing_in=False,  # on a minimum, so that its lowest row may get reported as one
+        linear=False,  # whether all constraints are, in the task's variables
         waiting=False,  # for its `serve`
         spent=0,  # rows told so far
         key=np.uint64(0),
@@ -132,11 +136,16 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         rival_support=0.0,  # and for the incumbent
     )
     probes = Probes(zeros(dim), zeros(rows), zeros(rows, dtype=np.int64), zeros(rows))
-    vectors = zeros(dim), zeros(dim), zeros(dim), zeros(dim), zeros(shape.columns)
+    vectors = zeros(dim), zeros(dim), zeros(dim), zeros(dim)
+    by_column = zeros(shape.columns), zeros(shape.columns)
     m = shape.residuals
     derivative = zeros(dim * shape.jac, max(m, 1))
     extras = Extras(zeros(min(dim + 2, rows), m), derivative, zeros(m), zeros(dim, m))
-    return Task(problem, run, *vectors, probes, zeros(rows), zeros(rows, shape.columns), extras)
+    own = replace(
+        problem, low=zeros(dim), high=zeros(dim), region=zeros(2, dim), incumbent=zeros(dim)
+    )
+    of_rows = zeros(rows), zeros(rows, shape.columns)
+    return Task(own, run, *vectors, *by_column, probes, *of_rows, extras)
 
 
 @inner()

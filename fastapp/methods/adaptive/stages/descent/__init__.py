@@ -137,6 +137,7 @@ def _iterate(state: Descent, task: Task, rows: int) -> int:
         if run.noisy:
             _call_floor(state, task, UPDATE, rows)
     run.widest = limit_radius(task)
+    task.run.closing_in = run.widest < stopping.PINNED
     is_over = not widening and (flat or stopping.is_over(state, task, lowest))
     return stopping.ending(state, task, lowest) if is_over else GOING
 

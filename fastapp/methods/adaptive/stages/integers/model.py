@@ -96,4 +96,4 @@ def read(model: Model, task: Task, rows: int) -> None:
 def scaled_violation(model: Model, task: Task, k: int, level: float) -> float:
     """How far column k is out of range at this level, in steps."""
     beyond = abs(excess(task.problem.ranges, k, level))
-    return beyond / (model.norms[k] or 1.0) if beyond > task.problem.ranges.limits.tol else 0.0
+    return beyond / (model.norms[k] or 1.0) if beyond > task.problem.ranges.tol[k] else 0.0

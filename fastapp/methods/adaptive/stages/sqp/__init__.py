@@ -71,7 +71,7 @@ def begin(state: Sqp, task: Task) -> int:
 def _probe(state: Sqp, task: Task, level: int) -> int:
     state.run.level, state.run.variable, state.run.one_sided = level, 0, False
     is_routine = level == slopes.ONE_SIDED and state.run.iterations > 0
-    if is_routine and task.problem.design.linear and has_derivative(task):
+    if is_routine and task.run.linear and has_derivative(task):
         state.run.phase = GRADIENT  # the constraints' slopes are as they were
         return ask_gradient(task, 0.0)
     slopes.ask(state, task)

@@ -45,10 +45,7 @@ def suspect_step(state: Sqp, task: Task, along: float) -> None:
     length = along * state.run.length
     for k in range(task.reading.size if length < NEAR else 0):
         error = task.readings[0, k] - task.reading[k] - along * dot(state.slopes[k], state.step)
-        if (
-            abs(excess(task.problem.ranges, k, task.readings[0, k]))
-            > task.problem.ranges.limits.tol
-        ):
+        if abs(excess(task.problem.ranges, k, task.readings[0, k])) > task.problem.ranges.tol[k]:
             suspect(state, k, error / length)
 
 
@@ -67,7 +64,7 @@ def adopt_suspects(state: Sqp) -> bool:
 def _violation(state: Sqp, task: Task, k: int, reading: Floats) -> float:
     """In scales; 0 unless column k is cutting."""
     beyond = abs(excess(task.problem.ranges, k, reading[k]))
-    counts = state.kinks[k] == CUTTING and task.problem.ranges.limits.tol < beyond < math.inf
+    counts = state.kinks[k] == CUTTING and task.problem.ranges.tol[k] < beyond < math.inf
     return beyond / state.norms[k] if counts else 0.0
 
 

@@ -33,7 +33,7 @@ def merit(state: Sqp, task: Task, reading: Floats) -> float:
     for k in range(1, reading.size):
         violation = abs(excess(task.problem.ranges, k, reading[k]))
         total += state.weights[k] * violation
-        if violation > task.problem.ranges.limits.tol:
+        if violation > task.problem.ranges.tol[k]:
             worst = max(worst, violation / state.norms[k])
     return worst if state.run.restoring else total
 
@@ -50,7 +50,7 @@ def weigh(state: Sqp, task: Task, step: Floats) -> None:
                 needed += abs(state.multipliers[c]) * (state.owners[c] == k)
             state.weights[k] = max(EXCESS * needed, 0.5 * (state.weights[k] + needed))
             run.noise += needed * state.rounding[k]
-            slack += needed * task.problem.ranges.limits.tol
+            slack += needed * task.problem.ranges.tol[k]
         # A point may be lower by being barely feasible.
         task.run.accuracy = ROUNDINGS * run.noise + 2.0 * slack
     for k in range(levels.size):

@@ -35,15 +35,15 @@ def _most_violated(state: Sqp, task: Task, step: Floats, least: float) -> tuple[
     ranges = task.problem.ranges
     for k in range(1, state.run.rows):
         if not program.held[k]:
-            low, high = state.sides[0, k], state.sides[1, k]
+            low, high, tol = state.sides[0, k], state.sides[1, k], ranges.tol[state.owners[k]]
             # Where rounding exceeds the tolerance, aim inside.
-            margin = CLEARANCE * state.rounding[k] - ranges.limits.tol
+            margin = CLEARANCE * state.rounding[k] - tol
             if ranges.kept[state.owners[k]]:
                 margin = max(margin, state.run.margin * state.norms[k])
             margin = clip(margin, 0.0, 0.5 * (high - low))
             level = program.levels[k] + dot(state.slopes[k], step)
             over = level - clip(level, low + margin, high - margin)
-            if state.norms[k] == 0.0 and abs(over) <= ranges.limits.tol:
+            if state.norms[k] == 0.0 and abs(over) <= tol:
                 continue
             beyond = abs(over) - state.run.slack * state.plan[step.size] * state.norms[k]
             if beyond > least * state.norms[k]:

@@ -1,6 +1,7 @@
 """The slopes of f and of every constraint, from the same probes along the axes."""
 
 from fastapp.kernels.engine.constraints import is_refused
+from fastapp.kernels.engine.tolerances import attainable
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.weighting import dot
@@ -72,4 +73,5 @@ def measure(state: Sqp, task: Task) -> None:
         for i in range(slopes.size):
             total += abs(slopes[i] * (task.x[i] / task.scale[i]))
         state.rounding[k] = EPSILON * total
+        task.tolerances[k] = attainable(task.problem.ranges, k, total)
         state.norms[k] = max(state.norms[k], math.sqrt(dot(slopes, slopes)))
