@@ -3,7 +3,7 @@ BIN = .venv/bin
 BASE ?= HEAD~1
 NEW ?= HEAD
 
-.PHONY: demo test lint bench-check bench-compare bench-report compare-setup
+.PHONY: demo test test-long lint bench-check bench-compare bench-report compare-setup
 
 demo: .venv/has-plot
 	$(BIN)/python -m fastapp
@@ -11,6 +11,10 @@ demo: .venv/has-plot
 # In the order of the files, or the few long tests of the kernels would come last, on one core.
 test: .venv/has-test
 	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+
+# Many more combinations of options than `test` draws.
+test-long: .venv/has-test
+	FASTAPP_EXAMPLES=5000 $(BIN)/python -m pytest tests/test_verdict_properties.py
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

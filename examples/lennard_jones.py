@@ -5,7 +5,8 @@ from numba import njit
 
 import fastapp
 
-PUBLISHED = {7: -16.505384, 13: -44.326801, 19: -72.659782, 38: -173.928427}  # by atoms
+# The lowest energies known, by the number of atoms.
+PUBLISHED = {7: -16.505384, 13: -44.326801, 19: -72.659782, 26: -108.315616, 38: -173.928427}
 
 
 @njit

@@ -232,3 +232,33 @@ def test_bad_input_loses_nothing():
     assert (optimizer.result().nfev, optimizer.result().fun) == (3, 1)
     with pytest.raises(ValueError, match=r"ask\(n\) needs the default method"):
         Optimizer([1], method="stable").ask(2)
+
+
+@pytest.mark.parametrize("batch_size", [None, 4])
+def test_residuals_with_several_points_out(batch_size):
+    optimizer = Optimizer([3, 3], residuals=True, batch_size=batch_size, target=1 + 1e-9, seed=0)
+    while not optimizer.done:
+        points = optimizer.ask(4)[::-1]
+        optimizer.tell([np.append(x - 1, 1) for x in points], points=points)
+    assert optimizer.result().success
+
+
+ROUNDINGS = {
+    "single": lambda points: points.astype(np.float32).astype(float),
+    "decimals": lambda points: points.round(4),
+    "digits": lambda points: np.char.mod("%.5g", points).astype(float),
+}
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize(("method", "count"), [("adaptive", 3), *((m, None) for m in METHODS)])
+def test_points_that_come_back_rounded_count(rounding, method, count):
+    bounds = [(-3, 4), (-1, 2), (0.1, 0.1)]
+    optimizer, told = Optimizer(bounds=bounds, method=method, max_evals=600, seed=0), 0
+    while not optimizer.done:
+        points = ROUNDINGS[rounding](optimizer.ask(count))[::-1]
+        optimizer.tell([bowl(x[:2]) for x in points], points=points)
+        told += len(points)
+    result = optimizer.result()
+    assert result.nfev == told
+    assert result.fun == bowl(result.x[:2]) < (1e-6 if method == "adaptive" else 1)

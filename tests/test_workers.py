@@ -15,7 +15,7 @@ from numba import njit, objmode
 
 import fastapp
 from fastapp._host import cores
-from fastapp._runners import compiled, remote
+from fastapp._runners import compiled, executors, remote
 from fastapp._runners.sharing import Sharing
 
 from .helpers import METHODS, assert_same_run, bowl, rugged, rugged_rows, start_python
@@ -315,3 +315,34 @@ def test_an_exception_that_cannot_leave_its_process_is_described():
     with pytest.raises(RuntimeError, match=r"in a worker: ValueError.*it holds") as caught:
         fastapp.solve(fun, [1], workers=2)
     assert "in fun" in str(caught.value.__cause__)
+
+
+def test_dasks_own_executor_evaluates_each_repeat(client):
+    def fun(x):
+        return np.random.default_rng().normal()
+
+    options = {"noisy": True, "max_evals": 120, "keep_evaluations": True, "seed": 0}
+    found = fastapp.solve(fun, [1], workers=client.get_executor(), **options).evaluations
+    assert np.unique(found.x).size < np.unique(found.fun).size == 120
+
+
+def test_a_task_that_waits_for_a_dask_worker_is_not_late(client, monkeypatch):
+    monkeypatch.setattr(executors, "COLD_START", 0.25)
+    others = [client.submit(time.sleep, 1.5, workers=[w], pure=False) for w in client.nthreads()]
+    time.sleep(0.2)
+    result = fastapp.solve(lambda x: 1.0, [1], workers=client, eval_timeout=0.3, max_evals=1)
+    client.gather(others)
+    assert (result.nfev, result.nfail) == (1, 0)
+
+
+def test_workers_that_would_compile_another_function_are_refused():
+    weights = np.ones(2)
+    fun = njit(lambda x: np.sum(weights * (x - 1) ** 2))
+    options = {"x0": [3, 4], "workers": 2, "catch": ValueError, "max_evals": 50, "seed": 0}
+    fun(np.zeros(2))
+    weights[0] = 5.0
+    with pytest.raises(ValueError, match="A global that it reads"):
+        fastapp.solve(fun, **options)
+    fun.recompile()
+    result = fastapp.solve(fun, **options)
+    assert result.fun == fun(result.x)

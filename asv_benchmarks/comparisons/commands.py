@@ -21,6 +21,7 @@ from . import (
     uneven,
     warm_starts,
 )
+from . import decades as wide
 from . import fits as own_fits
 from .solvers import NEED_BOUNDS, SOLVERS
 from .timing import MEASURES
@@ -269,6 +270,22 @@ def clusters(options):
         row(name, *(f"{atoms} atoms {folded(*runs)}" for atoms, runs in table.items()))
 
 
+def claims(options):
+    """The same clusters without a target: right answers, and wrong claims of success."""
+    sizes, relax = options.dims or (13, 19, 26), informed.RELAXERS["fastapp"]
+    for atoms, (runs, lowest) in informed.clusters(relax, sizes, options.seeds, False).items():
+        wrong = sum(run.claimed and run.lowest > lowest + 1e-4 for run in runs)
+        row(f"{atoms} atoms", folded(runs, lowest), f"{wrong} wrong")
+
+
+def decades(options):
+    """Fits within bounds that span decades: median evaluations, and wrong claims of success."""
+    for name, unit in itertools.product(options.only or wide.FITS, (1.0, 1e-9)):
+        spent, wrong = wide.decades(name, options.seeds, unit)
+        reached = f"{np.isfinite(spent).sum()}/{spent.size}, {np.median(spent):,.0f}"
+        row(name, f"times {unit:g}", reached, f"{wrong} wrong")
+
+
 def ablation(options):
     """The default with one part taken out; needs --scipy."""
     row("without", *parts.COLUMNS)
@@ -286,7 +303,7 @@ def timing(options):
 
 COMMANDS = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories, rounds)
 COMMANDS += (cec2006, tilted, mixint, choices, noise, budgets, fits, clusters, stragglers, warm)
-COMMANDS += (ablation, timing)
+COMMANDS += (claims, decades, ablation, timing)
 SOLVER_NAMES = list(
     SOLVERS
     | constrained.SOLVERS

@@ -128,13 +128,16 @@ def fits(solver, seeds, source=own_fits):
     return table
 
 
-def _relax(pair, x0, box, target, seed, **settings):
-    settings |= {"bounds": box, "target": target, "max_evals": CLUSTER_BUDGET, "seed": seed}
-    result = fastapp.solve(pair, x0, jac=True, **settings)
+def _relax(pair, box, target, seed, **settings):
+    settings |= {"bounds": box, "target": target, "seed": seed}
+    settings |= {"max_evals": None if target is None else CLUSTER_BUDGET}
+    result = fastapp.solve(pair, jac=True, **settings)
     return Run(result.nfev, result.fun, result.success)
 
 
-def _basinhopping(pair, x0, box, target, seed):
+def _basinhopping(pair, box, target, seed):
+    x0 = np.random.default_rng(seed).uniform(*box.T)
+
     def attempt(fun):
         local = {"method": "L-BFGS-B", "jac": True, "bounds": box}
         optimize.basinhopping(fun, x0, 10**9, minimizer_kwargs=local, rng=seed)
@@ -145,12 +148,11 @@ def _basinhopping(pair, x0, box, target, seed):
 RELAXERS = {"fastapp": _relax, "basinhopping": _basinhopping}
 
 
-def clusters(solver, sizes, seeds):
-    """{atoms: (runs, published energy)}, with the energy's gradient."""
+def clusters(solver, sizes, seeds, has_target=True):
+    """{atoms: (runs, published energy)}, from the bounds alone, with the energy's gradient."""
     example, table = runpy.run_path(str(EXAMPLES / "lennard_jones.py")), {}
     for atoms in sizes:
         box, published = np.array(example["box"](atoms)), example["PUBLISHED"][atoms]
-        starts = {seed: np.random.default_rng(seed).uniform(*box.T) for seed in seeds}
-        pair, target = example["energy_and_gradient"], published + 1e-4
-        table[atoms] = [solver(pair, x0, box, target, s) for s, x0 in starts.items()], published
+        pair, target = example["energy_and_gradient"], published + 1e-4 if has_target else None
+        table[atoms] = [solver(pair, box, target, seed) for seed in seeds], published
     return table

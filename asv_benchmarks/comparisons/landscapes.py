@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .solvers import Run, Task
+from .solvers import Run, Task, with_start
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TARGETS = np.logspace(2, -8, 51)
@@ -120,22 +120,23 @@ def summary(trials):
 
 
 def molecules(solver, seeds, budget=2_000_000, only=None):
-    """{molecule: (runs, published energy)}, from random starts in a box."""
+    """{molecule: (runs, published energy)}, from the bounds alone unless it says otherwise."""
     cluster = runpy.run_path(str(EXAMPLES / "lennard_jones.py"))
     protein = runpy.run_path(str(EXAMPLES / "ab_protein.py"))
     cases = {
         f"{atoms} atoms": (cluster["energy"], (), cluster["box"](atoms), published)
         for atoms, published in cluster["PUBLISHED"].items()
-        if atoms < 38
+        if atoms <= 19
     }
     cases["13 atoms, loosely"] = (cluster["energy"], (), [(-3.3, 3.3)] * 39, cases["13 atoms"][3])
+    cases["19 atoms, from a random x0"] = cases["19 atoms"]
     folding = (protein["energy"], (protein["KINDS"],), protein["BOX"], protein["PUBLISHED"])
     table = {}
     for name, (fun, args, box, published) in (cases | {"AB protein": folding}).items():
         if only is None or name in only:
             box, target = np.array(box), published + 1e-4
-            starts = {seed: np.random.default_rng(seed).uniform(*box.T) for seed in seeds}
-            tasks = [Task(fun, args, x0, None, box, budget, target, s) for s, x0 in starts.items()]
+            tasks = [Task(fun, args, None, None, box, budget, target, seed) for seed in seeds]
+            tasks = map(with_start, tasks) if "x0" in name else tasks
             table[name] = list(map(solver, tasks)), published
     return table
 

@@ -19,7 +19,7 @@ import fastapp
 class Task(NamedTuple):
     fun: Callable[..., float]
     args: tuple[Any, ...]
-    x0: np.ndarray
+    x0: np.ndarray | None
     sigma: Any  # None: from the bounds or x0
     bounds: np.ndarray | None
     budget: int
@@ -31,6 +31,13 @@ class Run(NamedTuple):
     evaluations: int
     lowest: float
     claimed: bool  # whether the solver reported success
+
+
+def with_start(task: Task) -> Task:
+    """A random one, if it has none. The peers need that, and the centre would stack all atoms."""
+    if task.x0 is not None:
+        return task
+    return task._replace(x0=np.random.default_rng(task.seed).uniform(*task.bounds.T))
 
 
 def run_fastapp(task: Task, method: Any = "adaptive", **settings: Any) -> Run:
@@ -52,7 +59,7 @@ def _peer(attempt: Callable[..., Any]) -> Callable[..., Run]:
     """
 
     def solver(task: Task, **settings: Any) -> Run:
-        count, lowest, claimed = 0, math.inf, False
+        task, count, lowest, claimed = with_start(task), 0, math.inf, False
         target = -math.inf if task.target is None else task.target
 
         def fun(x: Any) -> float:

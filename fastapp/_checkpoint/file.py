@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from .._input.checks import MEMORY_LIMIT
 from .._input.constraints import Rules, Sides
 from .._input.outputs import Gives
 from .._input.problem import Problem
@@ -27,6 +28,7 @@ from .storage import replacing
 
 FORMAT = "fastapp checkpoint"
 VERSION = 4
+LARGE, PARTS = MEMORY_LIMIT // 8, 64  # bytes of a table; it is then read in so many parts
 
 
 class Saved(NamedTuple):
@@ -91,13 +93,26 @@ def _rules(
     return Rules(tuple(sides), last, matrix, tol, tuple(widths), **flags)
 
 
+def _read(archive: Any, member: str) -> Array:
+    """A large table that is to grow gets its room at once, since a copy would double the memory."""
+    if member not in ("log", "trace") or archive.zip.getinfo(f"{member}.npy").file_size < LARGE:
+        return archive[member]
+    with archive.zip.open(f"{member}.npy") as stream:
+        np.lib.format.read_magic(stream)
+        (rows, columns), _, _ = np.lib.format.read_array_header_1_0(stream)
+        table = np.zeros((max(rows, (MEMORY_LIMIT + LARGE) // (8 * columns)), columns))
+        for part in np.array_split(table[:rows], PARTS):
+            part[:] = np.frombuffer(stream.read(part.nbytes)).reshape(part.shape)
+    return table
+
+
 def load(file: IO[bytes], name: str) -> Saved:
     """Read and verify a whole file. `name` is what errors call it."""
     try:
         if damaged := zipfile.ZipFile(file).testzip():
             raise zipfile.BadZipFile(f"bad checksum for {damaged}")
         with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = dict(archive)
+            arrays = {member: _read(archive, member) for member in archive}
         header = json.loads(arrays["header"].item())
         if header["format"] != FORMAT:
             raise ValueError(f"its format is {header['format']!r}")

@@ -21,6 +21,7 @@ GROWTH = 1.5  # of the points that are out, at which the method begins anew with
 LARGEST_CROWD = 4096  # more get random points: no more searches would fit
 IN_VAIN = 2  # calls of `ask` in a row that get nothing
 TRIES = 50  # batches of points that are all out already, as happens on a small grid
+EMPTY = 100  # batches all recalled or refused, after which new points must wait for those out
 
 
 class Dispatcher:
@@ -130,7 +131,7 @@ class Dispatcher:
                 self.pending.ready.clear()
 
     def ask(self, least: int, most: int) -> list[Request]:
-        """Fewer only at the end of the budget, or of a small grid. Asking never ends a search."""
+        """Fewer only at the end of the budget, or if new points are scarce. It ends no search."""
         self.plan()
         search, pending, most = self._search, self.pending, min(most, self._affordable)
         if most <= 0 or not search.running:
@@ -139,17 +140,19 @@ class Dispatcher:
         limits, least, tries = search.ledger.limits, min(least, most), 0
         has_target, limits["has_target"] = bool(limits["has_target"]), True
         found: list[Request] = []
+        empty, may_run_dry = 0, search.ledger.grid is not None or search.plan.rules.keeps
         try:
             while True:
                 while pending.ready and len(found) < most:
                     found.append(pending.send())
-                if len(found) >= least or tries >= TRIES or not search.running:
+                if len(found) >= least or tries >= TRIES or empty >= EMPTY or not search.running:
                     break
                 loans, wanted = pending.clock.loans, min(least - len(found), self._most)
                 refused = int(search.ledger.tally["refused"])
                 self._step(wanted, wanted, min(most - len(found), self._most))
                 was_empty = loans == pending.clock.loans or refused < search.ledger.tally["refused"]
                 tries += not (pending.ready or was_empty)
+                empty += was_empty and may_run_dry and bool(pending.out)
         finally:
             tally, limits["has_target"] = search.ledger.tally, has_target
             tally["outcome"] = FAILING if tally["outcome"] == FAILING else RUNNING

@@ -22,7 +22,7 @@ SLOW = 0.1  # a step that leaves more of the miss than this has the slopes measu
 ENOUGH = 1e-4  # of the tolerance
 ROUNDING = 4 * 2.0**-52
 ON_BOUND = 1e-12  # the weight of a variable there: it moves only if no other can
-OFFSET = 1e-7  # in scales, for a function's slope
+OFFSET = 1e-7  # of a variable, or of its scale if that is less, for a function's slope
 Read = Callable[[Floats], Floats]
 
 
@@ -72,7 +72,8 @@ class Screen:
         ledger, is_linear = self._ledger, self._equal >= self._first_linear
         slopes = np.zeros((*misses.shape, points.shape[1]))
         for i in np.flatnonzero(self._scale) if not is_linear.all() else ():
-            moved, step = points.copy(), OFFSET * self._scale[i]
+            least = tolerances.LEAST_MAGNITUDE * self._scale[i]
+            moved, step = points.copy(), OFFSET * np.clip(abs(points[:, i]), least, self._scale[i])
             moved[:, i] += np.where(points[:, i] + step <= ledger.high[i], step, -step)
             moved[:, i] = np.maximum(moved[:, i], ledger.low[i])
             there = self._misses(moved)
@@ -93,11 +94,15 @@ class Screen:
         steps = (np.linalg.pinv(rows / norms) @ (misses[..., None] / norms))[..., 0]
         return points - weights * np.where(np.isfinite(steps), steps, 0.0)
 
-    def _project(self, points: Floats, misses: Floats, slack: Floats) -> Floats:
-        """Points that miss by `slack` at most stay where they are."""
+    def _project(self, points: Floats, misses: Floats, slack: Floats) -> tuple[Floats, Floats]:
+        """Points that miss by `slack` at most stay where they are.
+
+        Also returns by how much each may miss: the default tolerance gives way to rounding.
+        """
         points, misses, free = points.copy(), misses.copy(), np.ones_like(points)
         rows = np.flatnonzero((np.abs(misses) > slack).any(axis=1))
         tol = self._tol[self._equal]
+        allowed, is_relative = np.tile(tol, (len(points), 1)), self._constraints.run["relative"]
         slopes, stale = np.zeros((*misses.shape, points.shape[1])), np.ones(len(points), bool)
         for _ in range(STEPS):
             rows = rows[np.isfinite(misses[rows]).all(axis=1)]
@@ -106,15 +111,18 @@ class Screen:
             if (fresh := rows[stale[rows]]).size:
                 slopes[fresh] = self._slopes(points[fresh], misses[fresh])
             wanted = self._newton(points[rows], misses[rows], slopes[rows], free[rows])
-            points[rows] = np.clip(wanted, self._ledger.low, self._ledger.high)
+            last, points[rows] = points[rows], np.clip(wanted, self._ledger.low, self._ledger.high)
             free[rows] *= points[rows] == wanted
             before, misses[rows] = np.abs(misses[rows]), self._misses(points[rows])
             with np.errstate(all="ignore"):
                 left = np.abs(misses[rows])
                 stale[rows] = left.max(axis=1) > SLOW * before.max(axis=1)
                 rounding = ROUNDING * np.abs(slopes[rows] * points[rows, None]).sum(axis=2)
-            rows = rows[(left > np.clip(rounding, ENOUGH * tol, tol)).any(axis=1)]
-        return points
+            allowed[rows] = np.fmax(tol, rounding) if is_relative else tol
+            is_off = (left > np.clip(rounding, ENOUGH * tol, allowed[rows])).any(axis=1)
+            can_move = (last != points[rows]).any(axis=1) | (wanted != points[rows]).any(axis=1)
+            rows = rows[is_off & can_move]
+        return points, allowed
 
     def _tighten(self, x: Floats) -> None:
         """The method sizes the constraints only once `fun` has been called, which is too late."""
@@ -142,9 +150,10 @@ class Screen:
         points = ledger.points[:count]
         if constraints.run["relative"] and not ledger.tally["nit"]:
             self._tighten(points[0])
+        allowed = np.tile(self._tol, (count, 1))
         if self._equal.size:
             asked = self._misses(points)
-            points = self._project(
+            points, allowed[:, self._equal] = self._project(
                 points, asked, self._tol[self._equal] * (ledger.tally["nit"] == 0)
             )
         readings, kept = self._read(points), ranges.kept > 0
@@ -155,7 +164,7 @@ class Screen:
             if self._equal.size:
                 drift = asked + ranges.low[self._equal] - readings[:, self._equal]
                 constraints.drift[:count, self._equal] = np.where(np.isfinite(drift), drift, 0.0)
-        refused = np.flatnonzero((beyond > self._tol)[:, kept].any(axis=1))
+        refused = np.flatnonzero((beyond > allowed)[:, kept].any(axis=1))
         ledger.points[:count], constraints.readings[refused] = points, readings[refused]
         refuse(ledger, refused)
         ledger.tally["placed"] = ledger.tally["screened"] = True

@@ -7,7 +7,7 @@ import pytest
 from numba import njit
 
 import fastapp
-from asv_benchmarks.comparisons import landscapes
+from asv_benchmarks.comparisons import landscapes, warm_starts
 from asv_benchmarks.comparisons.solvers import run_fastapp
 
 from ..helpers import METHODS, bowl
@@ -93,3 +93,12 @@ def test_one_funnel_in_many_variables_is_soon_believed():
     assert result.success
     assert result.fun < 1e-8
     assert result.nfev < 150_000
+
+
+@pytest.mark.parametrize("x0", [None, np.zeros(39)])
+@pytest.mark.parametrize("seed", range(3))
+def test_atoms_that_start_on_one_point_make_no_wrong_claim(seed, x0):
+    problem = warm_starts.cluster(seed)
+    result = fastapp.solve(x0=x0, seed=seed, **problem | {"target": None})
+    assert result.success
+    assert result.fun < problem["target"]

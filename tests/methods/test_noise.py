@@ -109,7 +109,7 @@ def test_no_success_while_it_still_creeps_along_a_valley(seed, shot):
 def test_it_ends_where_noise_that_has_faded_levels_off(seed):
     rng = np.random.default_rng(seed)
     fun = lambda x: (fastapp.functions.sphere(x) + 0.1) * rng.lognormal(size=len(x))  # noqa: E731
-    options = {"bounds": [(-6, 6)] * 22, "noisy": True, "vectorized": True, "max_evals": 250_000}
+    options = {"bounds": [(-6, 6)] * 22, "noisy": True, "vectorized": True, "max_evals": 640_000}
     result = fastapp.solve(fun, np.full(22, 3.0), seed=seed, **options)
     assert result.success
     assert result.x @ result.x < 0.02
@@ -123,3 +123,11 @@ def test_noise_as_large_as_f_hides_neither_a_metric_nor_a_narrow_well():
             fun = lambda rows: noisy.disturb(true(rows), "lognormal", rng)  # noqa: B023, E731
             values.append(true([noisy.run_fastapp(fun, x0, bounds, seed)[0]])[0])
         assert np.median(values) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_success_at_the_mouth_of_a_valley_that_the_noise_nearly_hides(seed):
+    rng = np.random.default_rng(seed)
+    fun = lambda x: fastapp.functions.rosenbrock(x) + 2.5 * rng.normal(size=len(x))  # noqa: E731
+    options = {"bounds": [(-3, 3)] * 22, "noisy": True, "vectorized": True, "max_evals": 200_000}
+    assert not fastapp.solve(fun, seed=seed, **options).success

@@ -18,6 +18,7 @@ from ..stages.task import Task
 from .scales import AROUND, VAST
 from .state import State
 
+POSSIBLE, LIKELY = 1.0, 2.0  # marks; the first is for a variable that has had no effect at all
 SEVERAL = 1e3  # the ratio of the ends of a range that spans decades
 # A range that reaches zero has no smallest magnitude: so far below its top, or below the scale.
 DEPTH, BELOW_SCALE = 1e-10, 1e-3
@@ -61,11 +62,11 @@ def _may_span(state: State, i: int) -> bool:
 
 
 @inner()
-def mark(state: State, i: int) -> bool:
+def mark(state: State, i: int, reason: float) -> bool:
     """Have a real variable searched by magnitude, if it can be. Returns whether that is news."""
     is_news = not state.decades[i] and _may_span(state, i)
-    if is_news:
-        state.decades[i], state.run.has_decades = 1.0, True
+    if is_news or state.decades[i]:
+        state.decades[i], state.run.has_decades = max(state.decades[i], reason), True
     return is_news
 
 
@@ -75,7 +76,7 @@ def mark_alike(state: State, i: int) -> None:
     low, high = state.problem.low, state.problem.high
     for k in state.problem.reals:
         if low[k] == low[i] and high[k] == high[i]:
-            mark(state, k)
+            mark(state, k, LIKELY)
     state.run.credit_of_magnitudes = 1.0
 
 
@@ -85,7 +86,7 @@ def mark_by_bounds(state: State) -> None:
     for i in state.problem.reals:
         width = state.problem.high[i] - state.problem.low[i]
         if _nearest(state, i) or VAST <= width < math.inf:
-            mark(state, i)
+            mark(state, i, LIKELY)
 
 
 @inner()
@@ -157,7 +158,7 @@ def reward(state: State, search: LocalSearch) -> None:
     run.credit_of_magnitudes += FORGETTING * (search.run.by_magnitude - run.credit_of_magnitudes)
     for i in range(x.size if search.run.by_magnitude else 0):
         if search.knees[i] and SEVERAL * abs(x[i]) < _top(state, i):
-            mark(state, i)
+            mark(state, i, LIKELY)
 
 
 @inner()
@@ -175,7 +176,7 @@ def is_far_down(state: State, x: Floats) -> bool:
     """Whether some variable has gone far down its decades."""
     found = False
     for i in range(x.size):
-        found |= state.decades[i] != 0.0 and SEVERAL * abs(x[i]) < _top(state, i)
+        found |= state.decades[i] == LIKELY and SEVERAL * abs(x[i]) < _top(state, i)
     return found
 
 

@@ -19,6 +19,7 @@ def brief(state: State, ledger: Core, search: LocalSearch) -> None:
     run, task = state.run, search.task
     has_jac, is_trusted = task.extras.derivative.size > 0, run.wrong < 0
     may_check = run.checks * 2 * task.x.size <= CHECK_SHARE * state.evidence.clock
+    may_check &= not run.has_decades  # its probes may then be far wider than a variable is
     search.run.check = IF_ROUGH if has_jac and is_trusted and may_check else NEVER
     search.run.checked, task.run.has_jacobian, task.run.wrong = False, False, run.wrong
     can_use = is_trusted or task.extras.at_x.size > 0

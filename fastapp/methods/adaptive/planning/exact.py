@@ -7,7 +7,7 @@ from fastapp.kernels.status import RUNNING
 
 from ..searches.state import FIRST, NEVER, ONLY, LocalSearch
 from ..stages.endings import BEHIND, DONE, MOVED, RIPPLED, SETTLED
-from ..stages.flat_test import OFF_SCALE
+from ..stages.flat_test import OFF_SCALE, UNUSED
 from ..stages.task import Task, is_near_target
 from ..table import NONE, STAGE
 from . import decades, derivatives, outcomes, portfolio, prelude, scales, stopping
@@ -39,10 +39,13 @@ def _file_flat_test(state: State, ledger: Core, task: Task) -> None:
     for i in state.problem.reals:
         if task.doubts[i] > evidence.flatness:
             evidence.flatness, evidence.flat_in = task.doubts[i], i
-        if task.doubts[i] and decades.mark(state, i):
+        reason = decades.POSSIBLE if task.doubts[i] == UNUSED else decades.LIKELY
+        if task.doubts[i] and decades.mark(state, i, reason):
             is_news = True
             if task.doubts[i] == OFF_SCALE:
                 decades.mark_alike(state, i)
+    if state.problem.design.constrained and evidence.best_is == SMOOTH:
+        is_news |= scales.follow(state, task.x)
     if is_news:  # no search has looked at other magnitudes yet
         outcomes.restart_wait(evidence, ledger.tally.nfev)
 
@@ -161,7 +164,9 @@ def start_next(state: State, ledger: Core) -> bool:
     elif state.run.prelude == prelude.OVER and not state.run.tending:
         owed = portfolio.farthest_behind(state.portfolio, evidence, design, dim, False)
         has_stood = stopping.record_has_stood(evidence, dim, tol, design.constrained)
-        enough = stopping.suffices(evidence, tol, has_stood, state.portfolio[owed].cheap)
+        # A kind that runs one at a time may never catch up with those that fill a batch.
+        is_owed = state.portfolio[owed].cheap and portfolio.is_free(state.portfolio[owed], design)
+        enough = stopping.suffices(evidence, tol, has_stood, is_owed)
         record_is_challenged = outcomes.lowest_running(state) < evidence.record - evidence.accuracy
         if not record_is_challenged and _follow_up(state, ledger, enough):
             return True

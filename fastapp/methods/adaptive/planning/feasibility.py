@@ -7,7 +7,7 @@ from fastapp._input.checks import DEFAULT_TOLERANCE
 from fastapp.kernels.engine.constraints import UNFIT, excess
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.engine.tolerances import LEAST_MAGNITUDE, MARGIN
-from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.glue.machine import copy
 
 from ..stages.task import Task
@@ -17,20 +17,30 @@ SIMILAR = 10.0  # a variable that has changed by a smaller factor has not change
 
 
 @inner()
-def is_doubtful(state: State, ledger: Core) -> bool:
-    """Whether the best point is feasible only by tolerances that have not been checked near it."""
-    if not (state.run.relative and ledger.tally.best < UNFIT):
-        return False
-    has_moved = False
-    for i in range(state.scale.size):
+def _has_moved(state: State, x: Floats) -> bool:
+    moved = False
+    for i in range(x.size):
         least = LEAST_MAGNITUDE * state.scale[i]
-        then, now = max(abs(state.sized_x[i]), least), max(abs(ledger.best_x[i]), least)
-        has_moved |= max(then, now) > SIMILAR * min(then, now)
-    ranges, is_violated = state.problem.ranges, False
-    for k in range(1, ranges.tol.size):  # a constraint's size is at least its value
-        allowed = DEFAULT_TOLERANCE * abs(state.reading[k])
-        is_violated |= abs(excess(ranges, k, state.reading[k])) > allowed
-    return has_moved and is_violated
+        then, now = max(abs(state.sized_x[i]), least), max(abs(x[i]), least)
+        moved |= max(then, now) > SIMILAR * min(then, now)
+    return moved
+
+
+@inner()
+def _is_too_loose(state: State, k: int) -> bool:
+    return 0.0 < MARGIN * state.suitable[k] < state.problem.ranges.tol[k]
+
+
+@inner()
+def is_doubtful(state: State, ledger: Core) -> bool:
+    """Whether the best point may be feasible only by a tolerance that is too loose there."""
+    ranges, doubtful = state.problem.ranges, False
+    for k in range(1, ranges.tol.size if state.run.relative and ledger.tally.best < UNFIT else 0):
+        beyond = abs(excess(ranges, k, state.reading[k]))
+        if beyond > DEFAULT_TOLERANCE * abs(state.reading[k]):  # the size is at least the value
+            is_wrong = _is_too_loose(state, k) and beyond > MARGIN * state.suitable[k]
+            doubtful |= is_wrong or _has_moved(state, ledger.best_x)
+    return doubtful
 
 
 @inner()
@@ -38,25 +48,26 @@ def tighten(state: State, task: Task) -> None:
     """After the sizes have been measured, if the point is not feasible by them."""
     ranges = state.problem.ranges
     copy(state.sized_x, task.x)
-    copy(state.tolerances, ranges.tol)
+    copy(state.suitable, task.tolerances)
     for k in range(1, ranges.tol.size):
-        if 0.0 < MARGIN * task.tolerances[k] < ranges.tol[k]:
-            state.tolerances[k] = task.tolerances[k]
-            beyond = abs(excess(ranges, k, task.reading[k]))
-            state.run.new_tolerances |= beyond > MARGIN * task.tolerances[k]
+        state.tolerances[k] = state.suitable[k] if _is_too_loose(state, k) else ranges.tol[k]
+        is_beyond = abs(excess(ranges, k, task.reading[k])) > MARGIN * state.suitable[k]
+        state.run.new_tolerances |= _is_too_loose(state, k) and is_beyond
 
 
 @inner()
 def loosen(state: State, ledger: Core, task: Task) -> None:
-    """After any other search, if only rounding keeps its end from being the best point."""
-    ranges = state.problem.ranges
-    if not state.run.relative or state.run.new_tolerances or not task.run.value > UNFIT:
+    """After any other search, if rounding may have kept its end from being the best point.
+
+    Under noise that end has been assessed, and given up if it was not feasible.
+    """
+    ranges, is_looser = state.problem.ranges, False
+    if not state.run.relative or state.run.new_tolerances:
         return
-    would_lead, is_looser = ledger.tally.best > UNFIT or task.reading[0] < state.reading[0], False
     for k in range(1, ranges.tol.size):
         is_too_tight = task.tolerances[k] > MARGIN * ranges.tol[k]
         state.tolerances[k] = task.tolerances[k] if is_too_tight else ranges.tol[k]
-        beyond = abs(excess(ranges, k, task.reading[k]))
-        would_lead &= beyond <= state.tolerances[k]
-        is_looser |= beyond > ranges.tol[k]
-    state.run.new_tolerances = would_lead and is_looser
+        is_looser |= is_too_tight
+    is_lower = ledger.tally.best > UNFIT or task.reading[0] < state.reading[0]
+    would_lead = state.noise is not None or (task.run.value > UNFIT and is_lower)
+    state.run.new_tolerances = is_looser and would_lead

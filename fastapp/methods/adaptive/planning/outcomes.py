@@ -65,7 +65,9 @@ def _read(state: State, ledger: Core, search: LocalSearch) -> Outcome:
         finished &= not gained or state.run.follow_ups >= RETRIES
         return Outcome(best, accuracy, finished, finished and ending == SETTLED, False, False)
     located = ending in (SETTLED, LOCATED)
-    if search.run.by_magnitude and magnitudes.is_held(search, ledger.low, ledger.high):
+    if search.run.by_magnitude and magnitudes.is_held(
+        search, ledger.low, ledger.high, ledger.best_x
+    ):
         return Outcome(value, accuracy, False, False, False, False)
     conclusive = located or ending in (BEHIND, STALLED)
     return Outcome(value, accuracy, finished, finished and ending == SETTLED, located, conclusive)

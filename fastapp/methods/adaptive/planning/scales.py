@@ -2,7 +2,7 @@
 
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.jit import Floats, inner
 
 from ..stages.task import Task
 from .state import State
@@ -59,3 +59,14 @@ def adopt(state: State, task: Task, tested: bool) -> None:
             state.origin[i] = task.x[i]
         state.doubts[i] = task.doubts[i] != 0.0 and not tested
     set_region(state)
+
+
+@inner()
+def follow(state: State, x: Floats) -> bool:
+    """Widen the guesses to a minimum that constraints hold vastly far out. Returns whether any."""
+    is_wider = False
+    for i in range(x.size if state.problem.design.guessed else 0):
+        if abs(x[i] - state.origin[i]) > VAST * state.scale[i]:
+            state.scale[i], is_wider = abs(x[i] - state.origin[i]), True
+    set_region(state)
+    return is_wider

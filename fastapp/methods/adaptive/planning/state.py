@@ -49,6 +49,7 @@ class State(Struct):
     jacobian_x: Floats  # where that is from: at the record, or near it
     reading: Floats  # at the best point
     sized_x: Floats  # where the constraints' sizes were last measured
+    suitable: Floats  # the tolerances that suit those sizes
     tolerances: Floats  # if run.new_tolerances, those that the constraints are to have
     code: Ints  # the address of each of the SHARED kernels
     noise: Record | None
@@ -179,6 +180,7 @@ def new_state(
         jacobian_x=np.full(dim, math.inf),
         reading=zeros(shape.columns),
         sized_x=np.full(dim, math.inf),
+        suitable=zeros(shape.columns),
         tolerances=zeros(shape.columns),
         first_scale=zeros(dim),
         decades=zeros(dim),

@@ -22,6 +22,9 @@ UNCONFIRMED, CONFIRMATIONS = 20_000.0, 2  # more, at a kink, until so many indep
 RUGGED, RIVALS = 10, 3.0
 HOPELESS = 2000.0  # evaluations a variable to wait for a tenth less violation
 STEADY = 2000.0  # and for a gain that shows through noise
+# In more variables than this, a valley's one slope is diluted among them, and takes longer to show.
+DILUTED, MOST_DILUTED = 7.0, 3.0
+OUTLASTING, NOISY_DESCENTS = 2.0, 3  # against the time that the last gain took; one of each kind
 BROAD_SEARCHES = 2  # since the record
 # With residuals, searches are so many that a share of them will do.
 INDEPENDENT_QUORUM, MAJORITY, LASTING = 4, 0.2, 3.0
@@ -101,14 +104,14 @@ def suffices(evidence: Record, tol: float, has_stood: bool, cheap_searches_are_o
 
 @inner()
 def steady_wait(dim: int, tol: float) -> float:
-    return thoroughness(tol) * STEADY * dim
+    return thoroughness(tol) * STEADY * dim * clip(dim / DILUTED, 1.0, MOST_DILUTED)
 
 
 @inner()
 def is_steady(evidence: Record, dim: int, tol: float) -> bool:
     """The rule under noise, where no two searches can be seen to agree."""
-    wait = max(steady_wait(dim, tol), thoroughness(tol) * evidence.record_at)
-    return evidence.clock - evidence.record_at >= wait and looked_broadly(evidence)
+    wait = max(steady_wait(dim, tol), thoroughness(tol) * OUTLASTING * evidence.record_at)
+    return evidence.clock - evidence.record_at >= wait and evidence.broad_since >= NOISY_DESCENTS
 
 
 def describe(evidence: Record, nfev: int, noisy: bool, free: Ints) -> str | None:

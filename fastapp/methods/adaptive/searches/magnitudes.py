@@ -10,7 +10,7 @@ from fastapp.kernels.numerics.placing import clip
 
 from .state import LocalSearch
 
-AROUND_ZERO = 1e3  # knees
+FAR = 1e3  # around zero lies what is within so many knees, or this far below the best point
 
 
 @inner()
@@ -77,8 +77,8 @@ def leave(search: LocalSearch) -> None:
 
 
 @inner()
-def is_held(search: LocalSearch, low: Floats, high: Floats) -> bool:
-    """Whether it has ended where only its coordinates stop it, given the true bounds.
+def is_held(search: LocalSearch, low: Floats, high: Floats, best: Floats) -> bool:
+    """Whether it has ended where only its coordinates stop it, given the bounds and the best point.
 
     That is at the end of a span, or around zero, where all of a function looks flat.
     """
@@ -86,6 +86,6 @@ def is_held(search: LocalSearch, low: Floats, high: Floats) -> bool:
     for i in range(low.size):
         x, knee = search.task.x[i], search.knees[i]
         if knee and low[i] < x < high[i]:
-            is_at_zero = low[i] < 0.0 < high[i] and abs(x) < AROUND_ZERO * knee
+            is_at_zero = low[i] < 0.0 < high[i] and abs(x) < max(FAR * knee, abs(best[i]) / FAR)
             held |= is_at_zero or not search.span[0, i] < x < search.span[1, i]
     return held

@@ -5,6 +5,7 @@ test also notices a variable that matters at a magnitude far below its range. It
 findings in task.doubts.
 """
 
+from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.struct import record
 from fastapp.kernels.numerics.placing import clip
@@ -35,15 +36,20 @@ def new(shape: Shape) -> Record:
 
 
 @inner()
+def _is_close(one: float, other: float, here: float) -> bool:
+    """A difference counts only if it would also show at the task's point."""
+    return one == other or abs(one - other) <= ALIKE * max(abs(other), abs(here)) < math.inf
+
+
+@inner()
 def _is_alike(task: Task, row: int, other: int) -> bool:
     """Whether two rows read the same; -1 stands for the task's point."""
     if not task.reading.size:
         value = task.run.value if other < 0 else task.values[other]
-        return task.values[row] == value or abs(task.values[row] / value - 1.0) <= ALIKE
-    alike = True
-    for k in range(task.reading.size):
-        value = task.reading[k] if other < 0 else task.readings[other, k]
-        alike &= task.readings[row, k] == value or abs(task.readings[row, k] / value - 1.0) <= ALIKE
+        return _is_close(task.values[row], value, task.run.value)
+    alike, reading = True, task.reading if other < 0 else task.readings[other]
+    for k in range(reading.size):
+        alike &= _is_close(task.readings[row, k], reading[k], task.reading[k])
     return alike
 
 

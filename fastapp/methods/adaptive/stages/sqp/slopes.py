@@ -1,6 +1,6 @@
 """The slopes of f and of every constraint, from the same probes along the axes."""
 
-from fastapp.kernels.engine.constraints import is_refused
+from fastapp.kernels.engine.constraints import excess, is_refused
 from fastapp.kernels.engine.tolerances import attainable
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
@@ -13,6 +13,7 @@ from . import cuts
 from .state import SLOPES, Sqp
 
 ONE_SIDED, MIRRORED, WIDE = range(3)  # the levels of care
+NEARLY_MET = 0.1  # of a constraint's size: its rounding is then as it will be at the end
 OFFSETS = (1e-7, 1e-5, 1e-3)  # in scales, by level
 
 
@@ -73,5 +74,6 @@ def measure(state: Sqp, task: Task) -> None:
         for i in range(slopes.size):
             total += abs(slopes[i] * (task.x[i] / task.scale[i]))
         state.rounding[k] = EPSILON * total
-        task.tolerances[k] = attainable(task.problem.ranges, k, total)
+        is_near = abs(excess(task.problem.ranges, k, task.reading[k])) < NEARLY_MET * total
+        task.tolerances[k] = attainable(task.problem.ranges, k, total) if is_near else 0.0
         state.norms[k] = max(state.norms[k], math.sqrt(dot(slopes, slopes)))

@@ -59,5 +59,6 @@ def read(state: Sqp, task: Task, rows: int) -> None:
         for k in range(CUTS):
             ask_axis(task, i, run.before_wall + width * (k + 1) / (CUTS + 1))
     else:
-        (state.high if width > 0.0 else state.low)[i] = run.before_wall
-        run.walled, run.suspicious, run.strikes = True, True, 0
+        side = state.high if width > 0.0 else state.low
+        run.suspicious = side[i] != run.before_wall  # or else walls do not explain the failures
+        side[i], run.walled, run.strikes = run.before_wall, True, 0
