@@ -57,6 +57,8 @@ def _searches() -> Iterator[tuple[Any, dict[str, Any]]]:
         if problem.get("constraints"):
             kept = LinearConstraint(np.ones(3), 1, 9, keep_feasible=True)
             yield _bowl, problem | {"constraints": kept}
+    tiny = LinearConstraint(np.full(3, 1e-12), ub=0)  # whose tolerance is to change
+    yield _bowl, {"constraints": tiny, "integrality": True, "target": 99}
     yield _twice, {"residuals": True}
     yield twice, {"residuals": True}
     yield bowl, {"jac": twice}

@@ -14,7 +14,6 @@ from .._input.failures import Failed, Guarded
 from .._input.objective import Check, Objective
 from .._input.readings import Reading, Value
 from .._input.reals import Flags
-from ..kernels.engine.grid import forget
 from ..kernels.engine.outputs import UNWANTED, enter_residuals
 from ..kernels.engine.stepping import inherit
 from ..kernels.glue.jit import Floats
@@ -102,8 +101,7 @@ class Search(Stepper):
             self.note, self.known_points = self.note + stale, None
             self.start(self.plan)
             self.ledger, self._rows = replace(old, known=old.known[:0]), rows
-            if old.grid is not None:
-                forget(old.grid)
+            self.forget_points()
 
     def left_to_try(self) -> int | None:
         """While every evaluation has failed, how many more may. Raises the first error at none."""

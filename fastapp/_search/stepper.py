@@ -59,8 +59,12 @@ class Stepper:
         if isinstance(self.plan.method, Adaptive):  # the paper's schedules run only once
             self.plan.method._void_evidence(self.state)
             self.ledger.tally["outcome"], self.ledger.tally["failing"] = RUNNING, 0
-            if self.ledger.grid is not None:
-                forget(self.ledger.grid)
+            self.forget_points()
+
+    def forget_points(self) -> None:
+        """Those of a grid, whose values are no longer to be recalled."""
+        if self.ledger.grid is not None:
+            forget(self.ledger.grid)
 
     @property
     def nit(self) -> int:
@@ -160,7 +164,8 @@ class Stepper:
             self.ledger = projecting(self.ledger, plan)
         elif (tolerances := method._new_tolerances(self.state)) is not None:
             constraints.ranges.tol[:] = tolerances
-            regrade(self.ledger)
+            self.ledger.tally["best"], self.ledger.tally["minima"] = regrade(constraints), 0
+            self.forget_points()
         else:
             return False
         self.restart(plan)

@@ -19,6 +19,11 @@ def in_decades(x):
     return np.sum(np.log10(np.abs(x) / SMALL + 1e-300) ** 2)
 
 
+@njit
+def two_wells(x):
+    return np.sum((x - 0.6) ** 2 - np.exp(-(np.log10(np.abs(x) / SMALL) ** 2)))
+
+
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e9])
 @pytest.mark.parametrize("name", decades.FITS)
 def test_a_fit_is_found_and_rightly_claimed_in_any_unit(name, unit):
@@ -37,8 +42,7 @@ def test_six_parameters_in_ten_decades_each_are_cheap():
 @pytest.mark.parametrize("bounds", [(1e-12, 1), (0, 1), (-1, 1)])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_deeper_well_far_below_a_proper_minimum(bounds, seed):
-    fun = njit(lambda x: np.sum((x - 0.6) ** 2 - np.exp(-(np.log10(np.abs(x) / SMALL) ** 2))))
-    result = fastapp.solve(fun, bounds=[bounds] * 2, seed=seed)
+    result = fastapp.solve(two_wells, bounds=[bounds] * 2, seed=seed)
     assert result.success
     np.testing.assert_allclose(result.x, SMALL, rtol=1e-2)
 
@@ -79,6 +83,14 @@ def test_with_other_options(options):
     np.testing.assert_allclose(result.x, SMALL, rtol=0.1 if noise else 1e-4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_under_noise_a_range_from_zero_is_looked_down_before_a_verdict(seed):
+    rng = np.random.default_rng(seed)
+    fun = lambda x: min(in_decades(x), 9) + 0.05 * rng.normal()  # noqa: E731
+    result = fastapp.solve(fun, bounds=[(0, 1)] * 2, noisy=True, seed=seed)
+    np.testing.assert_allclose(result.x, SMALL, rtol=0.3)
+
+
 def test_every_loop_takes_the_same_path():
     options = {"bounds": [(1e-12, 1e3)] * 2, "seed": 0, "history": True, "max_evals": 3000}
     compiled = fastapp.solve(in_decades, **options)
@@ -89,7 +101,7 @@ def test_every_loop_takes_the_same_path():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_flat_that_may_hide_a_well_is_no_success(seed):
     """Away from a dip that no search will hit, x[1] matters only where x[0] is off."""
-    fun = njit(lambda x: max(x[0], 0.0) * (2 + np.sin(x[1])) - (abs(x[1] - 3.3) < 1e-9))
+    fun = lambda x: x[0] * (2 + np.sin(x[1])) - (abs(x[1] - 3.3) < 1e-9)  # noqa: E731
     result = fastapp.solve(fun, bounds=[(0, 5), (-5, 5)], seed=seed)
     assert (result.status, result.success) == (Status.FLAT, False)
     assert "x[1] changes nothing" in result.message

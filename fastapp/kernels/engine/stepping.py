@@ -5,8 +5,7 @@ from typing import Any
 from ..glue.ieee import math
 from ..glue.jit import Floats, Ints, inline, kernel
 from ..glue.pointer import call
-from .constraints import grade
-from .grid import forget
+from .constraints import Constraints, grade
 from .ledger import NO_JOB, Ledger, affordable, all_known, enter, expand, note_values
 
 
@@ -43,13 +42,9 @@ def inherit(ledger: Ledger, values: Floats) -> None:
 
 
 @kernel(nogil=False)
-def regrade(ledger: Ledger) -> None:
-    """After the tolerances have changed. What was graded by the old ones is void."""
-    if ledger.constraints is not None:
-        ledger.tally.best = grade(ledger.constraints.ranges, ledger.constraints.best)
-    ledger.tally.minima = 0
-    if ledger.grid is not None:
-        forget(ledger.grid)
+def regrade(constraints: Constraints) -> float:
+    """The best point's value, after the tolerances have changed."""
+    return grade(constraints.ranges, constraints.best)
 
 
 @inline

@@ -90,6 +90,16 @@ def mark_by_bounds(state: State) -> None:
 
 
 @inner()
+def mark_one_signed(state: State) -> bool:
+    """Those whose range ends at zero. Returns whether no search has gone by magnitude before."""
+    is_first = not state.run.has_decades
+    for i in state.problem.reals:
+        if state.problem.low[i] == 0.0 or state.problem.high[i] == 0.0:
+            mark(state, i, POSSIBLE)
+    return is_first and state.run.has_decades
+
+
+@inner()
 def _share(state: State, ledger: Core) -> float:
     least = LEAST_SHARE if ledger.limits.has_target else FAIR_SHARE
     return least + (MOST_SHARE - least) * state.run.credit_of_magnitudes
@@ -152,10 +162,13 @@ def file(state: State, ledger: Core, search: LocalSearch) -> None:
 
 
 @inner()
-def reward(state: State, search: LocalSearch) -> None:
+def reward(state: State, search: LocalSearch, is_exploring: bool) -> None:
     """For a record of worth. It shows the worth of the variables that were drawn by lot."""
     run, x = state.run, search.task.x
-    run.credit_of_magnitudes += FORGETTING * (search.run.by_magnitude - run.credit_of_magnitudes)
+    if search.run.by_magnitude or is_exploring:  # any first finish sets a record
+        run.credit_of_magnitudes += FORGETTING * (
+            search.run.by_magnitude - run.credit_of_magnitudes
+        )
     for i in range(x.size if search.run.by_magnitude else 0):
         if search.knees[i] and SEVERAL * abs(x[i]) < _top(state, i):
             mark(state, i, LIKELY)
@@ -185,6 +198,7 @@ def go_to_middle(state: State, search: LocalSearch) -> None:
     """Start by magnitude, from the middle of each range of one sign."""
     task = search.task
     go_by_magnitude(state, search, 1.0)
+    state.run.credit_of_magnitudes = 1.0
     for i in range(task.x.size):
         if search.knees[i] and not search.span[0, i] < 0.0 < search.span[1, i]:
             task.x[i] = 0.5 * (task.problem.low[i] + task.problem.high[i])

@@ -92,12 +92,8 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
     elif evidence.best_is == SMOOTH and lasted and derivatives.is_unchecked(state):
         evidence.best_is, stage, run.checked, check = TRIED, STAGE.given_point, True, FIRST
     elif is_time and not (run.surveyed or is_sure):
-        run.surveyed, run.surveyed_at, stage, purpose = (
-            True,
-            evidence.clock,
-            STAGE.flat_test,
-            SURVEY,
-        )
+        run.surveyed, run.surveyed_at = True, evidence.clock
+        stage, purpose = STAGE.flat_test, SURVEY
     elif may_rescale and scales.doubt_vast(state, ledger, doubts_all):
         run.rescaled, stage, purpose = True, STAGE.scale_test, RESCALE
     elif enough and derivatives.has_moved(state, ledger):

@@ -9,7 +9,7 @@ from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.engine.ledger import Ledger, set_mean
 from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.machine import copy
-from fastapp.kernels.status import CONVERGED, UNBOUNDED
+from fastapp.kernels.status import CONVERGED, RUNNING, UNBOUNDED
 
 from ..searches import magnitudes
 from ..searches.state import STARTING, LocalSearch
@@ -57,6 +57,7 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
     if is_progress:
         restart_wait(state.evidence, ledger.tally.nfev)
         copy(state.chain, ledger.best_x)
+        decades.reward(state, search, True)
     if run.lead_ending == PAUSED:
         run.status, run.unrivalled = STARTING, False
         if run.by_magnitude:
@@ -70,7 +71,8 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
     if run.lead_ending == RAN_AWAY and noise.leading:
         ledger.tally.outcome = UNBOUNDED
     elif stopping.is_steady(state.evidence, task.x.size, ledger.limits.tol):
-        ledger.tally.outcome = CONVERGED
+        # No flat shows through noise, so one last descent looks at other magnitudes.
+        ledger.tally.outcome = RUNNING if decades.mark_one_signed(state) else CONVERGED
 
 
 @inner()
@@ -88,6 +90,7 @@ def start_next(state: State, ledger: Ledger) -> bool:
     if not ledger.limits.has_target:  # the search is to end by itself
         run.patience = min(run.patience, stopping.steady_wait(dim, ledger.limits.tol))
     run.rival_support = state.noise.support
-    if state.run.has_decades:  # so that any two in a row are of both kinds
-        decades.choose(state, ledger, search, run.earlier % 2 == 1)
+    if state.run.has_decades:
+        is_due = run.earlier > 0 and state.run.lead_of_magnitudes <= 0.0
+        decades.choose(state, ledger, search, is_due)
     return True

@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     settled: bool  # and got all the digits
     located: bool  # whether the point is a local minimum
     conclusive: bool  # whether the search found out where it was going
+    held: bool  # whether only its own coordinates have stopped it
 
 
 @inline
@@ -63,14 +64,15 @@ def _read(state: State, ledger: Core, search: LocalSearch) -> Outcome:
         copy(task.x, ledger.best_x)
         gained = evidence.record - best > WORTHWHILE * to_go(state.problem, best)
         finished &= not gained or state.run.follow_ups >= RETRIES
-        return Outcome(best, accuracy, finished, finished and ending == SETTLED, False, False)
+        return Outcome(
+            best, accuracy, finished, finished and ending == SETTLED, False, False, False
+        )
+    if magnitudes.is_held(search, ledger.low, ledger.high, ledger.best_x):
+        return Outcome(value, accuracy, False, False, False, False, True)
     located = ending in (SETTLED, LOCATED)
-    if search.run.by_magnitude and magnitudes.is_held(
-        search, ledger.low, ledger.high, ledger.best_x
-    ):
-        return Outcome(value, accuracy, False, False, False, False)
     conclusive = located or ending in (BEHIND, STALLED)
-    return Outcome(value, accuracy, finished, finished and ending == SETTLED, located, conclusive)
+    settled = finished and ending == SETTLED
+    return Outcome(value, accuracy, finished, settled, located, conclusive, False)
 
 
 @inner()
@@ -128,20 +130,18 @@ def _credit(state: State, ledger: Core, sponsor: int, outcome: Outcome) -> bool:
 
 @inner()
 def weigh(
-    evidence: Record,
-    use: Record,
-    outcome: Outcome,
-    margin: float,
-    near: bool,
-    twin: bool,
-    may_stall: bool,
+    evidence: Record, use: Record, outcome: Outcome, same: bool, near: bool, twin: bool
 ) -> None:
-    """Count a search that set no record of worth, as evidence for the one that stands."""
+    """Count a search that set no record of worth, as evidence for the one that stands.
+
+    It has ended at the `same` value, as it may anywhere on a plateau, or `near` the same place.
+    """
     evidence.broad_since += use.broad
     use.credit *= use.fading
-    same = outcome.value <= evidence.record + SAME * margin < math.inf  # as on a plateau
     evidence.ends_since += outcome.conclusive or same
-    is_elsewhere = use.survey and use.independent and evidence.best_is == SMOOTH and not may_stall
+    is_elsewhere = (
+        use.survey and use.independent and evidence.best_is == SMOOTH and not outcome.held
+    )
     if same or (outcome.conclusive and near):
         evidence.returns += 1
         evidence.independent += use.independent and not twin
@@ -184,11 +184,7 @@ def _archive(state: State, ledger: Core, search: LocalSearch, outcome: Outcome) 
     x, value, located = search.task.x, outcome.value, outcome.located
     if located and state.problem.reals.size:  # on a grid, a stage's point is that already
         is_there = archive.distance(search.found[0], x, state.scale) < FOUND
-        located = (
-            is_there and search.run.found < UNFIT
-            if state.reading.size
-            else is_there and search.run.found < math.inf
-        )
+        located = is_there and search.run.found < (UNFIT if state.reading.size else math.inf)
         if located:
             x, value = search.found[0], search.run.found
     return archive.enter(ledger, x, state.resolution, value, outcome.accuracy, located)
@@ -210,25 +206,25 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
     accuracy = max(accuracy, 2.0 * evidence.noise)
     margin = max(accuracy, evidence.accuracy)
     record = value < evidence.record - margin
-    # At the bottom of a flat valley, digits go on improving long after they have ceased to matter.
     if use.independent and use.survey:  # not before: the start may be singular
         evidence.baseline = min(evidence.baseline, search.run.lead_value, state.run.prelude_value)
+    # At the bottom of a flat valley, digits go on improving long after they have ceased to matter.
     fallen = evidence.baseline - evidence.record
     margin = max(margin, NEGLIGIBLE * fallen) if fallen < math.inf else margin
 
     if new and value < evidence.record - margin and _credit(state, ledger, plan.sponsor, outcome):
         evidence.unanimous &= evidence.ends == 0
         restart_wait(evidence, ledger.tally.nfev)
-        decades.reward(state, search)
+        decades.reward(state, search, plan.purpose == EXPLORE)
     else:
         second_minimum = new and outcome.located and evidence.ends > 0  # though it be as low
         evidence.unanimous &= not second_minimum
         if plan.purpose == EXPLORE:
             near = archive.distance(task.x, ledger.best_x, state.resolution) < archive.DISTINCT
             # Among decades, asymptotes abound, and many searches end somewhere along one.
-            if not near and state.run.has_decades and decades.is_far_down(state, ledger.best_x):
-                margin = -math.inf
-            weigh(evidence, use, outcome, margin, near, plan.twin, search.run.by_magnitude)
+            by_place = state.run.has_decades and decades.is_far_down(state, ledger.best_x)
+            same = value <= evidence.record + SAME * margin < math.inf and (near or not by_place)
+            weigh(evidence, use, outcome, same, near, plan.twin)
     evidence.ends += outcome.conclusive
     evidence.surveyed |= use.survey and not use.independent and use.start == BEST
     evidence.record = min(evidence.record, value)

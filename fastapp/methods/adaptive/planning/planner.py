@@ -32,8 +32,6 @@ def _file_search(state: State, ledger: Any, search: LocalSearch, plan: Record) -
     search.run.lowest = math.inf
     if search.run.by_magnitude:
         magnitudes.leave(search)
-    if state.run.has_decades and plan.purpose == EXPLORE:
-        decades.file(state, ledger, search)
     if plan.purpose in (PREPARE, RESCALE):
         scales.adopt(state, search.task, search.run.lead != STAGE.opening)
     if search.run.lead == STAGE.opening:
@@ -58,6 +56,8 @@ def _file_outcomes(state: State, ledger: Any) -> None:
             else:
                 _file_search(state, ledger, search, plan)
         if search.run.status == ENDED:
+            if state.run.has_decades and plan.purpose == EXPLORE:
+                decades.file(state, ledger, search)
             starts.dismiss(state, place)
         else:
             place += 1

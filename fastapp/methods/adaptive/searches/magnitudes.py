@@ -83,7 +83,7 @@ def is_held(search: LocalSearch, low: Floats, high: Floats, best: Floats) -> boo
     That is at the end of a span, or around zero, where all of a function looks flat.
     """
     held = False
-    for i in range(low.size):
+    for i in range(low.size if search.run.by_magnitude else 0):
         x, knee = search.task.x[i], search.knees[i]
         if knee and low[i] < x < high[i]:
             is_at_zero = low[i] < 0.0 < high[i] and abs(x) < max(FAR * knee, abs(best[i]) / FAR)
