@@ -36,7 +36,11 @@ ALL_SCALES = 50  # variables, up to which a verdict waits for a test of them all
 @inner()
 def _file_flat_test(state: State, ledger: Core, task: Task) -> None:
     evidence, is_news = state.evidence, False
+    # Among many variables some are small by chance, and in a rough f any step makes a rise.
+    is_telling = evidence.best_is == SMOOTH or task.x.size <= ALL_SCALES
     for i in state.problem.reals:
+        if task.doubts[i] == OFF_SCALE and not is_telling:
+            continue
         if task.doubts[i] > evidence.flatness:
             evidence.flatness, evidence.flat_in = task.doubts[i], i
         reason = decades.POSSIBLE if task.doubts[i] == UNUSED else decades.LIKELY

@@ -93,6 +93,7 @@ def restart_wait(evidence: Record, nfev: int) -> None:
     evidence.record_at, evidence.record_nfev = evidence.clock, nfev
     evidence.broad_since = evidence.ends_since = evidence.returns = 0
     evidence.independent = evidence.broad_returns = 0
+    evidence.refound = False
 
 
 @inner()
@@ -104,25 +105,14 @@ def void_evidence(state: State, nfev: int) -> None:
 
 
 @inner()
-def _median_depth(ledger: Core) -> float:
-    """Of the true minima, if any: a search from a singular start may stall at any height."""
-    count, k = 0, 0
-    for j in range(ledger.tally.minima):
-        count += ledger.located[j]
-    for _ in range(count // 2 + 1 if count else 0):
-        while not ledger.located[k]:
-            k += 1
-        k += 1
-    return ledger.depths[k - 1 if count else ledger.tally.minima // 2]
-
-
-@inner()
 def _credit(state: State, ledger: Core, sponsor: int, outcome: Outcome) -> bool:
     """Reward a record in a new basin. Returns whether it is worth waiting anew for a better."""
     old, value = state.evidence.record, outcome.value
     if old == math.inf:
         return True
-    worth = (old - value) / (max(_median_depth(ledger), old) - value)
+    # Searches from a singular start may stall at any height, which is no measure of a gain.
+    typical = min(ledger.depths[ledger.tally.minima // 2], state.evidence.baseline)
+    worth = (old - value) / (max(typical, old) - value)
     if outcome.located or not state.evidence.adrift:  # sliding on along an asymptote earns nothing
         portfolio.reward(state.portfolio, sponsor, worth)
     return worth > WORTHWHILE
@@ -155,6 +145,7 @@ def _extend_chain(state: State, x: Floats, outcome: Outcome, is_hop: bool, recor
     """Hops go on from the record, or from any lower minimum that they find, until they fail."""
     run = state.run
     if record or (is_hop and outcome.value < run.chain - outcome.accuracy):
+        run.chain_is_fresh = not record and (run.chain_is_fresh or run.chain == math.inf)
         copy(state.chain, x)
         run.chain, run.failures = outcome.value, 0
     elif is_hop:
@@ -204,7 +195,8 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         new = value < math.inf and _archive(state, ledger, search, outcome)
         _share_minima(state.problem, ledger)
     accuracy = max(accuracy, 2.0 * evidence.noise)
-    margin = max(accuracy, evidence.accuracy)
+    # Where a finish has failed, as at a singular start, its accuracy says nothing of other basins.
+    margin = accuracy if new and evidence.best_is != SMOOTH else max(accuracy, evidence.accuracy)
     record = value < evidence.record - margin
     if use.independent and use.survey:  # not before: the start may be singular
         evidence.baseline = min(evidence.baseline, search.run.lead_value, state.run.prelude_value)
@@ -225,6 +217,7 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
             by_place = state.run.has_decades and decades.is_far_down(state, ledger.best_x)
             same = value <= evidence.record + SAME * margin < math.inf and (near or not by_place)
             weigh(evidence, use, outcome, same, near, plan.twin)
+            evidence.refound |= same and use.start == CHAIN and state.run.chain_is_fresh
     evidence.ends += outcome.conclusive
     evidence.surveyed |= use.survey and not use.independent and use.start == BEST
     evidence.record = min(evidence.record, value)

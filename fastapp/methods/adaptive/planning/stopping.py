@@ -17,9 +17,9 @@ NEARBY = 0.25  # the weight of a return that began at a known minimum
 LONE_RETURN, AGREED_RETURN = 0.5, 2.0  # that of any other; and more, if all searches return
 SMALL = 3.0  # variables, in which a broad search's return weighs one more
 UNCONFIRMED, CONFIRMATIONS = 20_000.0, 2  # more, at a kink, until so many independent returns
-# Where so many searches have ended elsewhere, and no independent one at the record, it must outlast
-# this many a variable, however costly they are.
-RUGGED, RIVALS = 10, 3.0
+# Where so many searches have ended elsewhere, and a smooth record is unconfirmed likewise, it must
+# outlast this many a variable, however costly they are.
+RUGGED, RIVALS = 5, 4.0
 HOPELESS = 2000.0  # evaluations a variable to wait for a tenth less violation
 STEADY = 2000.0  # and for a gain that shows through noise
 # In more variables than this, a valley's one slope is diluted among them, and takes longer to show.
@@ -60,9 +60,10 @@ def record_has_stood(evidence: Record, dim: int, tol: float, constrained: bool) 
     wait = patience(evidence, dim)
     if constrained and evidence.record > UNFIT:
         wait = min(wait, HOPELESS * dim)
-    is_alone = evidence.best_is == SMOOTH and not (evidence.independent or evidence.solved)
+    is_confirmed = evidence.independent >= CONFIRMATIONS or evidence.refound or evidence.solved
     elsewhere = evidence.ends_since - evidence.returns
-    if is_alone and RUGGED <= elsewhere < thoroughness(tol) * RIVALS * dim:
+    has_few_rivals = RUGGED <= elsewhere < thoroughness(tol) * RIVALS * dim
+    if evidence.best_is == SMOOTH and has_few_rivals and not is_confirmed:
         return False
     return evidence.clock - evidence.record_at >= thoroughness(tol) * max(wait, evidence.record_at)
 
