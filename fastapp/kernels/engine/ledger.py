@@ -181,7 +181,7 @@ def _fun(ledger: Ledger, row: int) -> float:
     return ledger.values[row]
 
 
-@inline
+@inner()
 def sample_row(ledger: Ledger) -> int:
     """The highest of the first few rows, if it has failed or is the highest yet; else -1."""
     row, highest = -1, ledger.sample_values[0]

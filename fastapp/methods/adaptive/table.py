@@ -48,6 +48,7 @@ class Use(NamedTuple):
     share: float = 0.0  # of the evaluations, before it has earned more
     start: int = BEST
     single: bool = False  # whether all searches share one state, and so must take turns
+    rare: bool = False  # whether it runs so seldom that its code is hardly worth optimizing
     independent: bool = False  # whether its way to a minimum owes nothing to the known ones
     broad: bool = False  # whether it sees a whole funnel, as a wide Gaussian does
     wide: bool = False  # whether it would take any number of rows, and so is held to a share
@@ -95,7 +96,7 @@ def _has_gradient(shape: Shape) -> bool:
     return shape.jac and _has_reals(shape) and not shape.columns and not _fits(shape)
 
 
-ALONE = Use(single=True)
+ALONE = Use(single=True, rare=True)
 TABLE = {
     # What the portfolio chooses from; at a tie, the first.
     "random_start": Row(
@@ -160,9 +161,10 @@ TABLE = {
     "scale_test": Row(scale_test, _always, ALONE),
     "flat_test": Row(flat_test, _exact, ALONE),
     "constraint_sizes": Row(constraint_sizes, lambda shape: shape.columns, ALONE),
-    "opening": Row(opening, lambda shape: not shape.columns, ALONE),  # far out, nothing is feasible
+    # Under constraints, nothing is feasible far out.
+    "opening": Row(opening, lambda shape: not shape.columns, Use(single=True)),
     "smoothness": Row(smoothness, lambda shape: _exact(shape) and not shape.columns, ALONE),
-    "given_point": Row(given_point, _exact),
+    "given_point": Row(given_point, _exact, Use(rare=True)),
     "polish": Row(polish, _exact, Use(single=True, wide=True)),
 }
 # A search uses the one of each group that exists; searches/recipe.py has their order.

@@ -93,7 +93,6 @@ def restart_wait(evidence: Record, nfev: int) -> None:
     evidence.record_at, evidence.record_nfev = evidence.clock, nfev
     evidence.broad_since = evidence.ends_since = evidence.returns = 0
     evidence.independent = evidence.broad_returns = 0
-    evidence.refound = False
 
 
 @inner()
@@ -145,7 +144,6 @@ def _extend_chain(state: State, x: Floats, outcome: Outcome, is_hop: bool, recor
     """Hops go on from the record, or from any lower minimum that they find, until they fail."""
     run = state.run
     if record or (is_hop and outcome.value < run.chain - outcome.accuracy):
-        run.chain_is_fresh = not record and (run.chain_is_fresh or run.chain == math.inf)
         copy(state.chain, x)
         run.chain, run.failures = outcome.value, 0
     elif is_hop:
@@ -217,7 +215,6 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
             by_place = state.run.has_decades and decades.is_far_down(state, ledger.best_x)
             same = value <= evidence.record + SAME * margin < math.inf and (near or not by_place)
             weigh(evidence, use, outcome, same, near, plan.twin)
-            evidence.refound |= same and use.start == CHAIN and state.run.chain_is_fresh
     evidence.ends += outcome.conclusive
     evidence.surveyed |= use.survey and not use.independent and use.start == BEST
     evidence.record = min(evidence.record, value)

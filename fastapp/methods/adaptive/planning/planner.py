@@ -27,7 +27,7 @@ from . import (
 from .state import EXPLORE, PREPARE, RECALL, REFINE, RESCALE, SIZE, State
 
 
-@inline
+@inner()
 def _file_search(state: State, ledger: Any, search: LocalSearch, plan: Record) -> None:
     search.run.lowest = math.inf
     if search.run.by_magnitude:

@@ -89,7 +89,6 @@ def _new_evidence(shape: Shape) -> Record:
         returns=0,  # those of them that came back to the record
         independent=0,  # and of those, the ones that owed nothing to another search
         broad_returns=0,  # and the broad ones
-        refound=False,  # whether hops from a random start have led there too
         ends=0,
         # Whether all have led to one minimum. Among choices, they agree by being greedy alike.
         unanimous=not is_combinatorial(shape),
@@ -151,7 +150,6 @@ def new_state(
         measured=math.nan,  # the target at which the Jacobian has been
         wrong=-1,  # a variable in which it has proved wrong
         chain=math.inf,  # its value
-        chain_is_fresh=False,  # whether it began at a random start, and not at a record
         stride=0.22,  # of hops, in scales
         failures=0,  # hops from it that found nothing lower
     )

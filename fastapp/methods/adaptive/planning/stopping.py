@@ -60,7 +60,7 @@ def record_has_stood(evidence: Record, dim: int, tol: float, constrained: bool) 
     wait = patience(evidence, dim)
     if constrained and evidence.record > UNFIT:
         wait = min(wait, HOPELESS * dim)
-    is_confirmed = evidence.independent >= CONFIRMATIONS or evidence.refound or evidence.solved
+    is_confirmed = evidence.independent >= CONFIRMATIONS or evidence.solved
     elsewhere = evidence.ends_since - evidence.returns
     has_few_rivals = RUGGED <= elsewhere < thoroughness(tol) * RIVALS * dim
     if evidence.best_is == SMOOTH and has_few_rivals and not is_confirmed:

@@ -17,7 +17,7 @@ Rows = tuple[int, int]  # the first, and one past the last
 
 
 @functools.cache  # stages that differ only in their states share their machine code
-def _entry(begin: Any, write: Any, tell: Any) -> Any:
+def _entry(begin: Any, write: Any, tell: Any, is_rare: bool) -> Any:
     def entry(state: Any, task: Task, verb: int, first: int, last: int, out: Floats) -> int:
         if verb == WRITE:
             write(state, task, first, last, out)
@@ -27,12 +27,13 @@ def _entry(begin: Any, write: Any, tell: Any) -> Any:
     # The cache, the linker and other processes go by the name.
     name = begin.__module__.partition(".stages.")[2].replace(".", "_")
     entry.__name__ = entry.__qualname__ = name
-    globals()[name] = kernel(no_cpython_wrapper=True)(entry)
+    globals()[name] = kernel(cold=is_rare, no_cpython_wrapper=True)(entry)
     return globals()[name]
 
 
 ENTRIES = {
-    name: _entry(stage.begin, stage.write, stage.tell) for name, (stage, *_) in TABLE.items()
+    name: _entry(stage.begin, stage.write, stage.tell, use.rare)
+    for name, (stage, _, use) in TABLE.items()
 }
 
 
