@@ -80,12 +80,14 @@ def solve(
         that `fun` returns the pair of its value and that.
     bounds : sequence of (low, high) or scipy.optimize.Bounds, optional
         No point outside is evaluated. None and inf leave a side open; low == high fixes a variable.
+        A range that spans decades is also searched by magnitude.
     constraints : LinearConstraint, NonlinearConstraint, Bounds, dict, or a sequence of them
         As in SciPy. Each is evaluated right after `fun`, at the same point; so `fun` does see
         points that violate them, unless they have `keep_feasible`. NaN is a violation.
         Derivatives are not used.
-    constraint_tol : float
-        A point is feasible if no constraint is violated by more.
+    constraint_tol : float, optional
+        A point is feasible if no constraint is violated by more. By default it is 1e-8, or that
+        share of a constraint's own size if this is small, and no less than an equality's rounding.
     integrality : array_like of bool, optional
         Which variables are integers. `fun` sees only whole numbers there; `x0` is rounded.
     noisy : bool
@@ -125,7 +127,8 @@ def solve(
         These fail the point, not the search; so does a worker process that dies, if any is given.
         If the first 50 points all fail, the first exception is raised.
     known : (points, values), or the `evaluations` of a result, optional
-        Earlier evaluations. They are trusted, and not counted. Without `x0`, the best serves as it.
+        Earlier evaluations, which guide the search. The best is evaluated again, and if its value
+        differs they are all left aside, with a warning. Without `x0`, that point serves as it.
     callback : callable, optional
         ``callback(intermediate_result)`` or ``callback(x)``, after each iteration. It stops the
         search by returning True or raising StopIteration.

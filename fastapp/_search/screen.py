@@ -127,21 +127,19 @@ class Screen:
     def _tighten(self, x: Floats) -> None:
         """The method sizes the constraints only once `fun` has been called, which is too late."""
         ledger, ranges = self._ledger, self._constraints.ranges
-        magnitudes = np.maximum(np.abs(x), tolerances.LEAST_MAGNITUDE * self._scale)
-        here, sizes = self._read(x[None])[0], np.zeros(ranges.tol.size)
-        with np.errstate(all="ignore"):
-            for i in np.flatnonzero(self._scale):
-                moved, step = x.copy(), tolerances.OFFSET * magnitudes[i]
-                moved[i] = max(
-                    x[i] + (step if x[i] + step <= ledger.high[i] else -step), ledger.low[i]
-                )
-                sizes += (
-                    np.abs((self._read(moved[None])[0] - here) / (moved[i] - x[i])) * magnitudes[i]
-                )
-            for k in np.flatnonzero(ranges.kept).tolist():
-                suitable = tolerances.suitable(ranges, k, sizes[k] + abs(here[k]))
-                if 0.0 < tolerances.MARGIN * suitable < ranges.tol[k]:
-                    ranges.tol[k] = suitable
+        whole, here = self._scale == 0, self._read(x[None])[0]
+        magnitudes = np.maximum(np.abs(x), tolerances.LEAST_MAGNITUDE * self._scale + whole)
+        steps = np.where(whole, 1.0, tolerances.OFFSET * magnitudes)
+        beside = np.maximum(np.where(x + steps <= ledger.high, x + steps, x - steps), ledger.low)
+        sizes = np.maximum(np.abs(here), np.abs(here.clip(ranges.low, ranges.high)))
+        for i in np.flatnonzero(beside != x):
+            there = self._read(np.where(np.arange(x.size) == i, beside, x)[None])[0]
+            with np.errstate(all="ignore"):
+                sizes += np.abs((there - here) / (beside[i] - x[i])) * magnitudes[i]
+        for k in np.flatnonzero(ranges.kept).tolist():
+            suitable = tolerances.suitable(ranges, k, sizes[k])
+            if 0.0 < tolerances.MARGIN * suitable < ranges.tol[k]:
+                ranges.tol[k] = suitable
 
     def apply(self) -> None:
         """If a constraint function raises, the ledger is as it was."""
@@ -153,9 +151,8 @@ class Screen:
         allowed = np.tile(self._tol, (count, 1))
         if self._equal.size:
             asked = self._misses(points)
-            points, allowed[:, self._equal] = self._project(
-                points, asked, self._tol[self._equal] * (ledger.tally["nit"] == 0)
-            )
+            slack = self._tol[self._equal] * (ledger.tally["nit"] == 0)
+            points, allowed[:, self._equal] = self._project(points, asked, slack)
         readings, kept = self._read(points), ranges.kept > 0
         with np.errstate(all="ignore"):
             failed = np.where(np.isfinite(ranges.high), np.inf, -np.inf)  # NaN means "not called"

@@ -58,6 +58,12 @@ def test_a_kept_constraint_holds_from_the_first_call():
     assert result.fun == pytest.approx(18)
 
 
+def test_rounding_alone_refuses_no_whole_point():
+    rule = NonlinearConstraint(lambda x: 0.1 * x[0] - 0.3 * x[1], -np.inf, 0, keep_feasible=True)
+    options = {"bounds": [(0, 4)] * 2, "integrality": True, "constraints": rule, "max_evals": 1}
+    assert fastapp.solve(np.sum, [3, 1], **options).x.tolist() == [3, 1]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_an_equality_that_holds_only_far_away(seed):
     rule = {"type": "eq", "fun": lambda x: x[0] * x[1] - 4e18}

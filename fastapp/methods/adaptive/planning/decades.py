@@ -24,7 +24,7 @@ SEVERAL = 1e3  # the ratio of the ends of a range that spans decades
 DEPTH, BELOW_SCALE = 1e-10, 1e-3
 DEEPEST = 1e-30  # of the top: a smaller bound only says "positive"
 OPEN = 100.0  # first scales: the top of a range without a bound
-WIDEST = 10.0  # a scale, against its variable at the record
+WIDEST = 10.0  # a resolution, against its variable: 2% then tells two minima apart
 WIDENING = 300.0  # at most, in half of the searches that go by value
 LEAST_SHARE, MOST_SHARE = 0.15, 0.9
 FAIR_SHARE = 0.5  # the least without a target, since a verdict needs the word of both kinds
@@ -166,9 +166,8 @@ def reward(state: State, search: LocalSearch, is_exploring: bool) -> None:
     """For a record of worth. It shows the worth of the variables that were drawn by lot."""
     run, x = state.run, search.task.x
     if search.run.by_magnitude or is_exploring:  # any first finish sets a record
-        run.credit_of_magnitudes += FORGETTING * (
-            search.run.by_magnitude - run.credit_of_magnitudes
-        )
+        change = search.run.by_magnitude - run.credit_of_magnitudes
+        run.credit_of_magnitudes += FORGETTING * change
     for i in range(x.size if search.run.by_magnitude else 0):
         if search.knees[i] and SEVERAL * abs(x[i]) < _top(state, i):
             mark(state, i, LIKELY)
