@@ -155,12 +155,21 @@ def _descent_is_due(state: State, ledger: Core) -> bool:
 
 
 @inner()
+def _may_be_singular(state: State) -> bool:
+    """Whether the only start so far had all variables equal, which stacks a molecule's atoms."""
+    use, is_symmetric = state.portfolio[STAGE.random_start], not state.problem.design.constrained
+    for i in range(state.origin.size):
+        is_symmetric &= state.origin[i] == state.origin[0]
+    return is_symmetric and use.share > 0.0 and use.started == 0 and not state.run.has_prior
+
+
+@inner()
 def start_next(state: State, ledger: Core) -> bool:
     """Start one search, or end the whole. Returns whether it has started one."""
     evidence, design, tol = state.evidence, state.problem.design, ledger.limits.tol
     dim, stage = state.scale.size, NONE
     if _descent_is_due(state, ledger):
-        stage = STAGE.descent
+        stage = STAGE.random_start if _may_be_singular(state) else STAGE.descent
     elif state.run.prelude == prelude.OVER and not state.run.tending:
         owed = portfolio.farthest_behind(state.portfolio, evidence, design, dim, False)
         has_stood = stopping.record_has_stood(evidence, dim, tol, design.constrained)
