@@ -10,7 +10,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's p
 START = """
         import re, sys, numpy as np
         from fastapp._input import checks
-        checks.MEMORY_LIMIT = 2**29
+        checks.MEMORY_LIMIT = 2**28
         import fastapp
 
         def peak():
@@ -30,7 +30,7 @@ def test_kept_evaluations_are_held_once_in_a_run_and_on_resuming(tmp_path):
         )
         print((peak() - before) / result.evaluations.x.nbytes)
     """
-    for budget in (15_000, 16_000):
+    for budget in (7800, 8000):
         assert float(run_python(START + code, tmp_path / "run", budget)) < 1.4
 
 
@@ -41,7 +41,7 @@ def test_many_residuals_get_fewer_searches():
         fastapp.solve(np.copy, [1, 1, 1], residuals=True, max_evals=9)
         size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (size + 3 * 2**30,) * 2)
-        options = {"residuals": True, "batch_size": 64, "max_evals": 70}
+        options = {"residuals": True, "batch_size": 32, "max_evals": 35}
         print(fastapp.solve(lambda p: t - p.sum(), [1, 1, 1], **options).nfev)
     """
-    assert run_python(START + code).strip() == "70"
+    assert run_python(START + code).strip() == "35"

@@ -104,7 +104,8 @@ class Autosave:
         is_mended = is_mended_somewhere(read, search)
         if is_mended and not has_failed:
             message = f"checkpoint {self._path} is stale in part: the objective now has values "
-            warnings.warn(message + "where it failed before.", OptimizeWarning, stacklevel=3)
+            message += "where it failed before, because it was mended or fails by chance."
+            warnings.warn(message, OptimizeWarning, stacklevel=3)
         if has_failed or is_mended or self._is_migrated:
             search.reopen()
         self._ours = True

@@ -104,7 +104,8 @@ def test_reach_zero_stays_near():
 
 @pytest.mark.parametrize("dim", [150, 600])
 def test_directions_are_gaussian_and_nearly_independent_in_many_variables(dim):
-    optimizer = fastapp.Optimizer(np.zeros(dim), method=fastapp.Adaptive(reach=0), sigma=1, seed=0)
+    x0 = np.linspace(0, 1, dim)  # a symmetric one would be followed by a random start
+    optimizer = fastapp.Optimizer(x0, method=fastapp.Adaptive(reach=0), sigma=1, seed=0)
     rng, batches = np.random.default_rng(0), []
     while len(batches) < 200:  # one draw serves five
         points = optimizer.ask()

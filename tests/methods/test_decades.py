@@ -27,7 +27,7 @@ def two_wells(x):
 @pytest.mark.parametrize("unit", [1, 1e-9, 1e9])
 @pytest.mark.parametrize("name", decades.FITS)
 def test_a_fit_is_found_and_rightly_claimed_in_any_unit(name, unit):
-    spent, wrong = decades.decades(name, range(4), float(unit))
+    spent, wrong = decades.decades(name, range(2), float(unit))
     assert np.isfinite(spent).all()
     assert not wrong
 

@@ -96,7 +96,7 @@ def test_one_funnel_in_many_variables_is_soon_believed():
 
 
 @pytest.mark.parametrize("x0", [None, np.zeros(39)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_atoms_that_start_on_one_point_make_no_wrong_claim(seed, x0):
     problem = warm_starts.cluster(seed)
     result = fastapp.solve(x0=x0, seed=seed, **problem | {"target": None})

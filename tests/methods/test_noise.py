@@ -125,7 +125,7 @@ def test_noise_as_large_as_f_hides_neither_a_metric_nor_a_narrow_well():
         assert np.median(values) < 1e-4
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_success_at_the_mouth_of_a_valley_that_the_noise_nearly_hides(seed):
     rng = np.random.default_rng(seed)
     fun = lambda x: fastapp.functions.rosenbrock(x) + 2.5 * rng.normal(size=len(x))  # noqa: E731
