@@ -10,11 +10,12 @@ demo: .venv/has-plot
 
 # In the order of the files, or the few long tests of the kernels would come last, on one core.
 test: .venv/has-test
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest -m "not long" --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
-# Many more combinations of options than `test` draws.
+# Many more combinations of options than `test` draws, and what it leaves out.
 test-long: .venv/has-test
 	FASTAPP_EXAMPLES=5000 $(BIN)/python -m pytest tests/test_verdict_properties.py
+	$(BIN)/python -m pytest -m long
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -72,17 +72,18 @@ Loader.get_code = renaming
 import fastapp, numba
 with warnings.catch_warnings(record=True) as caught:
     fun = numba.njit(lambda x: (x[0] - 1) ** 2 + x[1] ** 2)
-    for method in ("adaptive", "stable"):
-        result = fastapp.solve(fun, [3, 4], method=method, workers=2, seed=0)
-        print(result.success, result.x.round(3) + 0)
+    result = fastapp.solve(fun, [3, 4], method=sys.argv[2], workers=2, seed=0)
+    print(result.success, result.x.round(3) + 0)
 print(len(caught))
 """
 
 
-def test_a_numba_in_which_all_that_is_optional_is_renamed(tmp_path):
+# Numba's own pipeline takes minutes over the default method.
+@pytest.mark.parametrize("method", ["stable", pytest.param("adaptive", marks=pytest.mark.long)])
+def test_a_numba_in_which_all_that_is_optional_is_renamed(method, tmp_path):
     names = "magic_tuple|_get_module_for_linking|_final_module|lower_binop|IndexDataCacheFile"
-    output = run_python(RENAMED, names, NUMBA_CACHE_DIR=str(tmp_path))
-    assert output.splitlines() == ["True [1. 0.]", "True [1. 0.]", "1"]
+    output = run_python(RENAMED, names, method, NUMBA_CACHE_DIR=str(tmp_path))
+    assert output.splitlines() == ["True [1. 0.]", "1"]
     assert list(tmp_path.rglob("*.nbi"))  # Numba's own cache took over
 
 

@@ -59,6 +59,7 @@ def link(method: Method, state: State, ledger: Any) -> None:
     large = [unit for k, unit in stages.items() if hasattr(modules[k], "__path__")]  # packages
     middling = *shared.values(), *steps, *parts.values()
     small = *stages.values(), *entry_points(kinds), (start, (kind, ledger))
+    # The planner takes longest of all, so it goes first.
     build([shared[DECIDE], *large, *middling, *small], lambda: PREPARE_LOOP.get()(kinds))
 
     for code, called in ((state.code, shared), (search.code, stages), (state.problem.code, parts)):
