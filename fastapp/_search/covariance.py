@@ -1,4 +1,4 @@
-"""The covariance of a fit, from the Jacobian that the search measured at its best point."""
+"""What a measured Jacobian says of a fit: the covariance, the undetermined, and Newton's step."""
 
 import math
 
@@ -8,36 +8,55 @@ from ..kernels.glue.jit import Floats
 from ..methods import Adaptive
 from .search import Search
 
-SINGULAR = 1e-9  # against the largest singular value: differences are no more accurate
-INVOLVED = 1e-6  # a variable's part in a direction that the data do not determine
+RESOLVED = 3.0  # errors of the differences: a smaller singular value may be zero
+SURELY_INVOLVED = 0.3  # of the largest part that any variable has in the undetermined directions
 
 
-@np.errstate(all="ignore")
-def invert(jacobian: Floats) -> Floats:
-    """The inverse of J'J, with inf in the rows and columns of variables that are undetermined."""
-    norms = np.abs(jacobian).max(axis=0)
-    norms[norms == 0] = 1.0
-    _, values, directions = np.linalg.svd(np.linalg.qr(jacobian / norms, "r"))
-    rank = np.count_nonzero(values > SINGULAR * values[0])
-    root = directions[:rank] / values[:rank, None] / norms
-    inverse, undetermined = root.T @ root, (np.abs(directions[rank:]) > INVOLVED).any(axis=0)
-    inverse[undetermined] = inverse[:, undetermined] = math.inf
-    return inverse
+class Linearization:
+    """The SVD of a Jacobian whose columns are in units of their own errors.
 
+    So neither its rank nor its inverse depends on the variables' units.
+    """
 
-def jacobian_at(search: Search, x: Floats) -> Floats | None:
-    """(m, free variables), if one is known near this point."""
-    assert isinstance(search.plan.method, Adaptive)
-    known = search.plan.method._jacobian(search.state, x)
-    return known.T if known is not None and np.isfinite(known).all() else None
+    @np.errstate(all="ignore")
+    def __init__(self, jacobian: Floats, errors: Floats) -> None:
+        """It is (m, d); `errors` are those of its columns, against their lengths."""
+        largest = np.abs(jacobian).max(axis=0)
+        self._units = np.where(largest > 0, largest, 1.0)
+        lengths = np.linalg.norm(jacobian / self._units, axis=0)
+        self._units *= np.where(largest > 0, lengths * errors, 1.0)
+        self._scaled = jacobian / self._units
+        _, values, directions = np.linalg.svd(np.linalg.qr(self._scaled, "r"))
+        self.rank = int(np.count_nonzero(values > RESOLVED))
+        self.margin = float(values[-1])  # of the weakest direction, over the errors
+        self._root = directions[: self.rank] / values[: self.rank, None]
+        # The errors alone tilt a null vector by up to the length of each variable's own root.
+        parts = np.linalg.norm(directions[self.rank :], axis=0)
+        chance = RESOLVED * np.linalg.norm(self._root, axis=0)
+        self.undetermined = parts > np.minimum(chance, SURELY_INVOLVED * parts.max())
+
+    @np.errstate(all="ignore")
+    def inverse(self, variance: float = 1.0) -> Floats:
+        """That of J'J, times the variance; inf in the rows and columns of the undetermined."""
+        root = math.sqrt(variance) * self._root / self._units
+        inverse = root.T @ root
+        inverse[self.undetermined] = inverse[:, self.undetermined] = math.inf
+        return inverse
+
+    def step(self, residuals: Floats) -> tuple[Floats, float]:
+        """Gauss and Newton's, in the directions that are determined; and the gain it promises."""
+        parts = (self._scaled @ self._root.T).T @ residuals
+        return -(parts @ self._root) / self._units, float(parts @ parts)
 
 
 def covariance(search: Search, x: Floats) -> Floats:
     """0 for variables that are fixed or whole; NaN if the search ended too early to know."""
     problem, result = search.plan.problem, np.zeros((search.dim, search.dim))
     varies = (problem.low < problem.high) & ~problem.whole
-    if varies.any():
-        jacobian, columns = jacobian_at(search, x), varies[search.ledger.free]
-        block = math.nan if jacobian is None else invert(jacobian[:, columns])
-        result[np.ix_(varies, varies)] = block
+    assert isinstance(search.plan.method, Adaptive)
+    result[np.ix_(varies, varies)] = math.nan
+    if varies.any() and (known := search.plan.method._jacobian(search.state, x)):
+        slopes, errors = (each[varies[search.ledger.free]] for each in known)
+        if np.isfinite(slopes).all():
+            result[np.ix_(varies, varies)] = Linearization(slopes.T, errors).inverse()
     return result

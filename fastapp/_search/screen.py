@@ -15,6 +15,7 @@ from ..kernels.engine import tolerances
 from ..kernels.engine.ledger import Ledger
 from ..kernels.engine.stepping import refuse
 from ..kernels.glue.jit import Floats
+from ..kernels.numerics.differences import QUICK_OFFSET, beside
 from .plan import Plan
 
 STEPS = 20  # of a projection
@@ -22,7 +23,6 @@ SLOW = 0.1  # a step that leaves more of the miss than this has the slopes measu
 ENOUGH = 1e-4  # of the tolerance
 ROUNDING = 4 * 2.0**-52
 ON_BOUND = 1e-12  # the weight of a variable there: it moves only if no other can
-OFFSET = 1e-7  # of a variable, or of its scale if that is less, for a function's slope
 Read = Callable[[Floats], Floats]
 
 
@@ -73,9 +73,9 @@ class Screen:
         slopes = np.zeros((*misses.shape, points.shape[1]))
         for i in np.flatnonzero(self._scale) if not is_linear.all() else ():
             least = tolerances.LEAST_MAGNITUDE * self._scale[i]
-            moved, step = points.copy(), OFFSET * np.clip(abs(points[:, i]), least, self._scale[i])
-            moved[:, i] += np.where(points[:, i] + step <= ledger.high[i], step, -step)
-            moved[:, i] = np.maximum(moved[:, i], ledger.low[i])
+            moved, box = points.copy(), (ledger.low[i], ledger.high[i])
+            steps = QUICK_OFFSET * np.clip(abs(points[:, i]), least, self._scale[i])
+            moved[:, i] = [beside(x, *box, h)[0] for x, h in zip(points[:, i], steps, strict=True)]
             there = self._misses(moved)
             with np.errstate(all="ignore"):
                 slopes[:, :, i] = (there - misses) / (moved - points)[:, i, None]
@@ -129,13 +129,14 @@ class Screen:
         ledger, ranges = self._ledger, self._constraints.ranges
         whole, here = self._scale == 0, self._read(x[None])[0]
         magnitudes = np.maximum(np.abs(x), tolerances.LEAST_MAGNITUDE * self._scale + whole)
-        steps = np.where(whole, 1.0, tolerances.OFFSET * magnitudes)
-        beside = np.maximum(np.where(x + steps <= ledger.high, x + steps, x - steps), ledger.low)
+        places = zip(x, ledger.low, ledger.high, tolerances.OFFSET * magnitudes, strict=True)
+        next_whole = np.maximum(np.where(x < ledger.high, x + 1, x - 1), ledger.low)
+        moved = np.where(whole, next_whole, [beside(*place)[0] for place in places])
         sizes = np.maximum(np.abs(here), np.abs(here.clip(ranges.low, ranges.high)))
-        for i in np.flatnonzero(beside != x):
-            there = self._read(np.where(np.arange(x.size) == i, beside, x)[None])[0]
+        for i in np.flatnonzero(moved != x):
+            there = self._read(np.where(np.arange(x.size) == i, moved, x)[None])[0]
             with np.errstate(all="ignore"):
-                sizes += np.abs((there - here) / (beside[i] - x[i])) * magnitudes[i]
+                sizes += np.abs((there - here) / (moved[i] - x[i])) * magnitudes[i]
         for k in np.flatnonzero(ranges.kept).tolist():
             suitable = tolerances.suitable(ranges, k, sizes[k])
             if 0.0 < tolerances.MARGIN * suitable < ranges.tol[k]:

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fastapp._input.checks import integer, real
-from fastapp.kernels.engine.archive import DISTINCT
 from fastapp.kernels.engine.ledger import Ledger
-from fastapp.kernels.glue.jit import Floats, bind, kind_of
+from fastapp.kernels.glue.jit import Floats, Record, bind, kind_of
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import record
 
 from ..base import Setup
 from .design import Design
 from .linking import link
+from .planning.derivatives import SAME_JACOBIAN
 from .planning.state import State, new_state
 from .planning.stopping import describe
 from .searches.calling import serve
@@ -49,7 +49,7 @@ class Adaptive:
     _propose: ClassVar[Any] = staticmethod(propose)
     _update: ClassVar[Any] = staticmethod(update)
     _work: ClassVar[Any] = staticmethod(work)
-    _revision: ClassVar = 5
+    _revision: ClassVar = 6
 
     def __post_init__(self) -> None:
         pairs = None if self.pairs is None else integer("pairs", self.pairs, least=2, most=10_000)
@@ -78,10 +78,8 @@ class Adaptive:
             setup.jac,
         )
         linear = ledger.constraints is not None and ledger.constraints.shift.size == columns - 1
-        mode = bool(setup.batch_size), setup.asynchronous
-        prototype, fill = _prototype(
-            self, shape, size, setup.guessed, *mode, linear, kind_of(ledger)
-        )
+        mode = setup.guessed, bool(setup.batch_size), setup.asynchronous, linear
+        prototype, fill = _prototype(self, shape, size, mode, kind_of(ledger))
         fill(state := prototype.clone(), ledger)
         if ledger.constraints is not None:
             ours, theirs = state.problem.ranges, ledger.constraints.ranges
@@ -106,33 +104,27 @@ class Adaptive:
     def _wrong_variable(self, state: State) -> int | None:
         return None if (wrong := int(state.run["wrong"])) < 0 else wrong
 
-    def _jacobian(self, state: State, x: Floats) -> Floats | None:
-        """(d, m): the one that is known nearest to x, unless that is far."""
-        searches = [state.searches[slot] for slot in state.queue[: state.run["queued"]]]
-        tasks = [search.task for search in searches if not search.run["by_magnitude"]]
-        known = [(task.x, task.extras.jacobian) for task in tasks if task.run["has_jacobian"]]
-        known.insert(0, (state.jacobian_x, state.jacobian))
-        with np.errstate(all="ignore"):
-            distances = [np.abs((place - x) / state.scale).max() for place, _ in known]
-        return known[int(np.argmin(distances))][1] if min(distances) < DISTINCT else None
+    def _jacobian(self, state: State, x: Floats) -> tuple[Floats, Floats] | None:
+        """(d, m), and each variable's relative error; None unless it was measured near x."""
+        known = state.jacobian
+        # The check's own probes may have moved the best point, so allow more than the planner.
+        is_near = np.abs(known.x - x) < 2.0 * SAME_JACOBIAN * known.scale
+        return (known.slopes, known.errors) if is_near.all() else None
 
     def _noise(self, state: State, ledger: Ledger) -> float:
         noise = float(state.evidence["noise"])
         return noise if noise > CLEARLY * abs(float(ledger.tally["best"])) else 0.0
 
 
-@functools.lru_cache(maxsize=32)
-def _prototype(
+def design_record(
     method: Adaptive,
     shape: Shape,
     size: Sizes,
-    guessed: bool,
-    batched: bool,
-    asynchronous: bool,
-    linear: bool,
-    ledger: Any,
-) -> tuple[Prototype[State], Any]:
-    """Also the code of `start`."""
+    guessed: bool = False,
+    batched: bool = False,
+    asynchronous: bool = False,
+    linear: bool = False,
+) -> Record:
     design = method._design._asdict()
     broad = int(method._design.broad_share * size.room) if size.searches > 1 else size.least
     design |= size._asdict() | {
@@ -147,7 +139,16 @@ def _prototype(
         "broad_rows": min(broad, size.request),  # for each descent
         "most_broad": max(broad // size.request, 1),  # descents at once
     }
-    without = design.pop("without")
-    state = new_state(record(**design), shape, size.searches, size.room, without)
+    del design["without"]
+    return record(**design)
+
+
+@functools.lru_cache(maxsize=32)
+def _prototype(
+    method: Adaptive, shape: Shape, size: Sizes, mode: tuple[bool, ...], ledger: Any
+) -> tuple[Prototype[State], Any]:
+    """Also the code of `start`."""
+    design = design_record(method, shape, size, *mode)
+    state = new_state(design, shape, size.searches, size.room, method._design.without)
     link(method, state, ledger)
     return Prototype(state), bind(start, kind_of(state), ledger)

@@ -8,13 +8,13 @@ that sets the records gets the larger share.
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics.normal import stream, uniform
 from fastapp.kernels.numerics.placing import clip
 
 from ..searches import magnitudes
 from ..searches.state import LocalSearch
 from ..stages.task import Task
+from . import windows
 from .scales import AROUND, VAST
 from .state import State
 
@@ -176,11 +176,11 @@ def reward(state: State, search: LocalSearch, is_exploring: bool) -> None:
 @inner()
 def set_resolution(state: State, search: LocalSearch) -> None:
     """The units in which the end of this search is told from other minima."""
-    copy(state.resolution, state.scale)
-    for i in range(state.scale.size if search.run.by_magnitude or state.run.by_magnitude else 0):
-        if state.decades[i]:
+    for i in range(state.scale.size):
+        state.resolution[i] = windows.resolution(state, i)
+        if state.decades[i] and (search.run.by_magnitude or state.run.by_magnitude):
             size = abs(search.task.x[i]) + _knee(state, i)
-            state.resolution[i] = min(state.scale[i], WIDEST * size)
+            state.resolution[i] = min(state.resolution[i], WIDEST * size)
 
 
 @inner()

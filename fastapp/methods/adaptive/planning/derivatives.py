@@ -1,41 +1,73 @@
-"""How far the user's derivative is trusted, and which Jacobian the covariance comes from."""
+"""What checks find: whether the user's derivative is right, how to difference, and the Jacobian."""
 
-from fastapp.kernels.engine.archive import DISTINCT, distance
+from fastapp.kernels.engine.archive import distance
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.differences import FINE_ERROR, QUICK_OFFSET, USUAL_ERROR
 
-from ..searches.state import IF_ROUGH, NEVER, LocalSearch
+from ..searches.state import FIRST, IF_ROUGH, NEVER, LocalSearch
+from ..stages.probes import magnitude
 from ..table import NONE
-from .state import RAW, State
+from . import windows
+from .state import MEASURE, RAW, REFINE, State
 
-CHECK_SHARE = 0.02  # of all evaluations, roughly, for checks where a finish has failed
+CHECK_SHARE = 0.02  # of all evaluations, roughly, for checks that no verdict waits for
+CHECK_COST = 4.0  # evaluations a variable
+SAME_JACOBIAN = 1e-2  # in its own scales: within so far, it holds to about a percent
+MISSED = 0.9  # of a value: if care gets below that, single probes are blind to some direction
+UNSUITABLE = 300.0  # the usual offset serves unless coarse values need so many times more
+
+
+@inner()
+def may_check(state: State) -> bool:
+    return state.run.checks * CHECK_COST * state.scale.size <= CHECK_SHARE * state.evidence.clock
 
 
 @inner()
 def brief(state: State, ledger: Core, search: LocalSearch) -> None:
     """For a search that is about to start."""
     run, task = state.run, search.task
-    has_jac, is_trusted = task.extras.derivative.size > 0, run.wrong < 0
-    may_check = run.checks * 2 * task.x.size <= CHECK_SHARE * state.evidence.clock
-    may_check &= not run.has_decades  # its probes may then be far wider than a variable is
-    search.run.check = IF_ROUGH if has_jac and is_trusted and may_check else NEVER
-    search.run.checked, task.run.has_jacobian, task.run.wrong = False, False, run.wrong
+    is_trusted = run.wrong < 0
+    # Among decades, the probes that test a gradient may be far wider than a variable is.
+    can_test = task.extras.derivative.size > 0 and is_trusted and not run.has_decades
+    can_gain = search.finish.fits or can_test
+    search.run.check = IF_ROUGH if can_gain and may_check(state) else NEVER
+    search.run.check = FIRST if run.needs_care else search.run.check
+    search.run.checks, task.run.has_jacobian, task.run.wrong = 0, False, run.wrong
     can_use = is_trusted or task.extras.at_x.size > 0
-    task.run.informed = search.finish.informed != NONE and can_use
+    task.run.informed, task.run.noise = search.finish.informed != NONE and can_use, run.noise
+    task.run.wary, task.run.enough = False, FINE_ERROR if run.needs_care else USUAL_ERROR
+    copy(task.extras.offsets, state.offsets)
     copy(task.extras.at_x, ledger.outputs.best)
 
 
 @inner()
-def file(state: State, search: LocalSearch, is_at_best: bool) -> bool:
+def keep(state: State, search: LocalSearch, purpose: int) -> None:
+    """What a search has measured at the record."""
+    task, known = search.task, state.jacobian
+    is_record = task.run.value <= state.evidence.record + state.evidence.accuracy
+    if not (search.run.checks and (purpose == MEASURE or is_record)):
+        return
+    state.run.noise = task.run.noise
+    if purpose == REFINE and state.run.checked and task.run.careful:  # where a finish had settled
+        state.run.needs_care |= task.run.value < MISSED * state.evidence.record - task.run.accuracy
+    for i in range(task.x.size):
+        offset, usual = task.extras.offsets[i], QUICK_OFFSET * magnitude(task.x[i], state.scale[i])
+        is_far = windows.mark(state, task, i)
+        state.offsets[i] = offset if is_far or offset > UNSUITABLE * usual else 0.0
+        if task.run.has_jacobian:
+            known.x[i], known.scale[i] = task.x[i], task.scale[i]
+            known.errors[i] = task.extras.errors[i]
+            copy(known.slopes[i], task.extras.jacobian[i])
+
+
+@inner()
+def file(state: State, search: LocalSearch) -> bool:
     """Returns whether the derivative has only now proved wrong, which voids the evidence."""
     run, task = state.run, search.task
-    run.checks += search.run.checked
-    if task.run.has_jacobian and (is_at_best or task.run.value <= state.evidence.record):
-        copy(state.jacobian_x, task.x)
-        for i in range(task.x.size):
-            copy(state.jacobian[i], task.extras.jacobian[i])
+    run.checks += search.run.checks
     is_news = run.wrong < 0 <= task.run.wrong
     if is_news:
         run.wrong, state.evidence.best_is = task.run.wrong, RAW
@@ -44,7 +76,7 @@ def file(state: State, search: LocalSearch, is_at_best: bool) -> bool:
 
 @inner()
 def _has_covariance(state: State) -> bool:
-    return state.jacobian.size > 0 and state.searches[0].finish.check != NONE
+    return state.jacobian.slopes.size > 0 and state.searches[0].finish.check != NONE
 
 
 @inner()
@@ -55,7 +87,7 @@ def is_unchecked(state: State) -> bool:
 @inner()
 def has_moved(state: State, ledger: Core) -> bool:
     """Whether the best point has left the Jacobian behind, as it does for a tie."""
-    is_near = distance(state.jacobian_x, ledger.best_x, state.scale) < 0.5 * DISTINCT
+    is_near = distance(state.jacobian.x, ledger.best_x, state.jacobian.scale) < SAME_JACOBIAN
     return _has_covariance(state) and not is_near and ledger.tally.best < math.inf
 
 

@@ -3,6 +3,7 @@
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
+from fastapp.kernels.numerics.differences import FINE_ERROR
 from fastapp.kernels.status import RUNNING
 
 from ..searches.state import FIRST, NEVER, ONLY, LocalSearch
@@ -29,6 +30,7 @@ from .state import (
 
 FEW = 8  # in up to so many variables, a finish is too cheap to need caution or a descent before it
 LASTED = 1.5  # against the time it took to find: such a record's digits are worth having
+UNDISTURBED = 100.0  # evaluations a variable: a budget may end first, so its Jacobian is measured
 FIRST_SURVEY = 150.0  # evaluations a variable before a flat test, which takes 2; then twice as many
 ALL_SCALES = 50  # variables, up to which a verdict waits for a test of them all, at 30 a variable
 
@@ -60,6 +62,7 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
     gave_way = is_nearby and search.run.ending in (DONE, RIPPLED)  # to the opening
     may_be_stuck = search.run.ending == SETTLED and not search.task.run.informed
     state.run.goes_back |= is_nearby and (may_be_stuck or search.run.ending == BEHIND)
+    derivatives.keep(state, search, plan.purpose)
     if plan.purpose == SURVEY:
         _file_flat_test(state, ledger, search.task)
     elif plan.purpose == REPEAT:
@@ -70,7 +73,7 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         outcomes.file(state, ledger, search, plan)
     if plan.purpose == MEASURE and ledger.tally.owing:
         ledger.tally.owing, state.run.measured = False, ledger.limits.target
-    if derivatives.file(state, search, plan.purpose == MEASURE):
+    if derivatives.file(state, search):
         outcomes.restart_wait(evidence, ledger.tally.nfev)
 
 
@@ -80,6 +83,8 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
     run, evidence = state.run, state.evidence
     stage, purpose, check = NONE, REFINE, NEVER
     lasted = enough or evidence.clock > LASTED * evidence.record_at
+    may_measure = evidence.clock > evidence.record_at + UNDISTURBED * state.scale.size
+    may_measure &= derivatives.may_check(state)
     may_rescale = (enough or evidence.best_is == POLISHED) and not run.rescaled
     lacks_digits = is_near_target(state.problem, evidence.record) and not run.polished
     is_sure = stopping.vanishes(evidence) or ledger.tally.best == math.inf
@@ -100,14 +105,14 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
         stage, purpose = STAGE.flat_test, SURVEY
     elif may_rescale and scales.doubt_vast(state, ledger, doubts_all):
         run.rescaled, stage, purpose = True, STAGE.scale_test, RESCALE
-    elif enough and derivatives.has_moved(state, ledger):
+    elif (enough or may_measure) and derivatives.has_moved(state, ledger):
         stage, purpose, check = STAGE.given_point, MEASURE, ONLY
     if stage != NONE:
         search = start(state, ledger, stage, purpose, run.sponsor)
         if run.by_magnitude and purpose in (REFINE, MEASURE):
             decades.go_by_magnitude(state, search, 0.0)
-        if check != NEVER:  # values alone are to confirm it
-            search.run.check, search.task.run.informed = check, False
+        if check != NEVER:
+            search.run.check, search.task.run.enough = check, FINE_ERROR
         run.follow_ups += 1
     return stage != NONE
 
@@ -126,6 +131,7 @@ def start_last(state: State, ledger: Core) -> None:
 def start_finish(state: State, ledger: Core, lead: int) -> Task:
     """One of the first. Alone, it must beware of ripples, unless it is cheap."""
     task = start(state, ledger, lead, REFINE, STAGE.given_point).task
+    task.run.wary = True
     is_costly = task.x.size > FEW and not task.run.informed
     task.run.cautious = is_costly and state.queue.size == 1 and not state.problem.design.constrained
     state.run.sponsor = STAGE.random_start

@@ -9,7 +9,7 @@ from fastapp.kernels.numerics.normal import stream
 from ..searches.state import STARTING, VACANT, LocalSearch
 from ..stages.task import Task
 from ..table import BEST_OR_X0, CHAIN, STAGE
-from . import decades, derivatives
+from . import decades, derivatives, windows
 from .state import EXPLORE, RECALL, SIZE, SURVEY, State
 
 RESOLVED = 1e-12  # of x: a smaller radius would drown in its rounding, and hide a runaway
@@ -126,3 +126,5 @@ def explore(state: State, ledger: Core, stage: int) -> None:
     if state.run.has_decades:
         is_due = state.run.lead_of_magnitudes <= 0.0 and state.portfolio[lead].by_magnitude
         decades.choose(state, ledger, search, is_due)
+    if state.run.has_windows:
+        windows.choose(state, search)

@@ -26,6 +26,15 @@ class Batch(Struct):
     segments: Array  # `count` rows of a search's request from `first`, at `row` of the batch
 
 
+class Jacobian(Struct):
+    """That of the residuals at the record, or near it, as a check has measured it."""
+
+    x: Floats
+    scale: Floats  # in which it changes
+    slopes: Floats  # (d, m)
+    errors: Floats  # of each variable's, against their length
+
+
 class State(Struct):
     problem: Problem
     searches: Many[LocalSearch]
@@ -40,13 +49,14 @@ class State(Struct):
     first_scale: Floats
     resolution: Floats  # the units in which the search being filed is told from others
     decades: Floats  # nonzero for each variable that may matter at any order of magnitude
+    windows: Floats  # (2, d): the centre and the span of each variable that has one; otherwise 0
+    offsets: Floats  # of a fit's single probes, where the usual ones do not serve; otherwise 0
     doubts: Floats  # nonzero for each variable whose scale is to be tested
     prelude_x: Floats  # where the prelude stands, but for its first finish
     prior: Floats  # (2, d): a centre and a radius, from evaluations that were known
     chain: Floats  # the minimum that hops start from
     record_radius: Floats  # where the search that set the record ended
-    jacobian: Floats  # (d, m), of the residuals
-    jacobian_x: Floats  # where that is from: at the record, or near it
+    jacobian: Jacobian
     reading: Floats  # at the best point
     sized_x: Floats  # where the constraints' sizes were last measured
     suitable: Floats  # the tolerances that suit those sizes
@@ -133,6 +143,7 @@ def new_state(
         surveyed_at=0.0,  # the clock when it last was anywhere
         by_magnitude=False,  # whether the record was found so
         has_decades=False,  # whether any variable has
+        has_windows=False,
         lead_of_magnitudes=0.0,  # evaluations by which such searches are ahead of their share
         credit_of_magnitudes=0.0,  # their share of the recent records
         recalled_at=0,  # the evaluations when the best point was last recalled
@@ -146,6 +157,8 @@ def new_state(
         ran_away=False,  # whether any search has
         checked=False,  # whether the derivative has been, at the best point
         checks=0,
+        needs_care=False,  # whether every finish is to get its Jacobians from checks
+        noise=0.0,  # the length of the residuals' error there
         at_target=False,
         measured=math.nan,  # the target at which the Jacobian has been
         wrong=-1,  # a variable in which it has proved wrong
@@ -176,14 +189,17 @@ def new_state(
         _new_evidence(shape),
         _new_portfolio(shape, without),
         prior=zeros(2, dim),
-        jacobian=zeros(dim, shape.residuals),
-        jacobian_x=np.full(dim, math.inf),
+        jacobian=Jacobian(
+            np.full(dim, math.inf), np.ones(dim), zeros(dim, shape.residuals), zeros(dim)
+        ),
         reading=zeros(shape.columns),
         sized_x=np.full(dim, math.inf),
         suitable=zeros(shape.columns),
         tolerances=zeros(shape.columns),
         first_scale=zeros(dim),
         decades=zeros(dim),
+        windows=zeros(2, dim),
+        offsets=zeros(dim),
         resolution=zeros(dim),
         code=zeros(len(SHARED), dtype=np.int64),
         noise=noise if shape.noisy else None,

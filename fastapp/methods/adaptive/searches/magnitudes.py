@@ -54,6 +54,8 @@ def chain_rule(search: LocalSearch, point: Floats) -> None:
 def enter(search: LocalSearch) -> None:
     """Restate the task, given the knees and the spans. A span takes the part of bounds."""
     task, problem = search.task, search.task.problem
+    for i in range(task.x.size):
+        task.extras.offsets[i] /= math.hypot(task.x[i], search.knees[i]) if search.knees[i] else 1.0
     to_magnitudes(search, task.x)
     for i in range(task.x.size):
         if search.knees[i]:
@@ -71,6 +73,8 @@ def leave(search: LocalSearch) -> None:
     task, jacobian = search.task, search.task.extras.jacobian
     from_magnitudes(search, task.x)
     stretch(search, task.x, task.radius)
+    stretch(search, task.x, task.scale)
+    stretch(search, task.x, task.extras.offsets)
     for i in range(task.x.size):
         for k in range(jacobian.shape[1] if search.knees[i] else 0):
             jacobian[i, k] /= math.hypot(task.x[i], search.knees[i])

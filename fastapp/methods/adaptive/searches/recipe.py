@@ -4,7 +4,8 @@ lead --> first finish <--> second finish
   ^-----------'  if the lead has only paused, and f proves rough
 
 With residuals or a gradient, an informed finish stands in for the first. Where it fails, the
-derivative may be checked, and the first finish takes over.
+derivative may be checked, and the first finish takes over. A fit first gets another try, on
+Jacobians that the check measures.
 """
 
 from fastapp.kernels.glue.ieee import math
@@ -22,6 +23,7 @@ from ..stages.endings import (
     ROUGH,
     SETTLED,
     SOLVED,
+    UNMEASURED,
     UNMOVED,
 )
 from ..stages.probes import amend
@@ -31,12 +33,15 @@ from . import magnitudes, retries
 from .calling import BEGIN, TELL, WRITE, call_stage
 from .state import ENDED, FIRST, IF_ROUGH, NEVER, ONLY, RUNNING, STARTING, LocalSearch
 
+MOST_CHECKS = 8  # in a search: a careful finish that needs more only creeps, at four times the cost
+
 
 @inner()
 def _start_finish(search: LocalSearch) -> int:
     run, task = search.run, search.task
     round_integers(task.problem, task.x)
     run.ending, task.run.accuracy, task.run.has_jacobian = SETTLED, 0.0, False
+    task.run.careful = False
     task.run.closing_in, run.found = True, run.found if run.found == task.run.value else math.inf
     run.unrivalled = task.run.value <= min(run.best, run.lowest)
     if run.check in (FIRST, ONLY):
@@ -71,17 +76,27 @@ def _after_first_finish(search: LocalSearch, ending: int) -> int:
 
 @inner()
 def _after_informed_finish(search: LocalSearch, ending: int) -> int:
-    if ending != ROUGH:
+    run, task = search.run, search.task
+    if ending not in (ROUGH, UNMEASURED):
         return _after_first_finish(search, ending)
-    search.task.run.informed = False
-    return search.finish.check if search.run.check == IF_ROUGH else search.finish.first
+    task.run.wary &= ending == UNMEASURED
+    if run.check == IF_ROUGH or (ending == UNMEASURED and run.checks < MOST_CHECKS):
+        return search.finish.check
+    task.run.informed = task.run.has_jacobian = False
+    return search.finish.first
 
 
 @inner()
 def _after_check(search: LocalSearch) -> int:
-    run = search.run
-    is_all, run.check, run.checked = run.check == ONLY, NEVER, True
-    return NONE if is_all else search.finish.first
+    run, task, fits = search.run, search.task, search.finish.fits
+    run.checks += 1
+    if run.check == ONLY:
+        return NONE
+    task.run.resume = RESUMED if task.run.careful else 0
+    if not (fits and task.run.wary):  # which lacked only the offsets
+        run.check, task.run.careful = NEVER, fits
+    task.run.informed, task.run.has_jacobian, task.run.wary = fits, fits, False
+    return search.finish.informed if fits else search.finish.first
 
 
 @inner()

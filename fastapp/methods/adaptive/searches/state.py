@@ -39,9 +39,14 @@ def _choose_finish(shape: Shape) -> Record:
         next((getattr(STAGE, name) for name, row in group.items() if row.exists(shape)), NONE)
         for group in FINISHES
     )
-    always = shape.noisy  # no lucky value may stand
     return record(
-        merit=merit, informed=informed, check=check, first=first, second=second, always=always
+        merit=merit,
+        informed=informed,
+        check=check,
+        first=first,
+        second=second,
+        always=shape.noisy,  # no lucky value may stand
+        fits=informed == STAGE.gauss_newton,
     )
 
 
@@ -66,7 +71,7 @@ def _new_run() -> Record:
         best=math.inf,  # of all searches
         unrivalled=False,  # whether its finish began at the best point
         check=NEVER,
-        checked=False,
+        checks=0,
         lead_ending=GOING,
         ending=GOING,
     )

@@ -4,9 +4,10 @@ from fastapp.kernels.engine.tolerances import LEAST_MAGNITUDE, OFFSET, suitable
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
 from fastapp.kernels.glue.struct import Struct, record, zeros
+from fastapp.kernels.numerics.differences import beside
 
 from .endings import CHECKED, GOING
-from .probes import ask_axis, beside, gradient_rows, write
+from .probes import ask_axis, gradient_rows, write
 from .task import Shape, Task
 
 __all__ = ["begin", "new", "tell", "write"]

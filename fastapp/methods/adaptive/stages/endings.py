@@ -16,6 +16,7 @@ UNMOVED = 12  # where it began
 PREFERRED = 13  # under noise: at a point that replaces the incumbent, though not clearly better
 SOLVED = 14  # as PROMISING, at the proven minimum of a model that has held at every point tried
 CHECKED = 15  # where it began, having measured something there
+UNMEASURED = 16  # it can be resumed once the check has measured the Jacobian there
 
 # What all finishes judge their endings by.
 EPSILON = 2.0**-52

@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import muladd
+from fastapp.kernels.numerics.differences import FINEST, QUICK_OFFSET
 from fastapp.kernels.numerics.placing import clip, copy_row
 from fastapp.kernels.numerics.weighting import dot
 
@@ -11,6 +12,7 @@ from .endings import GOING
 from .task import Task
 
 SMALLEST = 1e-2  # of a scale: a variable that is smaller may be so by chance
+WIDEST = 1e-2  # of a variable: an offset that was found at a larger magnitude is cut to this
 WHOLE_GRADIENT = 64  # rows up to which a finish's batch may exceed the descent's
 
 
@@ -69,18 +71,16 @@ def gradient_rows(task: Task) -> int:
 
 
 @inner()
-def magnitude(task: Task, i: int) -> float:
+def magnitude(x: float, scale: float) -> float:
     """What a difference's offset is a share of: |x|, unless that is far from the scale."""
-    x, scale = abs(task.x[i]), task.scale[i]
-    return max(clip(x, SMALLEST * scale, scale), SMALLEST * x)
+    return max(clip(abs(x), SMALLEST * scale, scale), SMALLEST * abs(x))
 
 
 @inner()
-def beside(x: float, low: float, high: float, offset: float) -> tuple[float, float]:
-    """A place beside x, and its mirror image. Next to a bound both lie on one side."""
-    h = min(offset, 0.25 * high - 0.25 * low)
-    h = h if x + h <= high else -h
-    return clip(x + h, low, high), clip(x - h if low <= x - h <= high else x + 2.0 * h, low, high)
+def quick_offset(task: Task, i: int) -> float:
+    """For a single probe of a fit."""
+    x, usual = abs(task.x[i]), magnitude(task.x[i], task.scale[i])
+    return clip(task.extras.offsets[i] or QUICK_OFFSET * usual, FINEST * x, WIDEST * max(x, usual))
 
 
 @inner()

@@ -15,6 +15,7 @@ from .task import Shape, Task, chance, row_stream
 
 MOST, MOST_A_VARIABLE = 257, 100  # points
 SKEW = 0.6  # of the logarithm of their number, toward many
+NARROW = 0.5  # of x: such a region is known to lie apart from zero
 SMALLEST = 1e-3  # without bounds, x0 may be too large by this factor
 
 
@@ -33,10 +34,11 @@ def begin(state: Record, task: Task) -> int:
 
 @inner(forceinline=True)
 def _place(state: Record, task: Task, point: Floats) -> None:
-    low, high = task.problem.low, task.problem.high
+    low, high, region = task.problem.low, task.problem.high, task.problem.region
     map_to_region(point, task.problem, 0)
     for i in range(point.size if state.shrink < 1.0 else 0):
-        if math.isinf(low[i]) or math.isinf(high[i]):
+        is_wide = region[1, i] - region[0, i] > NARROW * abs(point[i])
+        if is_wide and (math.isinf(low[i]) or math.isinf(high[i])):
             point[i] = clip(state.shrink * point[i], low[i], high[i])
 
 

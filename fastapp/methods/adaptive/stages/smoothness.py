@@ -6,9 +6,10 @@ It is not if f bends far more sharply nearby than it does over a whole scale, as
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.struct import record
+from fastapp.kernels.numerics.differences import beside, parabola
 
 from .endings import DONE, GOING, PROMISING
-from .probes import ask_axis, beside, write
+from .probes import ask_axis, write
 from .task import Shape, Task, chance
 
 __all__ = ["begin", "new", "tell", "write"]
@@ -39,7 +40,7 @@ def _curvature(task: Task, j: int) -> float:
     x = task.x[task.probes.variable[j]]
     a, b = task.probes.at[j] - x, task.probes.at[j + 1] - x
     first, second = (task.values[j] - task.run.value) / a, (task.values[j + 1] - task.run.value) / b
-    return (first - second) / (a - b)
+    return parabola(first, second, a, b)[1]
 
 
 @inner()

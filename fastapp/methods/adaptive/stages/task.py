@@ -9,6 +9,7 @@ from fastapp.kernels.engine.constraints import Ranges, new_ranges
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Ints, Record, inner
 from fastapp.kernels.glue.struct import Struct, record, zeros
+from fastapp.kernels.numerics.differences import USUAL_ERROR
 from fastapp.kernels.numerics.normal import stream, uniform
 
 LEAST_CAPACITY = 33  # rows that a stage may count on
@@ -69,7 +70,9 @@ class Extras(Struct):
     residuals: Floats  # of the first rows, if run.wants_residuals
     derivative: Floats  # (d, m), or (d, 1) for a gradient: of row 0, if run.wants_derivative
     at_x: Floats  # the residuals there, or at some earlier x
-    jacobian: Floats  # (d, m): at x, if run.has_jacobian
+    jacobian: Floats  # (d, m), or (d, 1); measured with care at x, if run.has_jacobian
+    errors: Floats  # of its rows, against their lengths
+    offsets: Floats  # for single probes, as a check has found them; 0 for the usual
 
 
 class Task(Struct):
@@ -121,6 +124,10 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         wants_residuals=False,
         wants_derivative=False,
         has_jacobian=False,
+        enough=USUAL_ERROR,  # in a slope, for the check
+        wary=False,  # whether a finish is to doubt its first offsets, if they change much
+        careful=False,  # whether a finish is to get each of its Jacobians from the check
+        noise=0.0,  # the length of the residuals' error, as a check has found it
         wrong=-1,  # a variable in which the derivative has proved wrong
         informed=False,  # whether a finish that uses them is to take over
         # Under constraints, a stage may have its values replaced by a smooth merit:
@@ -138,9 +145,9 @@ def new_task(problem: Problem, shape: Shape) -> Task:
     probes = Probes(zeros(dim), zeros(rows), zeros(rows, dtype=np.int64), zeros(rows))
     vectors = zeros(dim), zeros(dim), zeros(dim), zeros(dim)
     by_column = zeros(shape.columns), zeros(shape.columns)
-    m = shape.residuals
-    derivative = zeros(dim * shape.jac, max(m, 1))
-    extras = Extras(zeros(min(dim + 2, rows), m), derivative, zeros(m), zeros(dim, m))
+    m, width = shape.residuals, max(shape.residuals, int(shape.jac))
+    given = zeros(min(dim + 2, rows), m), zeros(dim * shape.jac, max(m, 1))
+    extras = Extras(*given, zeros(m), zeros(dim, width), zeros(dim), zeros(dim))
     own = replace(
         problem, low=zeros(dim), high=zeros(dim), region=zeros(2, dim), incumbent=zeros(dim)
     )

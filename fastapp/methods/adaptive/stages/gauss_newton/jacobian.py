@@ -3,13 +3,16 @@
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.differences import beside
+from fastapp.kernels.numerics.householder import absorb
 from fastapp.kernels.numerics.weighting import add_scaled, dot
 
-from ..probes import ask_axis, beside, gradient_rows, magnitude
+from ..probes import ask_axis, gradient_rows, quick_offset
 from ..task import Task
-from .state import GaussNewton
+from .state import BLOCK, GaussNewton
 
-OFFSET = 1e-7  # of a variable's magnitude
+# Of the residuals: a probe that changes them by more is wide for a variable that is far from zero.
+SMALL_CHANGE = 1e-4
 INSTALMENT = 2**25  # multiplications, roughly: some hundredths of a second
 
 
@@ -19,7 +22,7 @@ def ask(state: GaussNewton, task: Task) -> None:
     run, problem = state.run, task.problem
     room = min(gradient_rows(task), len(task.extras.residuals)) - task.run.rows
     for i in problem.reals[run.variable : run.variable + room]:
-        at = beside(task.x[i], problem.low[i], problem.high[i], OFFSET * magnitude(task, i))[0]
+        at = beside(task.x[i], problem.low[i], problem.high[i], quick_offset(task, i))[0]
         ask_axis(task, i, at)
         run.variable += 1
 
@@ -40,6 +43,15 @@ def read(task: Task, rows: int) -> None:
 
 
 @inner()
+def has_changed_much(task: Task) -> bool:
+    largest = 0.0
+    for i in task.problem.reals:
+        slopes = task.extras.jacobian[i]
+        largest = max(largest, dot(slopes, slopes) * quick_offset(task, i) ** 2)
+    return largest > SMALL_CHANGE * SMALL_CHANGE * task.run.value
+
+
+@inner()
 def adopt_given(task: Task) -> None:
     for i in task.problem.reals:
         copy(task.extras.jacobian[i], task.extras.derivative[i])
@@ -53,27 +65,36 @@ def update(state: GaussNewton, task: Task, residuals: Floats) -> None:
     add_scaled(misfit, -1.0, task.extras.at_x)
     for i in task.problem.reals:
         add_scaled(misfit, -step[i] * task.scale[i], jacobian[i])
-    size = dot(step, step)
+    size, task.run.has_jacobian = dot(step, step), False
     for i in task.problem.reals:
         add_scaled(jacobian[i], step[i] / task.scale[i] / size, misfit)
 
 
 @inner()
-def form_normal(state: GaussNewton, task: Task) -> bool:
-    """One instalment. Returns whether the equations are complete."""
-    run, jacobian, scale, spent = state.run, task.extras.jacobian, task.scale, 0
-    while run.variable < scale.size and spent < INSTALMENT:
-        i = run.variable
-        for k in range(i + 1):
-            state.normal[i, k] = dot(jacobian[i], jacobian[k]) * scale[i] * scale[k]
-        state.slope[i] = dot(jacobian[i], task.extras.at_x) * scale[i]
-        run.variable, spent = i + 1, spent + (i + 2) * jacobian.shape[1]
-    return run.variable == scale.size
+def factorize(state: GaussNewton, task: Task) -> bool:
+    """One instalment. Returns whether the triangle is complete."""
+    run, triangle, residuals = state.run, state.triangle, task.extras.at_x
+    dim, spent = task.x.size, 0
+    if not run.variable:
+        triangle[:] = 0.0
+    while run.variable < residuals.size and spent < INSTALMENT:
+        first, rows = run.variable, min(BLOCK, residuals.size - run.variable)
+        for i in range(dim):
+            column, slopes, scale = state.block[i], task.extras.jacobian[i][first:], task.scale[i]
+            for k in range(rows):
+                column[k] = scale * slopes[k]
+        copy(state.block[dim][:rows], residuals[first:])
+        absorb(triangle, state.block, rows, False)
+        run.variable, spent = first + rows, spent + rows * dim * dim
+    for i in range(dim):
+        state.squares[i] = dot(triangle[i], triangle[i])
+        state.slope[i] = dot(triangle[i], triangle[dim])
+    return run.variable == residuals.size
 
 
 @inner()
 def is_usable(state: GaussNewton) -> bool:
     total = 0.0
     for i in range(state.slope.size):
-        total += state.normal[i, i] + abs(state.slope[i])
+        total += state.squares[i] + abs(state.slope[i])
     return 0.0 < total < math.inf

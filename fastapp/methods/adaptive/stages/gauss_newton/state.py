@@ -5,13 +5,16 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 
 from ..task import Shape
 
-MEASURE, NORMAL, TRY = range(3)  # what the open batch is for; it is empty for NORMAL
+MEASURE, FACTORIZE, TRY = range(3)  # what the open batch is for; it is empty for FACTORIZE
+BLOCK = 256  # residuals that are factorized at once, so that they stay in the cache
 
 
 class GaussNewton(Struct):
     run: Record
-    normal: Floats  # J J', in its lower triangle
-    factor: Floats  # Cholesky's, of that with the damping
+    triangle: Floats  # (d + 1, d): the columns of R, where J' = Q R; and Q' r
+    factor: Floats  # the same with the damping, and without the variables that are held
+    block: Floats  # (d + 1, at least d): rows on their way into either
+    squares: Floats  # the diagonal of J J'
     slope: Floats  # J r
     step: Floats
     held: Floats  # 1 for each variable that this step may not move any further
@@ -22,7 +25,7 @@ class GaussNewton(Struct):
 def new(shape: Shape) -> GaussNewton:
     run = record(
         phase=MEASURE,
-        variable=0,  # the next to probe, or the next row of `normal`
+        variable=0,  # the next to probe, or the next residual to factorize
         age=0,  # steps tried since the Jacobian was measured
         measurements=0,
         radius=0.0,  # of the trust region
@@ -35,5 +38,6 @@ def new(shape: Shape) -> GaussNewton:
         slow=0,  # steps in a row that were not worth their evaluation
     )
     dim = shape.dim
-    squares, vectors = (zeros(dim, dim), zeros(dim, dim)), (zeros(dim), zeros(dim), zeros(dim))
-    return GaussNewton(run, *squares, *vectors, zeros(2, dim), zeros(shape.residuals))
+    tables = zeros(dim + 1, dim), zeros(dim + 1, dim), zeros(dim + 1, max(dim, BLOCK))
+    vectors = zeros(dim), zeros(dim), zeros(dim), zeros(dim)
+    return GaussNewton(run, *tables, *vectors, zeros(2, dim), zeros(shape.residuals))

@@ -3,6 +3,7 @@
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.householder import absorb
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled, dot
 
@@ -10,7 +11,7 @@ from ..probes import is_pressed
 from ..task import Task
 from .state import GaussNewton
 
-RIDGE = 1e-14  # of each diagonal entry: the least that keeps the equations definite
+RIDGE = 1e-28  # of each diagonal entry: it keeps the factor regular, and damps only rounding
 # A bound often makes a term vanish, for good. So a step goes only this share of the way to one that
 # is farther than so many scales.
 TOWARD, NEAR = 0.5, 0.02
@@ -20,16 +21,24 @@ MAX_TRIES, MAX_ROUNDS = 8, 4  # for the damping; for the variables that reach a 
 
 
 @inner()
+def _change(state: GaussNewton, out: Floats) -> None:
+    """R step: what the step does to the residuals, as Q sees them."""
+    out[:] = 0.0
+    for i in range(out.size):
+        add_scaled(out[: i + 1], state.step[i], state.triangle[i])
+
+
+@inner()
 def _factorize(state: GaussNewton, damping: float) -> None:
-    normal, factor, held = state.normal, state.factor, state.held
-    for i in range(held.size):
-        row = factor[i]
-        for k in range(i):
-            entry = normal[i, k] - dot(row[:k], factor[k])
-            row[k] = 0.0 if held[i] or held[k] else entry / factor[k, k]
-        least = damping + RIDGE * normal[i, i]
-        pivot = max(normal[i, i] + least - dot(row[:i], row), least)
-        row[i] = 1.0 if held[i] else math.sqrt(pivot)
+    factor, block, dim = state.factor, state.block, state.held.size
+    factor[:] = 0.0
+    for i in range(dim):
+        factor[i, i] = state.held[i] or math.sqrt(damping + RIDGE * state.squares[i])
+        for k in range(i + 1):
+            block[i, k] = 0.0 if state.held[i] else state.triangle[i, k]
+    _change(state, block[dim][:dim])
+    add_scaled(block[dim][:dim], 1.0, state.triangle[dim])
+    absorb(factor, block, dim, True)
 
 
 @inner()
@@ -46,15 +55,6 @@ def _backward(state: GaussNewton, vector: Floats) -> None:
 
 
 @inner()
-def _bent(state: GaussNewton, i: int, step: Floats) -> float:
-    """Entry i of J J' step."""
-    total = dot(step[:i], state.normal[i])
-    for k in range(i, step.size):
-        total += state.normal[k, i] * step[k]
-    return total
-
-
-@inner()
 def _solve(state: GaussNewton, radius: float) -> None:
     """Write the step of the variables that are not held, in work[0]."""
     run, free, work = state.run, state.work[0], state.work[1]
@@ -62,8 +62,7 @@ def _solve(state: GaussNewton, radius: float) -> None:
     for _ in range(MAX_TRIES):
         _factorize(state, run.damping)
         for i in range(free.size):
-            free[i] = 0.0 if state.held[i] else -state.slope[i] - _bent(state, i, state.step)
-        _forward(state, free)
+            free[i] = -state.factor[free.size, i]
         _backward(state, free)
         length = math.sqrt(dot(free, free))
         if not length > (1.0 + CLOSE) * radius:
@@ -89,7 +88,7 @@ def _within_bounds(state: GaussNewton, task: Task) -> bool:
     for i in range(step.size):
         step[i], state.held[i] = (
             0.0,
-            is_pressed(task, i, state.slope[i]) or state.normal[i, i] == 0.0,
+            is_pressed(task, i, state.slope[i]) or state.squares[i] == 0.0,
         )
     for _ in range(MAX_ROUNDS):
         _solve(state, state.run.radius)
@@ -108,12 +107,12 @@ def _within_bounds(state: GaussNewton, task: Task) -> bool:
 @inner()
 def plan(state: GaussNewton, task: Task) -> None:
     """Write the step, its length and what it promises."""
-    run, step = state.run, state.step
+    run, step, change = state.run, state.step, state.work[1]
     for _ in range(MAX_TRIES):
         is_cut = _within_bounds(state, task)
-        run.promised, run.length = 0.0, math.sqrt(dot(step, step))
-        for i in range(step.size):
-            run.promised -= step[i] * (2.0 * state.slope[i] + _bent(state, i, step))
+        _change(state, change)
+        run.promised = -2.0 * dot(change, state.triangle[step.size]) - dot(change, change)
+        run.length = math.sqrt(dot(step, step))
         if run.promised > 0.0 or not (is_cut and run.length > 0.0):
             return
         run.radius = RETREAT * min(run.radius, run.length)

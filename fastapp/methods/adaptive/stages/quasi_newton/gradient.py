@@ -6,6 +6,7 @@ just clear of rounding, and takes the bias out of one-sided probes, which cost h
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.numerics.differences import beside, parabola
 from fastapp.kernels.numerics.placing import clip
 
 from .. import probes
@@ -37,7 +38,7 @@ def ask(state: QuasiNewton, task: Task, base: Floats, step: float, central: bool
         h = max(h, 4.0 * EPSILON * abs(x))
         if central and last / ALIKE < h < ALIKE * last:
             h = APART * last if APART * last <= WIDEST_OFFSET * task.scale[i] else last / APART
-        one, other = probes.beside(x, problem.low[i], problem.high[i], h)
+        one, other = beside(x, problem.low[i], problem.high[i], h)
         probes.ask(task, step, i, one)
         if central:
             probes.ask(task, step, i, other)
@@ -54,8 +55,8 @@ def _read_pair(state: QuasiNewton, task: Task, j: int) -> None:
     noise = max(run.noise, EPSILON * abs(value))
     a, b = task.probes.at[j] - task.x[i], task.probes.at[j + 1] - task.x[i]
     first, second = (task.values[j] - value) / a, (task.values[j + 1] - value) / b
-    curvature = 2.0 * (first - second) / (a - b)
-    slope, bend = first - 0.5 * a * curvature, curvature * a * a
+    slope, curvature = parabola(first, second, a, b)
+    bend = curvature * a * a
     jump = max(first * a, second * b) > CLIFF * min(abs(first * a), abs(second * b)) > 0.0
     if jump or not math.isfinite(slope):  # a wall: go only the other way, if that is downhill
         state.slope[i] = first if first * a < 0.0 else second if second * b < 0.0 else 0.0

@@ -8,10 +8,11 @@ from fastapp.kernels.engine.constraints import excess
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.differences import beside
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
-from ..probes import ask, beside, gradient_rows, write_probes
+from ..probes import ask, gradient_rows, write_probes
 from ..task import Task, chance
 from .state import CUT, CUTTING, SMOOTH, SUSPECTED, Sqp
 

@@ -4,10 +4,11 @@ from fastapp.kernels.engine.constraints import excess, is_refused
 from fastapp.kernels.engine.tolerances import attainable
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.differences import beside, parabola
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import EPSILON
-from ..probes import ask_axis, beside, given_slope, gradient_rows
+from ..probes import ask_axis, given_slope, gradient_rows
 from ..task import Task
 from . import cuts
 from .state import SLOPES, Sqp
@@ -44,10 +45,10 @@ def read(state: Sqp, task: Task, rows: int) -> None:
         for k in range(task.reading.size):
             first = (readings[j, k] - task.reading[k]) / a
             second = (readings[other, k] - task.reading[k]) / b
-            half_curvature = (first - second) / (a - b)
-            if mirrored and math.isfinite(half_curvature):
-                state.slopes[k, i] = first - a * half_curvature
-                state.bends[i] += 2.0 * state.multipliers[k] * half_curvature * a * a
+            slope, curvature = parabola(first, second, a, b)
+            if mirrored and math.isfinite(curvature):
+                state.slopes[k, i] = slope
+                state.bends[i] += state.multipliers[k] * curvature * a * a
                 cuts.suspect(state, k, (first - second) * (state.run.level == MIRRORED))
             elif math.isfinite(first) or math.isfinite(second):  # beside a wall, one side must do
                 state.slopes[k, i] = first if math.isfinite(first) else second
