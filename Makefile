@@ -14,7 +14,7 @@ test: .venv/has-test
 
 # Many more combinations of options than `test` draws, and what it leaves out.
 test-long: .venv/has-test
-	FASTAPP_EXAMPLES=5000 $(BIN)/python -m pytest tests/test_verdict_properties.py
+	FASTAPP_EXAMPLES=5000 $(BIN)/python -m pytest tests/test_verdict_properties.py tests/fitting/test_units.py
 	$(BIN)/python -m pytest -m long
 
 lint: .venv/has-lint

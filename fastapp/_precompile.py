@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from . import functions
+from ._fitting import curve_fit
 from ._solve import solve
 from .kernels.engine.limits import verdict
 from .methods import Stable
@@ -84,6 +85,7 @@ def precompile() -> Iterator[tuple[int, int]]:
         with warnings.catch_warnings(action="ignore"):
             solve(fun, X0, bounds=BOX, max_evals=EVALUATIONS, seed=0, **options)
         yield k, len(searches)
+    curve_fit(lambda x, a: a * x, X0, 2 * X0, max_evals=1)  # which leaves it all to the last steps
     for name in functions.__all__:
         getattr(functions, name)(X0)
         getattr(functions, name)(X0[None])

@@ -68,6 +68,8 @@ def scipy_method(
             if options.get(name) is not None:
                 raise TypeError(f"options {alias} and {name} mean the same; give only one")
             options[name] = value
+    if options.get("max_iter") == 0:  # SciPy's methods then evaluate x0, and take no step
+        options |= {"max_iter": None, "max_evals": 1}
     if unknown := sorted(set(options) - set(inspect.signature(solve).parameters)):
         warnings.warn(
             f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3

@@ -1,68 +1,62 @@
-"""SciPy's `curve_fit`, as a global search.
+"""SciPy's `curve_fit`, as a global search."""
 
-SciPy's own checks the arguments, and has the last word from the best point. So the errors, the
-covariance and the details are by its conventions.
-"""
-
-import contextlib
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
+from scipy.linalg import qr
+from scipy.optimize import OptimizeWarning
 
-from .._input.checks import integer, parameters
-from .._solve import solve
-from .model import Data, Model, read_start
-from .nearest import nearest_tie
+from .._input.checks import choice
+from .._input.reals import Floats
+from .data import Data
+from .failure import NotConverged
+from .keywords import read_keywords
+from .last_steps import Fit, calls_needed, converge
+from .model import Model, parameter_names, read_start
+from .neighbours import best_neighbour
+from .search import find_best
+from .whiteness import leaves_only_noise
 
-EASY = 2900  # calls of the model, within which an easy fit is to stay
-FIRST_LOOK, LOOK_A_PARAMETER = 2300, 100  # calls
-SOON, SAME = 0.3, 1e-6  # of that look; of the sum of squares
-LAST_STEPS = 3  # SciPy's, for which some calls are held back
-_SOLVES = {p.name for p in parameters(solve)} - {"args", "x0", "residuals", "vectorized"}
-_DIRECTING = {"target", "max_iter", "max_time", "checkpoint", "callback", "progress", "known"}
-
-
-class _Checked(Exception):
-    pass
-
-
-def _stop(*_: Any) -> None:
-    raise _Checked
+CONVERGED = "No step from these parameters lowers the sum of squares any further."
+NO_COVARIANCE = "Covariance of the parameters could not be estimated"  # as SciPy's warning begins
 
 
-def _solve(model: Model, options: dict[str, Any]) -> optimize.OptimizeResult:
-    """A first look will do if it soon found a fit that leaves nothing to explain."""
-    look, first = max(FIRST_LOOK, LOOK_A_PARAMETER * model.start.size), None
-    options = model.options | options
-    if not _DIRECTING & set(options) and options.get("max_evals", math.inf) > 2 * look:
-        brief: dict[str, Any] = options | {"max_evals": look, "history": True}
-        first = solve(model.residuals, model.start, **brief)
-        model.calls += first.nfev
-        found = first.history.nfev[np.argmax(first.history.fun <= first.fun * (1 + SAME))]
-        if first.success or (found < SOON * look and model.leaves_only_noise(first.residuals)):
-            return first
-        options |= {"max_evals": options["max_evals"] - look} if "max_evals" in options else {}
-    result = solve(model.residuals, model.start, **options)
-    model.calls += result.nfev
-    return first if first and first.fun < result.fun else result
+def _is_minpacks(method: Any, model: Model) -> bool:
+    """Whether SciPy would use "lm", which has rules and details of its own."""
+    is_bounded = bool(np.isfinite([model.box.lb, model.box.ub]).any())
+    if method is None:
+        return not (is_bounded or model.loss)
+    if choice("method", method, ("lm", "trf", "dogbox")) == "lm" and (is_bounded or model.loss):
+        raise ValueError("method 'lm' takes no bounds and no loss; leave method out")
+    return bool(method == "lm")
 
 
-def _search(model: Model, budget: float, options: dict[str, Any]) -> np.ndarray:
-    """The parameters. A budget too small for a search is all left to SciPy."""
-    budget -= LAST_STEPS * (2 * model.start.size + 2)
-    if budget < 1:
-        return model.start
-    if budget < options.get("max_evals", math.inf):
-        options = options | {"max_evals": budget}
-    result = _solve(model, options)
-    if not math.isfinite(result.fun):
-        raise RuntimeError(f"Optimal parameters not found: {result.message}")
-    spare = EASY - model.calls if model.calls < EASY else model.calls
-    return nearest_tie(model, result, options, min(budget - model.calls, spare))
+def _covariance(fit: Fit, names: list[str], absolute_sigma: bool) -> tuple[Floats, str]:
+    """Also what to warn of, if anything."""
+    count, freedom = fit.x.size, fit.residuals.size - fit.linear.rank
+    if not (absolute_sigma or freedom):
+        reason = "the fit leaves no degree of freedom; give more data, or sigma and absolute_sigma"
+        return np.full((count, count), math.inf), f"{NO_COVARIANCE}: {reason}."
+    pcov = fit.linear.inverse(1.0 if absolute_sigma else fit.value / freedom)
+    unknown = np.flatnonzero(fit.linear.undetermined)
+    listed = ", ".join(names[i] if i < len(names) else f"popt[{i}]" for i in unknown)
+    return pcov, listed and f"{NO_COVARIANCE} for {listed}, which the data do not determine."
+
+
+def _details(fit: Fit, model: Model, is_minpacks: bool) -> dict[str, Any]:
+    details = {"nfev": model.calls, "fvec": fit.misfits}
+    if callable(model.jac):
+        details["njev"] = model.jacobians
+    if is_minpacks:
+        q, r, order = qr(fit.jacobian, mode="economic", pivoting=True)
+        fjac = np.zeros(fit.jacobian.shape)
+        fjac[: len(r)] = r
+        details |= {"fjac": fjac.T, "ipvt": order, "qtf": q.T @ fit.misfits}
+    return details
 
 
 def curve_fit(
@@ -83,11 +77,22 @@ def curve_fit(
 ) -> tuple[Any, ...]:
     """Fit ``f(xdata, *parameters)`` to `ydata`, as `scipy.optimize.curve_fit` does, but globally.
 
-    The arguments, results and errors are SciPy's. Of fits that are equally good, it returns the
-    nearest to `p0` that it finds. `maxfev` limits all calls of `f`. Keywords of `solve` go to the
-    search, with ``seed=0`` by default; `method` and SciPy's other keywords go to the last steps.
+    The arguments and results are SciPy's. Of fits that are equally good, it returns the nearest to
+    `p0` that it finds. `ydata` may be complex. Keywords of `solve` go to the search, with
+    ``seed=0`` by default; docs/reference.md lists SciPy's own.
 
     Away from `p0`, an ArithmeticError or a ValueError from `f` only rules those parameters out.
+
+    Raises
+    ------
+    RuntimeError
+        If the fit has not converged.
+
+    Warns
+    -----
+    OptimizeWarning
+        Naming the parameters that the data do not determine. Their rows and columns of `pcov` are
+        inf.
 
     Examples
     --------
@@ -97,30 +102,31 @@ def curve_fit(
     >>> fastapp.curve_fit(wave, t, wave(t, 2, 7.5), bounds=(0, 10))[0].round(6)
     array([2. , 7.5])
     """
-    options = {"seed": 0} | {name: kwargs.pop(name) for name in _SOLVES & set(kwargs)}
-    limits = [kwargs.pop(name, None) for name in ("max_nfev", "maxfev")]
-    budget = min((integer("maxfev", limit, least=1) for limit in limits if limit), default=math.inf)
-    if unusable := sorted({"constraints", "integrality", "noisy"} & set(options)):
-        raise ValueError(f"curve_fit takes no {unusable[0]}; use solve(residuals=True)")
-    if sigma is not None and np.size(sigma) == 1:  # SciPy cannot weigh a Jacobian by a scalar
-        sigma = np.full(np.size(ydata), np.ravel(sigma)[0])
-    data = {"xdata": xdata, "ydata": ydata, "sigma": sigma, "nan_policy": nan_policy}
     start, box = read_start(f, p0, bounds)
-    local: dict[str, Any] = {
-        "check_finite": check_finite,
-        "bounds": (box.lb, box.ub),
-        "method": method,
-    }
-    local |= data | kwargs
-    with contextlib.suppress(_Checked):
-        optimize.curve_fit(_stop, p0=start, jac=jac, **local)
-    model = Model(f, jac, Data.read(**data), start, box, kwargs)
-    best = _search(model, budget, options)
+    keywords = read_keywords(kwargs, start.size)
+    data = Data.read(xdata, ydata, sigma, check_finite, nan_policy)
+    if not (jac is None or callable(jac)):
+        choice("jac", jac, ("2-point", "3-point", *["cs"] * (data.y.dtype.kind != "c")))
+    model = Model(f, jac, data, start, box, keywords)
+    is_minpacks = _is_minpacks(method, model)
+    if is_minpacks and data.y.size > 1 and start.size > (count := data.weigh(data.y).size):
+        raise TypeError(f"f has {start.size} parameters, but ydata has only {count} values")
 
-    model.budget, local["jac"] = budget, jac if callable(jac) else model.differences
-    local |= {"col_deriv": False} if kwargs.get("col_deriv") and not callable(jac) else {}
-    with np.errstate(all="ignore"):
-        popt, pcov, details, *ending = optimize.curve_fit(
-            model.counted, p0=best, absolute_sigma=absolute_sigma, full_output=True, **local
+    reserve = min(calls_needed(start.size), keywords.budget / 2)
+    has_p0 = p0 is not None and bool((start != 1).any())  # ones are SciPy's way to say none
+    best, has_ended = find_best(model, keywords.budget - math.ceil(reserve), keywords, has_p0)
+    fit = best_neighbour(model, converge(model, best, keywords), keywords)
+    if not (has_ended or fit.linear.rank == start.size or leaves_only_noise(data, fit.residuals)):
+        raise NotConverged(
+            f"after {model.calls} calls the search was still on a flat, at {fit.x}, "
+            "which does not explain the data. Give a better p0, bounds or a larger budget."
         )
-    return (popt, pcov, details | {"nfev": model.calls}, *ending) if full_output else (popt, pcov)
+    pcov, warning = _covariance(fit, parameter_names(f), absolute_sigma)
+    if warning:
+        warnings.warn(warning, OptimizeWarning, stacklevel=2)
+    if keywords.verbose:
+        cost = 0.5 * fit.value
+        print(f"{CONVERGED}\nFunction evaluations {model.calls}, final cost {cost:.4e}.")
+    if full_output:
+        return fit.x, pcov, _details(fit, model, is_minpacks), CONVERGED, 1
+    return fit.x, pcov

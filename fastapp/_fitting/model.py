@@ -2,28 +2,28 @@
 
 import inspect
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+import reprlib
+from typing import Any
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, OptimizeResult
 
-from .._input.checks import function, parameters, vector
-from .._input.problem import read_problem
+from .._input.checks import each, function, parameters, vector
 from .._input.reals import Floats
+from ..kernels.glue.jit import Array
+from .data import Data, as_numbers
+from .keywords import Keywords
 
-OFFSET, SMALLEST = 6e-6, 1e-2  # of a parameter; and the least that counts for, in its scale
-SAME_PLACE = 1e-2  # in offsets: a Jacobian from so near will do
-UNEXPLAINED, CHANCE = 0.2, 3.0  # of the variance of the data; in standard errors
+COMPLEX_STEP = 1e-30  # of a parameter: nothing cancels, so it can be far below rounding
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-# As `least_squares` defines them, of a squared residual.
-LOSSES: dict[str, Callable[[Floats], Floats]] = {
-    "soft_l1": lambda z: 2 * z / (np.sqrt(1 + z) + 1),
-    "huber": lambda z: np.where(z <= 1, z, 2 * np.sqrt(z) - 1),
-    "cauchy": np.log1p,
-    "arctan": np.arctan,
-}
+
+
+def parameter_names(f: Any) -> list[str]:
+    """Those that the signature shows."""
+    try:
+        return [p.name for p in parameters(f) if p.kind in _POSITIONAL][1:]
+    except (TypeError, ValueError):  # some built-ins have no signature
+        return []
 
 
 @np.errstate(all="ignore")
@@ -31,115 +31,90 @@ def read_start(f: Any, p0: Any, bounds: Any) -> tuple[Floats, Bounds]:
     """Without `p0`, SciPy's: the middle of the bounds, or 1 inside a single one, or 1."""
     function("f", f)
     start = None if p0 is None else vector("p0", np.ravel(p0))
-    count = sum(p.kind in _POSITIONAL for p in parameters(f)) - 1 if start is None else start.size
+    count = len(parameter_names(f)) if start is None else start.size
     if count < 1:
-        raise ValueError("Unable to determine number of fit parameters.")
+        raise ValueError("Unable to determine number of fit parameters from f; give p0.")
     sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
     if len(sides) != 2 or any(np.size(side) not in (1, count) for side in sides):
         raise ValueError(f"bounds must be (lower, upper), each with 1 or {count} values")
     low, high = (np.resize(vector("bounds", side), count) for side in sides)
+    each("bounds[0]", low, low < high, "strictly less than bounds[1]")
     if start is None:
         one_sided = np.where(np.isfinite(low), low + 1, np.where(np.isfinite(high), high - 1, 1))
         start = np.where(np.isfinite(high - low), 0.5 * (low + high), one_sided)
+    is_inside = np.isfinite(start) & (low <= start) & (start <= high)
+    each("p0", start, is_inside, "finite and within the bounds")
     return start, Bounds(low, high)
-
-
-class Data(NamedTuple):
-    x: Any
-    y: Floats
-    root: Floats  # the errors of y, or Cholesky's factor of its covariance
-
-    @classmethod
-    def read(cls, xdata: Any, ydata: Any, sigma: Any, nan_policy: str | None) -> Self:
-        """From arguments that SciPy has checked."""
-        x = np.asarray(xdata, float) if isinstance(xdata, list | tuple | np.ndarray) else xdata
-        y, root = np.asarray(ydata, float), np.asarray(1.0 if sigma is None else sigma, float)
-        if nan_policy == "omit":
-            kept = ~np.isnan(y) & ~np.isnan(np.asarray(x, float)).reshape(-1, y.size).any(axis=0)
-            if not kept.all():
-                x, y = x[..., kept], y[kept]
-                root = root[np.ix_(*[kept] * root.ndim)] if root.size > 1 else root
-        is_matrix = root.ndim == 2 and root.size > 1
-        return cls(x, y, cholesky(root, lower=True) if is_matrix else root.ravel())
-
-    def weigh(self, rows: Floats) -> Floats:
-        if self.root.ndim == 2:
-            return solve_triangular(self.root, rows, lower=True, check_finite=False)
-        return (rows.T / self.root).T
 
 
 class Model:
     def __init__(
-        self, f: Any, jac: Any, data: Data, start: Floats, box: Bounds, local: dict[str, Any]
+        self, f: Any, jac: Any, data: Data, start: Floats, box: Bounds, keywords: Keywords
     ) -> None:
-        """`local` holds SciPy's further keywords."""
-        self._f, self._jac, self._by_columns = f, jac, local.get("col_deriv", False)
-        self._loss, self._margin = local.get("loss", "linear"), local.get("f_scale", 1.0)
-        self.data, self.start, self.box = data, start, box
-        self.scale = read_problem(start, box, None, None).scale
-        has_jac = callable(jac) and self._loss == "linear"
+        self.f, self.jac, self._by_columns = f, jac, keywords.by_columns
+        self.data, self.start, self.box, self.loss = data, start, box, keywords.loss
+        has_jac = callable(jac) and not self.loss  # a loss would need f too, in a call of its own
         self.options = {"bounds": box, "residuals": True, "jac": self.jacobian if has_jac else None}
-        self.calls, self.budget = 0, math.inf
-        self._measured: tuple[Floats, Floats] | None = None
+        self.calls = self.jacobians = 0  # of f, and of jac
 
-    def _call(self, which: Any, p: Floats) -> Any:
+    def count(self, result: OptimizeResult) -> OptimizeResult:
+        """A search's calls are added once it is over, since workers may have made them."""
+        self.calls += result.nfev
+        self.jacobians += result.get("njev", 0)
+        return result
+
+    def _call(self, name: str, p: Floats) -> Array | None:
+        """None where it raises; at the start, that is a fault of the model."""
         try:
-            return which(self.data.x, *p)
+            given = getattr(self, name)(self.data.x, *p)
         except (ArithmeticError, ValueError):
             if np.array_equal(p, self.start):
                 raise
             return None
+        values = as_numbers(given.toarray() if hasattr(given, "toarray") else given)
+        if values is None or given is None:
+            raise TypeError(f"{name} must return numbers, got {reprlib.repr(given)}")
+        if values.dtype.kind != "c" or self.data.y.dtype.kind == "c":
+            return values
+        if values.imag.any() and np.array_equal(p, self.start):
+            raise TypeError(f"{name} returns complex numbers, but ydata is real")
+        return None if values.imag.any() else values.real
+
+    @np.errstate(all="ignore")
+    def misfits(self, p: Floats) -> Any:
+        """The weighted residuals, before any loss."""
+        if (values := self._call("f", p)) is None:
+            return math.nan
+        return self.data.weigh(self.data.select(values) - self.data.y)
 
     @np.errstate(all="ignore")
     def residuals(self, p: Floats) -> Any:
-        if (values := self._call(self._f, p)) is None and not np.array_equal(p, self.start):
-            return math.nan
-        residuals = self.data.weigh(np.ravel(values - self.data.y))
-        if self._loss == "linear":
-            return residuals
-        z = (residuals / self._margin) ** 2
-        loss = self._loss(z)[0] if callable(self._loss) else LOSSES[self._loss](z)
-        return np.copysign(self._margin * np.sqrt(loss), residuals)
+        misfits = self.misfits(p)
+        return self.loss.roots(np.atleast_1d(misfits)) if self.loss else misfits
+
+    @np.errstate(all="ignore")
+    def value(self, p: Floats) -> float:
+        """The sum of squares, or inf. Unlike the others, it counts its call."""
+        self.calls += 1
+        return float(np.fmin(np.sum(np.square(self.residuals(p))), math.inf))
 
     @np.errstate(all="ignore")
     def jacobian(self, p: Floats) -> Any:
-        if (given := self._call(self._jac, p)) is None:
+        """Of the misfits."""
+        if (table := self._call("jac", p)) is None:
             return math.nan
-        table = np.asarray(given.toarray() if hasattr(given, "toarray") else given, float)
-        return self.data.weigh(table.T if self._by_columns else table)
+        table = np.atleast_2d(table.T if self._by_columns else table)
+        if table.shape[-1] != p.size:
+            raise ValueError(
+                f"jac must return a column for each of {p.size} parameters, got shape {table.shape}"
+            )
+        columns = [self.data.select(each) for each in np.moveaxis(table, -1, 0)]
+        return self.data.weigh(np.transpose(columns))
 
     @np.errstate(all="ignore")
-    def leaves_only_noise(self, residuals: Floats) -> bool:
-        """Whether they are small against the data, and no more alike than chance along any x."""
-        y, count = self.data.y.ravel(), residuals.size
-        try:
-            orders = np.argsort(np.asarray(self.data.x, float).reshape(-1, count), kind="stable")
-        except (TypeError, ValueError):  # xdata may be any object
-            orders = np.arange(count)[None]
-        ordered, total = residuals[orders], residuals @ residuals
-        correlation = np.abs((ordered[:, 1:] * ordered[:, :-1]).sum(axis=1)).max() / total
-        is_small = total < UNEXPLAINED * np.sum(self.data.weigh(y - y.mean()) ** 2)
-        return bool(is_small and correlation * math.sqrt(count) < CHANCE)
-
-    def counted(self, x: Any, *p: float) -> Any:
-        """The model itself, for SciPy."""
-        if self.calls >= self.budget:
-            raise RuntimeError(
-                "Optimal parameters not found: Number of calls to function has reached "
-                f"maxfev = {self.budget}."
-            )
-        self.calls += 1
-        return self._f(x, *p)
-
-    def differences(self, x: Any, *p: float) -> Floats:
-        """The model's Jacobian. SciPy's own offsets suit neither a tiny parameter nor a zero."""
-        here = np.array(p)
-        offsets = OFFSET * np.maximum(np.abs(here), SMALLEST * self.scale)
-        if self._measured is None or (abs(here - self._measured[0]) > SAME_PLACE * offsets).any():
-            columns = []
-            for i, step in enumerate(np.diag(offsets)):
-                a, b = (np.clip(here + s, self.box.lb, self.box.ub) for s in (step, -step))
-                change = np.asarray(self.counted(x, *a), float) - self.counted(x, *b)
-                columns.append(np.ravel(change + 0 * self.data.y) / (a[i] - b[i]))
-            self._measured = here, np.column_stack(columns)
-        return self._measured[1].copy()
+    def complex_steps(self, p: Floats) -> Floats:
+        """The same for jac="cs", at a call for each parameter (Squire and Trapp, 1998)."""
+        steps = COMPLEX_STEP * np.where(p, np.abs(p), 1.0)
+        values = (np.imag(self.f(self.data.x, *(p + 1j * row))) for row in np.diag(steps))
+        columns = [self.data.select(np.asarray(each)) + 0 * self.data.y for each in values]
+        return self.data.weigh(np.transpose(columns) / steps)

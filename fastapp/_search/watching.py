@@ -21,12 +21,12 @@ class Callback:
             names = {parameter.name for parameter in parameters(callback)}
         except (TypeError, ValueError):  # some built-ins have no signature
             names = set()
-        self._wants_result = names == {"intermediate_result"}
+        self.wants_result = names == {"intermediate_result"}
 
     def stops(self, search: Search) -> bool:
         result = report(search, whole=False)
         try:
-            if self._wants_result:
+            if self.wants_result:
                 answer = self._callback(intermediate_result=result)
             else:
                 answer = self._callback(result.x)

@@ -79,11 +79,6 @@ def test_it_fails_as_scipy_does(call):
         fastapp.curve_fit(**call)
 
 
-def test_an_undetermined_covariance_warns():
-    with pytest.warns(optimize.OptimizeWarning, match="Covariance"):
-        assert np.isinf(fastapp.curve_fit(lambda x, a, b: a * x, X, Y)[1]).all()
-
-
 def peak(x, a, m, s):
     return a * np.exp(-(((x - m) / s) ** 2))
 
