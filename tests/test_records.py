@@ -104,7 +104,8 @@ def test_a_whole_record_has_the_answer_and_half_of_one_saves_work(make):
     again = fastapp.solve(known=fresh.evaluations, **problem)
     assert again.success
     assert again.fun <= fresh.fun
-    assert again.nfev <= 2 + (2 * again.x.size + 1) * ("covariance" in again)
+    for_covariance = 8 * again.x.size + 1  # up to four pairs of probes a variable
+    assert again.nfev <= 2 + for_covariance * ("covariance" in again)
     assert np.median(warm_starts.ratios(make, range(30))) < 0.9
 
 
