@@ -13,14 +13,16 @@ from .guess import guess_start
 from .keywords import Keywords
 from .model import Model
 from .nearest import nearest_tie
-from .whiteness import leaves_only_noise
+from .whiteness import leaves_a_feature, leaves_only_noise
 
 EASY = 2700  # calls of the model; with its last steps, an easy fit is to stay within 3,000
 FIRST_LOOK, LEAST_LOOK, LOOK_A_PARAMETER = 2300, 1800, 100  # calls; the first counts a guess too
 SOON, SAME = 0.3, 1e-6  # of that look; of the sum of squares
 DECISIVE = 1e6  # the likelihood of the best fit, against that of any other minimum
 GUESSING = 0.3  # the most of a budget that goes to a start
-_DIRECTING = {"target", "max_iter", "max_time", "checkpoint", "callback", "progress", "known"}
+LONG_LOOK = 8000  # calls a parameter: a narrow peak's basin may be a thousandth of the box
+_BINDING = {"target", "max_iter", "max_time", "checkpoint"}  # these allow for one search only
+_DIRECTING = _BINDING | {"callback", "progress", "known"}
 
 
 def _is_decisive(model: Model, look: OptimizeResult) -> bool:
@@ -48,6 +50,20 @@ def _solve(model: Model, start: Floats, options: dict[str, Any]) -> OptimizeResu
     return look if look and look.fun * (1 + SAME) < result.fun else result
 
 
+def _look_longer(
+    model: Model, start: Floats, result: OptimizeResult, options: dict[str, Any], limit: float
+) -> OptimizeResult:
+    """Searches agree on a broad feature long before any has hit a narrow one."""
+    budget = min(LONG_LOOK * start.size, limit - model.calls)
+    is_open = result.success and result.nfev < budget and not _BINDING & set(options)
+    if not (is_open and leaves_a_feature(model.data, result.residuals)):
+        return result
+    settings: dict[str, Any] = model.options | options | {"max_evals": budget, "target": -math.inf}
+    other = model.count(solve(model.residuals, start, **settings))
+    other.success = True  # its budget has ended it, but only after the first had converged
+    return other if other.fun * (1 + SAME) < result.fun else result
+
+
 def find_best(model: Model, budget: float, keywords: Keywords, has_p0: bool) -> tuple[Floats, bool]:
     """The parameters, within so many calls; and whether the search came to an end by itself."""
     if budget < 1:
@@ -58,7 +74,7 @@ def find_best(model: Model, budget: float, keywords: Keywords, has_p0: bool) -> 
     start = model.start if has_p0 else guess_start(model, GUESSING * limit, seconds)
     if limit < math.inf:
         options = options | {"max_evals": limit - model.calls}
-    result = _solve(model, start, options)
+    result = _look_longer(model, start, _solve(model, start, options), options, limit)
     if not math.isfinite(result.fun):
         raise NotConverged("f gave no finite values, at p0 or anywhere else.")
     spare = min(budget - model.calls, EASY - model.calls if model.calls < EASY else model.calls)

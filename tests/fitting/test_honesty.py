@@ -90,7 +90,7 @@ def test_few_points_do_not_end_the_search_early(seed):
     assert popt[1] == pytest.approx(58.1, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_narrow_peak_beside_a_broad_one(seed):
     t = np.linspace(0, 50, 300)
     y = noisy(resonance, t, [9, 38.2, 0.15, 0], 0.05, seed) + resonance(t, 1.2, 12, 3, 0)

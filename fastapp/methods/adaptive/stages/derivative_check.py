@@ -23,6 +23,7 @@ PAIRED = 16.0  # the first offset, against that of a single probe
 DIFFERENT = 1e-2  # of the slope
 AGREEING = 0.2  # of that difference
 SINGLE = 1e-6  # of the values: single precision may hide a change that small
+GRADIENT_PAIRS = 3  # a gradient that so many leave unclear, as at a pole, is trusted
 GIVEN_ERROR = 1e-12  # of a derivative that has passed
 # Against the move that would explain all of the residuals: the scale of a linear variable; and the
 # size and span of one that lies on a flat, where even exact slopes say nothing.
@@ -138,6 +139,8 @@ def _read_pair(state: DerivativeCheck, task: Task, j: int) -> None:
         if had_slopes and is_telling and max(change / AGREEING, bend) < apart < math.inf:
             state.suspects[i] = 1.0
         _test_given(state, task, i, size, bend, apart)
+    if ladder.pairs == GRADIENT_PAIRS and not task.extras.at_x.size:
+        ladder.phase = FOUND
 
 
 @inner()
