@@ -85,6 +85,10 @@ class _Ties:
     def offer(self, p: Floats) -> None:
         self.best = p if self.is_nearer(p) else self.best
 
+    def try_known(self, result: OptimizeResult) -> None:
+        for other in result.minima.x[result.minima.fun <= self.target]:
+            self.offer(other)
+
     @np.errstate(all="ignore")
     def try_symmetries(self) -> bool:
         """Returns whether one has led nearer."""
@@ -123,20 +127,26 @@ class _Ties:
                 self.offer(result.x)
 
 
-def nearest_tie(
-    model: Model, start: Floats, result: OptimizeResult, keywords: Keywords, budget: float
-) -> Floats:
-    """`budget` is of further calls of the model."""
-    ties, radius = _Ties(model, start, result, budget), FIRST_RADIUS
-    options = {name: value for name, value in keywords.search.items() if name in PASSED_ON}
-    if start is model.start:
-        ties.try_downhill(keywords)
-    for other in result.minima.x[result.minima.fun <= ties.target]:
-        ties.offer(other)
-    while start is not model.start:  # only a guess: prefer a positive width, and the lowest alias
-        ties.start = SMALL * np.minimum(np.abs(start), np.abs(ties.best))
+def plainest_tie(model: Model, guess: Floats, result: OptimizeResult, budget: float) -> Floats:
+    """Where the start was only guessed, prefer a positive width and the lowest alias.
+
+    `budget` is of further calls of the model.
+    """
+    ties = _Ties(model, guess, result, budget)
+    ties.try_known(result)
+    while True:
+        ties.start = SMALL * np.minimum(np.abs(guess), np.abs(ties.best))
         if not ties.try_symmetries():
             return ties.best
+
+
+def nearest_tie(model: Model, result: OptimizeResult, keywords: Keywords, budget: float) -> Floats:
+    """The nearest to the model's own start."""
+    start, radius = model.start, FIRST_RADIUS
+    ties = _Ties(model, start, result, budget)
+    options = {name: value for name, value in keywords.search.items() if name in PASSED_ON}
+    ties.try_downhill(keywords)
+    ties.try_known(result)
     while True:
         while ties.try_symmetries():
             pass

@@ -12,7 +12,7 @@ from .failure import NotConverged
 from .guess import guess_start
 from .keywords import Keywords
 from .model import Model
-from .nearest import nearest_tie
+from .nearest import nearest_tie, plainest_tie
 from .whiteness import leaves_a_feature, leaves_only_noise
 
 EASY = 2700  # calls of the model; with its last steps, an easy fit is to stay within 3,000
@@ -78,4 +78,6 @@ def find_best(model: Model, budget: float, keywords: Keywords, has_p0: bool) -> 
     if not math.isfinite(result.fun):
         raise NotConverged("f gave no finite values, at p0 or anywhere else.")
     spare = min(budget - model.calls, EASY - model.calls if model.calls < EASY else model.calls)
-    return nearest_tie(model, start, result, keywords, spare), result.success
+    if np.array_equal(start, model.start):
+        return nearest_tie(model, result, keywords, spare), result.success
+    return plainest_tie(model, start, result, spare), result.success

@@ -15,7 +15,8 @@ from ..kernels.engine import tolerances
 from ..kernels.engine.ledger import Ledger
 from ..kernels.engine.stepping import refuse
 from ..kernels.glue.jit import Floats
-from ..kernels.numerics.differences import QUICK_OFFSET, beside
+from ..kernels.numerics import columns
+from ..kernels.numerics.differences import FOUND, beside, usual_offset
 from .plan import Plan
 
 STEPS = 20  # of a projection
@@ -51,6 +52,7 @@ class Screen:
         self._tol, self._first_linear = ranges.tol, 1 + sum(plan.rules.columns)
         self._equal = np.flatnonzero(ranges.kept * (ranges.low == ranges.high))
         self._scale = np.where(plan.problem.whole, 0.0, plan.problem.scale)[ledger.free]
+        self._offsets = np.zeros_like(self._scale)  # from a ladder; 0 for the usual
 
     def _read(self, points: Floats, call: bool = True) -> Floats:
         ledger, constraints, first = self._ledger, self._constraints, self._first_linear
@@ -67,15 +69,28 @@ class Screen:
         readings = self._read(points, self._equal[0] < self._first_linear)
         return readings[:, self._equal] - self._constraints.ranges.low[self._equal]
 
+    def _climb(self, x: Floats) -> columns.Columns:
+        """A ladder for each real variable, over the kept constraints."""
+        ledger, kept = self._ledger, self._constraints.ranges.kept > 0
+        here, ladders = self._read(x[None])[0], columns.new(x.size, kept.size)
+        for i in np.flatnonzero(self._scale).tolist():
+            low, high, pair = ledger.low[i], ledger.high[i], np.tile(x, (2, 1))
+            columns.start(ladders, i, min(max(abs(x[i]), self._scale[i]), high - low))
+            while ladders.ladders[i]["phase"] < FOUND:
+                pair[:, i] = columns.next_pair(ladders, i, x[i], low, high)
+                one, other = np.where(kept, self._read(pair), np.nan)
+                columns.take(ladders, i, here, one, other, *(pair[:, i] - x[i]))
+        return ladders
+
     def _slopes(self, points: Floats, misses: Floats) -> Floats:
         """(points, equalities, variables)."""
         ledger, is_linear = self._ledger, self._equal >= self._first_linear
         slopes = np.zeros((*misses.shape, points.shape[1]))
         for i in np.flatnonzero(self._scale) if not is_linear.all() else ():
-            least = tolerances.LEAST_MAGNITUDE * self._scale[i]
-            moved, box = points.copy(), (ledger.low[i], ledger.high[i])
-            steps = QUICK_OFFSET * np.clip(abs(points[:, i]), least, self._scale[i])
-            moved[:, i] = [beside(x, *box, h)[0] for x, h in zip(points[:, i], steps, strict=True)]
+            moved, low, high = points.copy(), ledger.low[i], ledger.high[i]
+            for j, x in enumerate(points[:, i].tolist()):
+                offset = self._offsets[i] or usual_offset(x, self._scale[i], high - low)
+                moved[j, i] = beside(x, low, high, offset)[0]
             there = self._misses(moved)
             with np.errstate(all="ignore"):
                 slopes[:, :, i] = (there - misses) / (moved - points)[:, i, None]
@@ -94,10 +109,10 @@ class Screen:
         steps = (np.linalg.pinv(rows / norms) @ (misses[..., None] / norms))[..., 0]
         return points - weights * np.where(np.isfinite(steps), steps, 0.0)
 
-    def _project(self, points: Floats, misses: Floats, slack: Floats) -> tuple[Floats, Floats]:
+    def _project(self, points: Floats, misses: Floats, slack: Floats) -> tuple[Floats, ...]:
         """Points that miss by `slack` at most stay where they are.
 
-        Also returns by how much each may miss: the default tolerance gives way to rounding.
+        Also returns by how much each misses, and may: the default tolerance gives way to rounding.
         """
         points, misses, free = points.copy(), misses.copy(), np.ones_like(points)
         rows = np.flatnonzero((np.abs(misses) > slack).any(axis=1))
@@ -122,21 +137,36 @@ class Screen:
             is_off = (left > np.clip(rounding, ENOUGH * tol, allowed[rows])).any(axis=1)
             can_move = (last != points[rows]).any(axis=1) | (wanted != points[rows]).any(axis=1)
             rows = rows[is_off & can_move]
+        return points, misses, allowed
+
+    def _project_with_care(
+        self, points: Floats, misses: Floats, slack: Floats
+    ) -> tuple[Floats, Floats]:
+        """Where the usual probes have failed, try again with those that a ladder finds."""
+        points, misses, allowed = self._project(points, misses, slack)
+        failed = (np.abs(misses) > allowed).any(axis=1) & np.isfinite(misses).all(axis=1)
+        if failed.any() and self._equal[0] < self._first_linear:
+            ladders = self._climb(points[failed][0])
+            self._offsets[:] = [columns.single_offset(ladders, i) for i in range(self._scale.size)]
+            points[failed], _, allowed[failed] = self._project(
+                points[failed], misses[failed], slack
+            )
         return points, allowed
 
+    @np.errstate(all="ignore")
     def _tighten(self, x: Floats) -> None:
         """The method sizes the constraints only once `fun` has been called, which is too late."""
         ledger, ranges = self._ledger, self._constraints.ranges
         whole, here = self._scale == 0, self._read(x[None])[0]
         magnitudes = np.maximum(np.abs(x), tolerances.LEAST_MAGNITUDE * self._scale + whole)
-        places = zip(x, ledger.low, ledger.high, tolerances.OFFSET * magnitudes, strict=True)
-        next_whole = np.maximum(np.where(x < ledger.high, x + 1, x - 1), ledger.low)
-        moved = np.where(whole, next_whole, [beside(*place)[0] for place in places])
+        moved, ladders = np.where(x < ledger.high, x + 1, x - 1), self._climb(x)
         sizes = np.maximum(np.abs(here), np.abs(here.clip(ranges.low, ranges.high)))
-        for i in np.flatnonzero(moved != x):
-            there = self._read(np.where(np.arange(x.size) == i, moved, x)[None])[0]
-            with np.errstate(all="ignore"):
-                sizes += np.abs((there - here) / (moved[i] - x[i])) * magnitudes[i]
+        for i in range(x.size):
+            if whole[i]:
+                slopes = self._read(np.where(np.arange(x.size) == i, moved, x)[None])[0] - here
+            else:
+                slopes = np.array([columns.slope(ladders, i, k) for k in range(here.size)])
+            sizes += np.abs(slopes) * magnitudes[i]
         for k in np.flatnonzero(ranges.kept).tolist():
             suitable = tolerances.suitable(ranges, k, sizes[k])
             if 0.0 < tolerances.MARGIN * suitable < ranges.tol[k]:
@@ -153,7 +183,7 @@ class Screen:
         if self._equal.size:
             asked = self._misses(points)
             slack = self._tol[self._equal] * (ledger.tally["nit"] == 0)
-            points, allowed[:, self._equal] = self._project(points, asked, slack)
+            points, allowed[:, self._equal] = self._project_with_care(points, asked, slack)
         readings, kept = self._read(points), ranges.kept > 0
         with np.errstate(all="ignore"):
             failed = np.where(np.isfinite(ranges.high), np.inf, -np.inf)  # NaN means "not called"

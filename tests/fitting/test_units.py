@@ -102,6 +102,16 @@ def test_a_model_whose_values_are_coarse(coarsen):
     assert_same_fit(found, by_scipy(decay, T, y, [8, 1.1, 2]), within=0.02)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_model_that_prints_four_digits(seed):
+    def printed(t, *p):
+        return np.array([float(f"{each:.4g}") for each in decay(t, *p)])
+
+    y = decay(T, 20, 0.7, 5) + np.random.default_rng(seed).normal(0, 0.3, T.size)
+    found = fastapp.curve_fit(printed, T, y, [10, 1, 1])
+    assert_same_fit(found, by_scipy(decay, T, y, [20, 0.7, 5]), within=0.05)
+
+
 @pytest.mark.parametrize("dtype", [float, np.float32])
 def test_the_covariance_of_solve_on_a_date(dtype):
     truth, start, origins = [6, 1.7, 0.3, 1], [4, DATE + 2, 0.5, 0.5], np.array([0, DATE, 0, 0])

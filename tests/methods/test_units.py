@@ -85,3 +85,45 @@ def test_a_function_that_is_defined_only_on_its_equality(is_linear, x0, tmp_path
     options |= {"target": 3 ** (1 - 2 / power) + 1e-6, "seed": 0}
     fastapp.solve(fun, x0, max_evals=300, **options)
     assert fastapp.solve(fun, x0, max_evals=5000, **options).success
+
+
+DATE, GOAL = 1.7e9, np.array([1.0, 2.0, 3.0])
+NEAREST = 10 + (np.linalg.norm(GOAL) - 1) ** 2  # to GOAL, on the unit sphere
+
+
+def on_a_ball(origin=0.0, coarsen=float, low=-np.inf, keep=False, **options):
+    shift = np.array([origin, 0, 0])
+    ball = NonlinearConstraint(
+        lambda x: coarsen(np.sum((x - shift) ** 2)), low, 1, keep_feasible=keep
+    )
+    return fastapp.solve(
+        lambda x: coarsen(10 + np.sum((x - shift - GOAL) ** 2)), constraints=ball, **options
+    )
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("rule", [{}, {"low": 1}, {"keep": True}], ids=["ball", "sphere", "kept"])
+@pytest.mark.parametrize(
+    "where",
+    [
+        {"x0": [DATE + 0.1, 0.2, 0.2]},
+        {"bounds": [(DATE - 3, DATE + 4), (-3, 4), (-3, 4)]},
+        {"bounds": [(DATE - 3e4, DATE + 4e4), (-3e4, 4e4), (-3e4, 4e4)]},
+    ],
+    ids=["from x0", "in a box", "in a wide box"],
+)
+def test_a_variable_that_is_a_date(where, rule, seed):
+    result = on_a_ball(DATE, seed=seed, max_evals=30_000, **where, **rule)
+    assert result.fun == pytest.approx(NEAREST, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("coarsen", "accuracy"),
+    [(lambda y: float(np.float32(y)), 1e-4), (lambda y: float(f"{y:.6g}"), 1e-3)],
+    ids=["single precision", "six digits"],
+)
+def test_values_that_are_coarse(coarsen, accuracy, seed):
+    result = on_a_ball(coarsen=coarsen, bounds=[(-3, 4)] * 3, seed=seed, max_evals=6000)
+    assert result.success
+    assert result.fun == pytest.approx(NEAREST, abs=accuracy)

@@ -8,7 +8,6 @@ from ..glue.jit import inner, kernel
 from .constraints import Ranges
 
 ROUNDING = 16 * 2.0**-52  # of the size: a few operations, and a rounding in each variable
-OFFSET = 1e-6  # of a variable's magnitude, for a slope
 LEAST_MAGNITUDE = 1e-3  # in scales: at the origin too, a constraint has a size
 MARGIN = 30.0  # sizes are rough, so a tolerance that is off by less stays
 

@@ -23,6 +23,10 @@ FINEST = 16 * 2.0**-52  # of x
 # Of a slope: what two pairs usually give; what a polynomial in dates needs; what arithmetic leaves.
 USUAL_ERROR, FINE_ERROR, LEAST_ERROR = 1e-9, 1e-13, 1e-14
 MOST_PAIRS = 30
+# The usual offset serves unless coarse values need so many times more, or x lies so many spans from
+# zero, as a date does.
+UNSUITABLE, FAR = 300.0, 2e3
+SMALLEST = 1e-2  # of a scale: a variable that is smaller may be so by chance
 
 
 @kernel(nogil=False)
@@ -31,6 +35,17 @@ def beside(x: float, low: float, high: float, offset: float) -> tuple[float, flo
     h = min(offset, 0.25 * high - 0.25 * low)
     h = h if x + h <= high else -h
     return clip(x + h, low, high), clip(x - h if low <= x - h <= high else x + 2.0 * h, low, high)
+
+
+@kernel(nogil=False)
+def usual_offset(x: float, scale: float, width: float) -> float:
+    """For a single probe, until a ladder has found better: a share of |x|, held near the scale.
+
+    Far beyond its scale a variable has outrun it, unless it is held to a range of this width, as a
+    date is. The offset then lies between the range and x's rounding.
+    """
+    size = max(clip(abs(x), SMALLEST * scale, scale), SMALLEST * abs(x))
+    return QUICK_OFFSET * (math.sqrt(size) * math.sqrt(width) if width < size else size)
 
 
 @inline
@@ -121,6 +136,8 @@ def _climb(ladder: Record, h: float, size: float, bend: float, apart: float) -> 
     if is_better or (is_first and apart < math.inf):
         noise = apart * size * min(h, ladder.width)  # far out, values may be larger and coarser
         ladder.error, ladder.noise = apart, noise if is_first else min(noise, ladder.noise)
+    # Curvature bends a narrower pair less by a rung. What is left is noise, which parts slopes too.
+    is_better &= ladder.factor > 1.0 or not bend > max(2.0 / RUNG * ladder.bend, apart)
     if is_first:  # Curvature grows with the offset, and parts slopes by about its square.
         is_noise = bend < ladder.bend or 2.0 * bend * bend < apart < 0.1 * bend
         is_better = is_noise and apart < math.inf

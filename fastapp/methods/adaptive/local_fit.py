@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fastapp.kernels.glue.building import build
-from fastapp.kernels.glue.jit import Floats, kernel, kind_of
+from fastapp.kernels.glue.jit import Floats, kernel
 from fastapp.kernels.glue.switch import address, call_at
 from fastapp.kernels.numerics.differences import FINE_ERROR
 
 from . import Adaptive, design_record
-from .searches.calling import BEGIN, ENTRIES, TELL, WRITE
+from .searches.calling import BEGIN, TELL, WRITE, unit
 from .sizes import sizes
 from .stages import derivative_check, gauss_newton
 from .stages.derivative_check import PAIRED
@@ -49,26 +49,26 @@ class LocalFit:
         self.scale: Floats | None = None  # the user's, in place of those that the check finds
         self._check, self._steps = derivative_check.new(shape), gauss_newton.new(shape)
         self._check.run["reach"] = ANY_REACH
-        rest = tuple(map(kind_of, (task, 0, 0, 0, task.readings)))
         stages = {"derivative_check": self._check, "gauss_newton": self._steps}
-        units = {state: (ENTRIES[name], (kind_of(state), *rest)) for name, state in stages.items()}
+        units = {state: unit(name, state, task) for name, state in stages.items()}
         build(list(units.values()))
-        self._code = {state: address(*unit) for state, unit in units.items()}
+        self._code = {state: address(*each) for state, each in units.items()}
 
     def _run(self, state: Any) -> int:
         task, run, verb, rows = self._task, self._task.run, BEGIN, 0
         while True:
             run["rows"], run["wants_derivative"] = 0, False
-            if (
-                ending := _call(self._code[state], state, task, verb, rows, task.readings)
-            ) != GOING:
+            ending = _call(self._code[state], state, task, verb, rows, task.readings)
+            if ending != GOING:
                 return ending
             verb, rows = TELL, int(run["rows"])
             points = np.empty((rows, task.x.size))
             _call(self._code[state], state, task, WRITE, rows, points)
             for j, point in enumerate(points):
                 task.extras.residuals[j] = self._fun(point)
-            task.values[:rows] = sums_of_squares(task.extras.residuals[:rows])
+            with np.errstate(all="ignore"):
+                squares = np.square(task.extras.residuals[:rows]).sum(axis=1)
+            task.values[:rows] = np.fmin(squares, np.inf)
             if rows and run["wants_derivative"] and self._jac and task.values[0] < np.inf:
                 task.extras.derivative[:] = np.transpose(self._jac(points[0]))
 
@@ -110,9 +110,3 @@ class LocalFit:
     def accuracy(self) -> float:
         """Of that value, once steps have been tried."""
         return float(self._task.run["accuracy"])
-
-
-@np.errstate(all="ignore")
-def sums_of_squares(rows: Floats) -> Floats:
-    """inf where a residual is NaN."""
-    return np.fmin(np.einsum("ij,ij->i", rows, rows), np.inf)

@@ -12,7 +12,7 @@ from fastapp.kernels.glue.ieee import math
 from .stages import (
     assessment,
     axis_scan,
-    constraint_sizes,
+    constraint_check,
     derivative_check,
     descent,
     evaluation,
@@ -160,7 +160,7 @@ TABLE = {
     "new_point": Row(new_point, _exact, ALONE),
     "scale_test": Row(scale_test, _always, ALONE),
     "flat_test": Row(flat_test, _exact, ALONE),
-    "constraint_sizes": Row(constraint_sizes, lambda shape: shape.columns, ALONE),
+    "constraint_check": Row(constraint_check, lambda shape: shape.columns, ALONE),
     # Under constraints, nothing is feasible far out.
     "opening": Row(opening, lambda shape: not shape.columns, Use(single=True)),
     "smoothness": Row(smoothness, lambda shape: _exact(shape) and not shape.columns, ALONE),

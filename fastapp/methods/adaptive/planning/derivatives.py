@@ -5,11 +5,12 @@ from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
-from fastapp.kernels.numerics.differences import FINE_ERROR, QUICK_OFFSET, USUAL_ERROR
+from fastapp.kernels.numerics.differences import FINE_ERROR, UNSUITABLE, USUAL_ERROR
 
 from ..searches.state import FIRST, IF_ROUGH, NEVER, LocalSearch
-from ..stages.probes import magnitude
-from ..table import NONE
+from ..stages.probes import usual
+from ..stages.task import Task
+from ..table import NONE, STAGE
 from . import windows
 from .state import MEASURE, RAW, REFINE, State
 
@@ -17,7 +18,6 @@ CHECK_SHARE = 0.02  # of all evaluations, roughly, for checks that no verdict wa
 CHECK_COST = 4.0  # evaluations a variable
 SAME_JACOBIAN = 1e-2  # in its own scales: within so far, it holds to about a percent
 MISSED = 0.9  # of a value: if care gets below that, single probes are blind to some direction
-UNSUITABLE = 300.0  # the usual offset serves unless coarse values need so many times more
 
 
 @inner()
@@ -38,15 +38,23 @@ def brief(state: State, ledger: Core, search: LocalSearch) -> None:
     search.run.checks, task.run.has_jacobian, task.run.wrong = 0, False, run.wrong
     can_use = is_trusted or task.extras.at_x.size > 0
     task.run.informed, task.run.noise = search.finish.informed != NONE and can_use, run.noise
+    task.run.careful = False
     task.run.wary, task.run.enough = False, FINE_ERROR if run.needs_care else USUAL_ERROR
     copy(task.extras.offsets, state.offsets)
     copy(task.extras.at_x, ledger.outputs.best)
 
 
 @inner()
+def _is_coarse(state: State, task: Task, i: int) -> bool:
+    return task.extras.offsets[i] > UNSUITABLE * usual(task, i, state.scale[i])
+
+
+@inner()
 def keep(state: State, search: LocalSearch, purpose: int) -> None:
     """What a search has measured at the record."""
     task, known = search.task, state.jacobian
+    for i in range(task.x.size if search.run.lead == STAGE.constraint_check else 0):
+        state.offsets[i] = task.extras.offsets[i] if _is_coarse(state, task, i) else 0.0
     is_record = task.run.value <= state.evidence.record + state.evidence.accuracy
     if not (search.run.checks and (purpose == MEASURE or is_record)):
         return
@@ -54,9 +62,8 @@ def keep(state: State, search: LocalSearch, purpose: int) -> None:
     if purpose == REFINE and state.run.checked and task.run.careful:  # where a finish had settled
         state.run.needs_care |= task.run.value < MISSED * state.evidence.record - task.run.accuracy
     for i in range(task.x.size):
-        offset, usual = task.extras.offsets[i], QUICK_OFFSET * magnitude(task.x[i], state.scale[i])
-        is_far = windows.mark(state, task, i)
-        state.offsets[i] = offset if is_far or offset > UNSUITABLE * usual else 0.0
+        is_kept = windows.mark(state, task, i) or _is_coarse(state, task, i)
+        state.offsets[i] = task.extras.offsets[i] if is_kept else 0.0
         if task.run.has_jacobian:
             known.x[i], known.scale[i] = task.x[i], task.scale[i]
             known.errors[i] = task.extras.errors[i]

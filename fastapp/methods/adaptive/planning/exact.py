@@ -7,7 +7,7 @@ from fastapp.kernels.numerics.differences import FINE_ERROR
 from fastapp.kernels.status import RUNNING
 
 from ..searches.state import FIRST, NEVER, ONLY, LocalSearch
-from ..stages.endings import BEHIND, DONE, MOVED, RIPPLED, SETTLED
+from ..stages.endings import BEHIND, CHECKED, DONE, MOVED, RIPPLED, SETTLED
 from ..stages.flat_test import OFF_SCALE, UNUSED
 from ..stages.task import Task, is_near_target
 from ..table import NONE, STAGE
@@ -67,7 +67,7 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         _file_flat_test(state, ledger, search.task)
     elif plan.purpose == REPEAT:
         evidence.noise = max(evidence.noise, search.task.run.accuracy)
-    elif plan.purpose not in (PREPARE, MEASURE) and not gave_way:
+    elif plan.purpose not in (PREPARE, MEASURE) and not (gave_way or search.run.ending == CHECKED):
         if plan.purpose == RESCALE and search.run.ending == MOVED:
             evidence.best_is = RAW
         outcomes.file(state, ledger, search, plan)
@@ -86,6 +86,7 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
     may_measure = evidence.clock > evidence.record_at + UNDISTURBED * state.scale.size
     may_measure &= derivatives.may_check(state)
     may_rescale = (enough or evidence.best_is == POLISHED) and not run.rescaled
+    may_size = state.searches[0].finish.first == STAGE.sqp and not run.sized
     lacks_digits = is_near_target(state.problem, evidence.record) and not run.polished
     is_sure = stopping.vanishes(evidence) or ledger.tally.best == math.inf
     is_time = enough or evidence.clock > max(FIRST_SURVEY * state.scale.size, 2.0 * run.surveyed_at)
@@ -94,6 +95,8 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
         evidence.best_is, stage = TRIED, STAGE.given_point
     elif evidence.best_is == TRIED:  # was it noise that stopped the finish?
         evidence.best_is, stage, purpose = REPEATED, STAGE.evaluation, REPEAT
+    elif evidence.best_is >= REPEATED and lasted and may_size:
+        run.sized, stage = True, STAGE.constraint_check
     elif evidence.best_is == REPEATED and lasted:
         evidence.best_is, stage, run.sponsor = POLISHED, STAGE.polish, STAGE.polish
     elif evidence.best_is == SMOOTH and lasted and lacks_digits:
@@ -111,6 +114,7 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
         search = start(state, ledger, stage, purpose, run.sponsor)
         if run.by_magnitude and purpose in (REFINE, MEASURE):
             decades.go_by_magnitude(state, search, 0.0)
+        search.task.run.careful = stage == STAGE.constraint_check
         if check != NEVER:
             search.run.check, search.task.run.enough = check, FINE_ERROR
         run.follow_ups += 1

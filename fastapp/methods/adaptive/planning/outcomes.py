@@ -224,7 +224,7 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         is_far = archive.distance(task.x, state.origin, state.scale) > ADRIFT
         evidence.adrift = is_far or (evidence.adrift and not outcome.located)
         state.run.rescaled = state.run.polished = evidence.solved = state.run.checked = False
-        state.run.surveyed, evidence.flatness = False, ORDINARY
+        state.run.surveyed, state.run.sized, evidence.flatness = False, False, ORDINARY
         state.run.by_magnitude = search.run.by_magnitude and outcome.finished
     evidence.solved |= (
         search.run.lead_ending == SOLVED and value <= evidence.record + margin < UNFIT

@@ -75,7 +75,7 @@ def _start_check(state: State, ledger: Any) -> bool:
         tally.owing = False
     if run.tending or run.queued == state.queue.size:
         return False
-    stage = STAGE.constraint_sizes if tally.doubtful else STAGE.evaluation
+    stage = STAGE.constraint_check if tally.doubtful else STAGE.evaluation
     starts.start(state, ledger, stage, SIZE if tally.doubtful else RECALL, stage)
     return True
 

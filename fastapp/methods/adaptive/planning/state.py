@@ -143,7 +143,6 @@ def new_state(
         surveyed_at=0.0,  # the clock when it last was anywhere
         by_magnitude=False,  # whether the record was found so
         has_decades=False,  # whether any variable has
-        has_windows=False,
         lead_of_magnitudes=0.0,  # evaluations by which such searches are ahead of their share
         credit_of_magnitudes=0.0,  # their share of the recent records
         recalled_at=0,  # the evaluations when the best point was last recalled
@@ -156,6 +155,7 @@ def new_state(
         polished=False,  # whether a record that a finish had settled has had a polish all the same
         ran_away=False,  # whether any search has
         checked=False,  # whether the derivative has been, at the best point
+        sized=False,  # whether the constraints have been
         checks=0,
         needs_care=False,  # whether every finish is to get its Jacobians from checks
         noise=0.0,  # the length of the residuals' error there

@@ -5,6 +5,7 @@ frequency. So some searches look only in a window around such a variable, and th
 """
 
 from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.numerics.differences import FAR
 from fastapp.kernels.numerics.normal import stream, uniform
 
 from ..searches.state import LocalSearch
@@ -12,7 +13,6 @@ from ..stages.task import Task
 from .scales import AROUND
 from .state import State
 
-FAR = 2e3  # spans, from zero and in the guessed scale; random starts cover fewer well enough
 SHARE = 0.7  # of the searches
 RESOLUTION = 10.0  # spans: a fiftieth of one then tells two minima apart
 WIDEST = 100.0  # spans in a window's scale, which is drawn by magnitude from one up
@@ -24,12 +24,9 @@ def mark(state: State, task: Task, i: int) -> bool:
 
     A window never narrows, since a record may be a fit to a single spike.
     """
-    if state.problem.design.guessed and FAR * task.scale[i] < min(abs(task.x[i]), state.scale[i]):
-        state.windows[0, i], state.windows[1, i] = (
-            task.x[i],
-            max(task.scale[i], state.windows[1, i]),
-        )
-        state.run.has_windows = True
+    x, span = task.x[i], task.scale[i]
+    if state.problem.design.guessed and FAR * span < min(abs(x), state.scale[i]):
+        state.windows[0, i], state.windows[1, i] = x, max(span, state.windows[1, i])
     return state.windows[1, i] > 0.0
 
 

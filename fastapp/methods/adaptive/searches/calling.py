@@ -37,15 +37,15 @@ ENTRIES = {
 }
 
 
+def unit(name: str, state: Any, task: Task) -> Unit:
+    """A stage's kernel, and the kinds of its arguments."""
+    return ENTRIES[name], tuple(map(kind_of, (state, task, 0, 0, 0, task.readings)))
+
+
 def units(search: LocalSearch) -> dict[int, Unit]:
-    """The kernels of the stages that exist, by their numbers."""
-    rest = tuple(map(kind_of, (search.task, 0, 0, 0, search.task.readings)))
+    """Those of the stages that exist, by their numbers."""
     states = enumerate(search.stages.members().items())
-    return {
-        k: (ENTRIES[name], (kind_of(state), *rest))
-        for k, (name, state) in states
-        if state is not None
-    }
+    return {k: unit(name, state, search.task) for k, (name, state) in states if state is not None}
 
 
 @inline

@@ -14,7 +14,7 @@ from fastapp.kernels.numerics.differences import FAILED, FIRST_RUNG, FOUND, LINE
 from fastapp.kernels.numerics.weighting import dot
 
 from .endings import CHECKED, GOING
-from .probes import ask_axis, ask_line, gradient_rows, has_derivative, quick_offset, write
+from .probes import ask_ladders, ask_line, gradient_rows, has_derivative, quick_offset, write
 from .task import Shape, Task
 
 __all__ = ["begin", "new", "tell", "write"]
@@ -69,16 +69,8 @@ def _give_up(task: Task) -> int:
 
 @inner()
 def _ask(state: DerivativeCheck, task: Task) -> None:
-    run, problem = state.run, task.problem
     room = min(gradient_rows(task), len(task.extras.residuals))
-    for _ in range(problem.reals.size):
-        if task.run.rows + 2 > room:
-            break
-        i, run.variable = problem.reals[run.variable], (run.variable + 1) % problem.reals.size
-        ladder = state.ladders[i]
-        if ladder.phase < FOUND:
-            for at in differences.next_pair(ladder, task.x[i], problem.low[i], problem.high[i]):
-                ask_axis(task, i, at)
+    state.run.variable = ask_ladders(task, state.ladders, state.run.variable, room)
     task.run.wants_residuals = True
 
 

@@ -2,16 +2,21 @@
 
 from typing import Any
 
-from fastapp.kernels.glue.jit import Floats, inline, inner
+from fastapp.kernels.glue.jit import Array, Floats, inline, inner
 from fastapp.kernels.glue.machine import muladd
-from fastapp.kernels.numerics.differences import FINEST, QUICK_OFFSET
+from fastapp.kernels.numerics.differences import (
+    FINEST,
+    FOUND,
+    QUICK_OFFSET,
+    next_pair,
+    usual_offset,
+)
 from fastapp.kernels.numerics.placing import clip, copy_row
 from fastapp.kernels.numerics.weighting import dot
 
 from .endings import GOING
 from .task import Task
 
-SMALLEST = 1e-2  # of a scale: a variable that is smaller may be so by chance
 WIDEST = 1e-2  # of a variable: an offset that was found at a larger magnitude is cut to this
 WHOLE_GRADIENT = 64  # rows up to which a finish's batch may exceed the descent's
 
@@ -71,16 +76,31 @@ def gradient_rows(task: Task) -> int:
 
 
 @inner()
-def magnitude(x: float, scale: float) -> float:
-    """What a difference's offset is a share of: |x|, unless that is far from the scale."""
-    return max(clip(abs(x), SMALLEST * scale, scale), SMALLEST * abs(x))
+def usual(task: Task, i: int, scale: float) -> float:
+    return usual_offset(task.x[i], scale, task.problem.high[i] - task.problem.low[i])
 
 
 @inner()
 def quick_offset(task: Task, i: int) -> float:
-    """For a single probe of a fit."""
-    x, usual = abs(task.x[i]), magnitude(task.x[i], task.scale[i])
-    return clip(task.extras.offsets[i] or QUICK_OFFSET * usual, FINEST * x, WIDEST * max(x, usual))
+    """For a single probe: as a check has found it, or else the usual."""
+    x, offset = abs(task.x[i]), usual(task, i, task.scale[i])
+    return clip(
+        task.extras.offsets[i] or offset, FINEST * x, WIDEST * max(x, offset / QUICK_OFFSET)
+    )
+
+
+@inner()
+def ask_ladders(task: Task, ladders: Array, place: int, room: int) -> int:
+    """A pair for each that is not done, from this real variable round. Returns the next place."""
+    problem = task.problem
+    for _ in range(problem.reals.size):
+        if task.run.rows + 2 > room:
+            break
+        i, place = problem.reals[place], (place + 1) % problem.reals.size
+        if ladders[i].phase < FOUND:
+            for at in next_pair(ladders[i], task.x[i], problem.low[i], problem.high[i]):
+                ask_axis(task, i, at)
+    return place
 
 
 @inner()

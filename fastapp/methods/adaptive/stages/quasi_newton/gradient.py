@@ -34,7 +34,8 @@ def ask(state: QuasiNewton, task: Task, base: Floats, step: float, central: bool
     for i in problem.reals[first : first + probes.gradient_rows(task) // (1 + central)]:
         x, last = base[i], state.measured_at[i]
         h = state.offset[i] * (1.0 if central else math.sqrt(FORWARD_CLEARANCE / CENTRAL_CLEARANCE))
-        h = max(h, min(RELATIVE_OFFSET * abs(x), SCALED_OFFSET * task.scale[i]))
+        if state.run.jitter or not state.curvature[i]:
+            h = max(h, min(RELATIVE_OFFSET * abs(x), SCALED_OFFSET * task.scale[i]))
         h = max(h, 4.0 * EPSILON * abs(x))
         if central and last / ALIKE < h < ALIKE * last:
             h = APART * last if APART * last <= WIDEST_OFFSET * task.scale[i] else last / APART

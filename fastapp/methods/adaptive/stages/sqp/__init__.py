@@ -8,6 +8,7 @@ from fastapp.kernels.engine.constraints import UNFIT, is_refused
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.switch import call_at
+from fastapp.kernels.numerics.differences import QUICK_OFFSET
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import (
@@ -35,10 +36,10 @@ STRIKES = 8
 SLACK = 1e-3  # in scales
 TINY = 1e-6  # in scales: over such a step the slopes do not change
 CLEAR = 30.0  # a gain must be this many times the noise
-SMOOTH_GROWTH = 1e3  # bends go as the offset squared, so probes 100 times as wide show 1e4
+STEADY = 0.1  # of the curvature, at wider probes; across a kink it goes as 1 / offset
 CUT_SHORT, CREEPING = 0.02, 0.01  # a step cut to this share, and this short in scales, is a strike
 LITTLE = 0.01  # as is one that removes this share of the violation
-MARGIN = 2.0 * slopes.OFFSETS[slopes.ONE_SIDED]  # within kept constraints, so that probes are too
+MARGIN = 2.0 * QUICK_OFFSET  # within kept constraints, so that probes are too
 REACH_GROWTH = 4.0  # of the longest step allowed, over the last one
 
 
@@ -49,7 +50,7 @@ def start(state: Sqp, task: Task, ending: int) -> int:
     run.phase, run.ending = START, ending
     run.level, run.pending, run.converged = ending == GOING, False, False
     run.iterations = run.stored = run.short = run.strikes = 0
-    run.noise = task.run.accuracy = run.recent = run.bend = 0.0
+    run.noise = task.run.accuracy = run.recent = run.curvature = 0.0
     run.reach, run.suspicious, run.walled, run.has_moved = 1.0, True, False, False
     copy(state.low, task.problem.low)
     copy(state.high, task.problem.high)
@@ -107,15 +108,15 @@ def _end(state: Sqp, task: Task, ending: int) -> int:
 @inner()
 def _stuck(state: Sqp, task: Task) -> int:
     """No step gains. Mirrored probes check that, and wider ones that there is no kink or noise."""
-    run, bend = state.run, 0.0
+    run, curvature = state.run, 0.0
     for i in state.reals:
-        bend += abs(state.bends[i])
+        curvature += metric.curvature(state, i, run.noise * (run.level != slopes.WIDE))
     if run.restoring or run.level == slopes.WIDE:
-        smooth = bend >= SMOOTH_GROWTH * (run.bend - metric.VISIBLE * run.noise * state.reals.size)
+        smooth = curvature >= STEADY * run.curvature
         at_minimum = (smooth or run.one_sided) and run.converged and state.norms[0] > 0.0
         doubtful = run.restoring or run.walled or not run.convex  # the wall may be oblique
         return _end(state, task, SETTLED if at_minimum and not doubtful else ROUGH)
-    run.bend, run.converged = bend, run.length < SHORT or run.fall <= task.run.accuracy
+    run.curvature, run.converged = curvature, run.length < SHORT or run.fall <= task.run.accuracy
     return _probe(state, task, run.level + 1)
 
 
@@ -128,7 +129,7 @@ def _plan(state: Sqp, task: Task) -> int:
         metric.learn(state)
     elif run.iterations == 0 and run.level == slopes.MIRRORED:
         run.noise = state.rounding[0]
-        metric.set_diagonal(state, slopes.OFFSETS[slopes.MIRRORED])
+        metric.set_diagonal(state)
     run.pending = run.closing = False
     return _pose(state, task, run.ending != GOING or is_refused(task.reading), 0.0)
 
@@ -137,7 +138,7 @@ def _plan(state: Sqp, task: Task) -> int:
 def _judge_step(state: Sqp, task: Task) -> int:
     """Try a step that is to lower f, unless it shows that the finish is over."""
     run, limits, behind = state.run, task.problem.limits, state.run.merit - task.run.rival
-    least = max(limits.tol, 0.0 if run.level else slopes.OFFSETS[slopes.ONE_SIDED])
+    least = max(limits.tol, 0.0 if run.level else QUICK_OFFSET)
     target_in_reach = run.level and run.merit - limits.target < IN_REACH * run.fall
     idle = not run.fall > CLEAR * run.noise or (run.length < least and not target_in_reach)
     if behind >= -task.run.accuracy and state.norms[0] > 0.0:

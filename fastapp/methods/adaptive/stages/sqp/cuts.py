@@ -8,7 +8,7 @@ from fastapp.kernels.engine.constraints import excess
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.glue.machine import copy
-from fastapp.kernels.numerics.differences import beside
+from fastapp.kernels.numerics.differences import FINEST, beside
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import dot
 
@@ -129,7 +129,8 @@ def read(state: Sqp, task: Task, rows: int) -> None:
                 slope = rise / (task.probes.at[j] - point[i]) * task.scale[i]
                 state.slopes[c, i] = slope if math.isfinite(slope) else 0.0
     for i in state.reals[run.variable : run.variable + gradient_rows(task)]:
-        at = beside(point[i], state.low[i], state.high[i], run.offset * task.scale[i])[0]
+        offset = max(run.offset * task.scale[i], task.extras.offsets[i], FINEST * abs(point[i]))
+        at = beside(point[i], state.low[i], state.high[i], offset)[0]
         ask(task, 1.0, i, at)
         run.variable += 1
     for i in range(point.size):

@@ -44,16 +44,21 @@ def lagrangian_slope(state: Sqp, out: Floats) -> None:
 
 
 @inner()
-def set_diagonal(state: Sqp, offset: float) -> None:
+def curvature(state: Sqp, i: int, noise: float) -> float:
+    """Of the Lagrangian along an axis, as far as this noise does not explain it."""
+    return max(abs(state.bends[i]) - VISIBLE * noise, 0.0) / state.widths[i] ** 2
+
+
+@inner()
+def set_diagonal(state: Sqp) -> None:
     """Newton's step for each variable alone, held to about one scale."""
     slope, diagonal, largest = state.slopes[0], state.diagonal, 0.0
     for i in state.reals:
-        bend = abs(state.bends[i])
-        diagonal[i] = bend / (offset * offset) if bend > VISIBLE * state.run.noise else 0.0
+        diagonal[i] = curvature(state, i, state.run.noise)
         largest = max(largest, abs(slope[i]))
     for i in state.reals:
-        curvature = max(diagonal[i], abs(slope[i])) if diagonal[i] else largest
-        diagonal[i] = 1.0 / math.sqrt(curvature) if curvature else 1.0
+        held = max(diagonal[i], abs(slope[i])) if diagonal[i] else largest
+        diagonal[i] = 1.0 / math.sqrt(held) if held else 1.0
 
 
 @inner()

@@ -8,14 +8,15 @@ from fastapp.kernels.numerics.differences import beside, parabola
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import EPSILON
-from ..probes import ask_axis, given_slope, gradient_rows
+from ..probes import ask_axis, given_slope, gradient_rows, quick_offset
 from ..task import Task
 from . import cuts
 from .state import SLOPES, Sqp
 
 ONE_SIDED, MIRRORED, WIDE = range(3)  # the levels of care
 NEARLY_MET = 0.1  # of a constraint's size: its rounding is then as it will be at the end
-OFFSETS = (1e-7, 1e-5, 1e-3)  # in scales, by level
+GROWTH = 100.0  # of the offset, from one level to the next
+WIDEST = (1.0, 3e-3, 0.1)  # in scales, by level, if coarse values have made a single probe wide
 
 
 @inner()
@@ -24,9 +25,11 @@ def ask(state: Sqp, task: Task) -> None:
     run.phase, mirrored = SLOPES, run.level > 0
     count = gradient_rows(task) // (1 + mirrored)
     for i in state.reals[run.variable : run.variable + count]:
-        x = task.x[i]
-        offset = OFFSETS[run.level] * max(task.scale[i], 1e-2 * abs(x))
-        one, other = beside(x, state.low[i], state.high[i], offset)
+        single = quick_offset(task, i)
+        offset = single * GROWTH ** float(run.level)
+        if task.extras.offsets[i]:
+            offset = min(offset, max(WIDEST[run.level] * task.scale[i], single))
+        one, other = beside(task.x[i], state.low[i], state.high[i], offset)
         ask_axis(task, i, one)
         if mirrored:
             ask_axis(task, i, other)
@@ -39,7 +42,7 @@ def read(state: Sqp, task: Task, rows: int) -> None:
         i, other = task.probes.variable[j], j + mirrored
         a = (task.probes.at[j] - task.x[i]) / task.scale[i]
         b = (task.probes.at[other] - task.x[i]) / task.scale[i]
-        state.run.variable, state.bends[i] = state.run.variable + 1, 0.0
+        state.run.variable, state.bends[i], state.widths[i] = state.run.variable + 1, 0.0, a
         refused = is_refused(readings[j]) or is_refused(readings[other])
         state.run.one_sided |= refused
         for k in range(task.reading.size):
@@ -68,13 +71,18 @@ def read_gradient(state: Sqp, task: Task) -> bool:
 
 @inner()
 def measure(state: Sqp, task: Task) -> None:
-    """Each column's steepness, and the rounding in it, from its size and from x's."""
+    """Each column's steepness, and the rounding in it, from its size and from x's.
+
+    A check's offset is about the root of the values' noise, in scales.
+    """
     for k in range(task.reading.size):
         slopes = state.slopes[k]
         total = abs(task.reading[k]) if math.isfinite(task.reading[k]) else 0.0
+        noise = 0.0
         for i in range(slopes.size):
             total += abs(slopes[i] * (task.x[i] / task.scale[i]))
-        state.rounding[k] = EPSILON * total
+            noise += abs(slopes[i]) * (task.extras.offsets[i] / task.scale[i]) ** 2
+        state.rounding[k] = max(EPSILON * total, noise)
         is_near = abs(excess(task.problem.ranges, k, task.reading[k])) < NEARLY_MET * total
         task.tolerances[k] = attainable(task.problem.ranges, k, total) if is_near else 0.0
         state.norms[k] = max(state.norms[k], math.sqrt(dot(slopes, slopes)))

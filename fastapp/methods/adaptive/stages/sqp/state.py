@@ -45,6 +45,7 @@ class Sqp(Struct):
     multipliers: Floats
     weights: Floats  # of the violations, in the merit that a step must lower
     bends: Floats  # each variable's second difference, in the Lagrangian
+    widths: Floats  # and its offset
     before: Floats  # the Lagrangian's slope where the last step began
     step: Floats
     point: Floats  # (1, d): a row's point
@@ -79,7 +80,7 @@ def new(shape: Shape) -> Sqp:
         reach=0.0,  # the longest allowed
         far=0.0,  # the step that goes a radius away
         far_bend=0.0,
-        bend=0.0,  # the sum of the narrower probes' bends
+        curvature=0.0,  # that the narrower probes showed
         converged=False,  # on those probes
         noise=0.0,
         recent=0.0,  # the last gains, with weights that decay
@@ -122,7 +123,17 @@ def new(shape: Shape) -> Sqp:
         levels=zeros(rows),
         **{name: zeros(most) for name in ("duals", "lengths", "shares")},
     )
-    by_variable = ("step", "moved", "radius", "low", "high", "bends", "before", "diagonal")
+    by_variable = (
+        "step",
+        "moved",
+        "radius",
+        "low",
+        "high",
+        "bends",
+        "widths",
+        "before",
+        "diagonal",
+    )
     by_row = ("norms", "rounding", "multipliers", "weights")
     return Sqp(
         run,
