@@ -1,6 +1,5 @@
 """The ask-and-tell interface."""
 
-import functools
 import io
 import math
 import os
@@ -18,16 +17,21 @@ from ._input.constraints import read_constraints
 from ._input.known import read_points, read_start, usable
 from ._input.objective import Check, read_jac
 from ._input.outputs import Gives
-from ._search.dispatcher import Dispatcher
-from ._search.pending import places_among, points_of
-from ._search.plan import Seed, check_batch, make_plan, require_default
-from ._search.result import report, warn_of_wrong_input
-from ._search.search import Search
-from ._search.told import read_told
-from ._search.warm_start import warm_start
-from .kernels.glue.jit import Floats
+from ._input.problem import Region
+from ._input.readings import Asked
+from ._run.plan import Seed, check_batch, make_plan, read_limits, read_settings, require_default
+from ._run.result import report, warn_of_wrong_input
+from ._run.run import Run
+from ._run.search import Search
+from ._run.told import read_told
+from ._run.warm_start import warm_start
+from .kernels.glue.jit import Floats, Ints
 from .kernels.status import Status
 from .methods import Adaptive, Original, Stable
+
+IN_VAIN = (
+    2  # calls of `ask` in a row that get nothing, after which the pending points count as lost
+)
 
 
 class Optimizer:
@@ -71,47 +75,50 @@ class Optimizer:
         known: Any = None,
         keep_evaluations: bool = False,
     ) -> None:
-        stops = (max_evals, max_iter, max_time, target, tol)
-        residuals, records = flag("residuals", residuals), (history, keep_evaluations)
-        region = (bounds, sigma, integrality)
+        residuals, region = flag("residuals", residuals), Region(bounds, sigma, integrality)
         problem, earlier = read_start(x0, known, region, residuals, constraint_tol)
         rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
         gives = Gives.of(residuals, jac := read_jac(jac))
-        plan = make_plan(
-            problem, rules, noisy, sigma, method, stops, seed, records, batch_size, gives
+        settings = read_settings(
+            method=method,
+            seed=seed,
+            noisy=noisy,
+            batch_size=batch_size,
+            history=history,
+            keep_evaluations=keep_evaluations,
         )
-        self._adopt(Search(plan), 0, checks, jac if callable(jac) else None)
+        limits = read_limits(
+            max_evals=max_evals, max_iter=max_iter, max_time=max_time, target=target, tol=tol
+        )
+        plan = make_plan(problem, region, rules, gives, settings, limits)
+        self._adopt(Run(Search(plan)), {}, checks, jac if callable(jac) else None)
         if earlier:
             require_default(plan.method, "known")
             warm_start(self._search, earlier)
 
-    def _adopt(self, search: Search, asked: int, checks: tuple[Check, ...], jac: Any) -> None:
-        self._search, search.checks, self._jac = search, checks, jac
-        self._asked = asked  # points of the open batch that await their values
-        self._dispatcher = None if search.pending is None else Dispatcher(search)
-        self._deadline = monotonic() + (search.plan.limits.max_time or math.inf)
+    def _adopt(self, run: Run, notes: dict[str, Any], checks: tuple[Check, ...], jac: Any) -> None:
+        self._run, self._search, run.search.checks, self._jac = run, run.search, checks, jac
+        self._offered: Ints = np.array(notes.get("offered", ()), np.int64)  # by `ask()`
+        self._in_vain: int = notes.get("in_vain", 0)
+        self._deadline = monotonic() + (run.search.plan.limits.max_time or math.inf)
         self._late = False  # changes only in `tell`, so that `done` holds until the next `ask`
 
-    def _out_of_order(self, what: str) -> Dispatcher:
-        """From here on, values may come back in any order."""
-        if self._dispatcher is None:
-            require_default(self._search.plan.method, what)
-            self._dispatcher, self._asked = Dispatcher(self._search, self._asked), 0
-        return self._dispatcher
+    @property
+    def _notes(self) -> dict[str, Any]:
+        return {"offered": self._offered.tolist(), "in_vain": self._in_vain}
 
     def _cause(self) -> Status:
         if self._late:
             return Status.MAX_TIME
-        return Status.MAX_EVALS if self._dispatcher and self._dispatcher.is_lost else Status.RUNNING
+        dispatcher = self._run.dispatcher
+        is_lost = dispatcher and self._in_vain >= IN_VAIN and dispatcher.affordable <= 0
+        return Status.MAX_EVALS if is_lost else Status.RUNNING
 
     @property
     def done(self) -> bool:
         """Whether a stopping rule has been met. Pending points may still be told."""
         if not self._late and (self._has_checks or not self._search.plan.rules.keeps):
-            if self._dispatcher:
-                self._dispatcher.plan()
-            else:
-                self._search.prepare()  # after loading, or after Ctrl-C in `tell`
+            self._run.prepare()  # also after loading, or after Ctrl-C in `tell`
         return self._cause() is not Status.RUNNING or not self._search.running
 
     def ask(self, n: int | None = None) -> Floats:
@@ -121,18 +128,21 @@ class Optimizer:
         unless there is a `batch_size`. With `n`, so many more, whatever is pending, to be told
         with `points`. There are fewer only at the end of the budget, and none once it is `done`.
         """
-        search = self._search
+        run = self._run
         if n is None and self.done:
             raise RuntimeError(f"ask() after the search has ended: {self.result().message}")
         self._require_checks()
-        if n is None and self._dispatcher is None:
-            points = search.ask()
-            self._asked = len(points)
-            return points
         if n is None:
-            return points_of(self._out_of_order("ask()").offer(), search.dim)
-        check_batch(n := integer("n", n, least=0), search.dim, "ask for fewer")
-        return points_of(self._out_of_order("ask(n)").ask_more(0 if self._late else n), search.dim)
+            asked = run.look_up(self._offered) if self._offered.size else run.ask()
+            self._offered = asked.tickets
+        else:
+            check_batch(n := integer("n", n, least=0), self._search.dim, "ask for fewer")
+            dispatcher = run.unorder("ask(n)", self._offered.size)
+            if self._in_vain >= IN_VAIN and dispatcher.affordable > 0:
+                dispatcher.abandon(every=True)  # all that is left of a small grid is out
+            asked = run.ask(0 if self._late else n)
+        self._in_vain += n != 0 and not asked.tickets.size
+        return asked.points
 
     def tell(
         self,
@@ -151,51 +161,47 @@ class Optimizer:
         `constraint_values` has a row for each point, which is feasible where all of it is <= 0.
         Give them at every call or at none. After an error, the same points still await values.
         """
-        search, dispatcher = self._search, self._dispatcher
-        if points is None and not (dispatcher.offered if dispatcher else self._asked):
+        run, search = self._run, self._search
+        if points is None and not self._offered.size:
             raise RuntimeError(
                 "tell() has no points to go with: call ask() before each tell(), or give points"
             )
         self._require_checks()
-        if points is not None:
-            self._tell_at(read_points("points", points, search.dim), values, constraint_values)
-        elif dispatcher:
-            self._tell_at(points_of(dispatcher.offered, search.dim), values, constraint_values)
+        if points is None:
+            tickets = self._offered
+            asked = (
+                run.look_up(tickets)
+                if search.has_readings or constraint_values is not None
+                else None
+            )
+            run.tell(
+                tickets,
+                read_told(search, self._jac, values, constraint_values, tickets.size, asked),
+            )
+            self._offered, self._in_vain = tickets[:0], 0
         else:
-            told = values, constraint_values, self._asked, search.ask, search.wanted(self._asked)
-            search.tell(read_told(search, self._jac, *told))
-            self._asked = 0
-        if self._dispatcher is None:
-            search.prepare(self._deadline)
+            self._tell_at(read_points("points", points, search.dim), values, constraint_values)
+        if run.dispatcher is None:
+            run.prepare(self._deadline)
         self._late = monotonic() > self._deadline
 
-    def _tell_at(self, points: Floats, values: Any, told: ArrayLike | None) -> None:
-        search, count = self._search, len(points)
-        read = functools.partial(read_told, search, self._jac, values, told, count, lambda: points)
-        asked = search.ask()[: self._asked] if self._asked else points[:0]
-        problem = search.plan.problem
-        inside = points.clip(problem.low, problem.high)  # rounding may have crossed a bound
-        matches = [] if self._dispatcher else places_among(points, asked, problem)
-        if self._dispatcher is None and None not in matches:
-            places = [place for place in matches if place is not None]
-            wanted = search.wanted(self._asked)
-            found = read(None if wanted is None else wanted[places])
-            search.choose(places, inside)
-            search.tell(found)
-            self._asked -= count
-            search.ask()  # so that a `tell` without points answers the rest
-            return
-        dispatcher = self._out_of_order("a point that was not asked for")
-        requests = dispatcher.pending.match(points, problem)
-        found = read(np.array([bool(r and r.wants_derivative) for r in requests], bool))
-        others = [j for j, request in enumerate(requests) if request is None]
+    def _tell_at(self, points: Floats, values: Any, constraint_values: ArrayLike | None) -> None:
+        run, problem = self._run, self._search.plan.problem
+        found = run.find(points, self._offered.size)
+        ours = [j for j, ticket in enumerate(found) if ticket is not None]
+        others = [j for j, ticket in enumerate(found) if ticket is None]
+        tickets, wanted = np.array([found[j] for j in ours], np.int64), np.zeros(len(points), bool)
+        if others:
+            dispatcher = run.unorder("a point that was not asked for", self._offered.size)
+        wanted[ours] = run.wants_derivatives(tickets)
+        given = Asked(tickets, points, wanted)
+        told = read_told(self._search, self._jac, values, constraint_values, len(points), given)
         if others and (others := usable(points, others, problem)):
-            dispatcher.inherit(points[others], [found[j] for j in others])
-        for request, x in zip(requests, inside, strict=True):
-            if request and (request.x != x).any():
-                dispatcher.pending.move(request, x)
-        ours = [found[j] for j, request in enumerate(requests) if request]
-        dispatcher.tell(list(filter(None, requests)), ours)
+            dispatcher.inherit(points[others], [told[j] for j in others])
+        inside = points[ours].clip(problem.low, problem.high)  # rounding may have crossed a bound
+        run.tell(tickets, [told[j] for j in ours], inside)
+        if ours:
+            self._offered, self._in_vain = self._offered[~np.isin(self._offered, tickets)], 0
 
     @property
     def _has_checks(self) -> bool:
@@ -225,7 +231,7 @@ class Optimizer:
         with reserved(file):
             if has_content(file):
                 checkpoint_file.read(file)
-            checkpoint_file.write(self._search, {"asked": self._asked}, file)
+            checkpoint_file.write(self._run, self._notes, file)
 
     @classmethod
     def load(
@@ -251,12 +257,12 @@ class Optimizer:
         return optimizer
 
     def _restore(self, saved: checkpoint_file.Saved, checks: tuple[Check, ...], jac: Any) -> None:
-        self._adopt(saved.search(saved.plan), saved.header["notes"].get("asked", 0), checks, jac)
+        self._adopt(saved.run(saved.plan), saved.header["notes"], checks, jac)
 
     # A pickle holds a checkpoint, and so stays readable as long as checkpoints do.
     def __getstate__(self) -> bytes | tuple[Any, ...]:
         file = io.BytesIO()
-        checkpoint_file.dump(self._search, {"asked": self._asked}, file)
+        checkpoint_file.dump(self._run, self._notes, file)
         functions = [*map(tuple, self._search.checks), *filter(callable, [self._jac])]
         return (file.getvalue(), *functions) if functions else file.getvalue()
 

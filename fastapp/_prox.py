@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from ._input.checks import each, integer, real, vector
 from ._input.objective import read_objective
-from ._search.plan import Seed, check_batch, read_seed
+from ._run.plan import Seed, check_batch, read_seed
 from ._solve import solve
 from .kernels.glue.jit import Floats
 from .kernels.numerics.halton import fill_halton, halton, random_index

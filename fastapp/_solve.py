@@ -1,6 +1,7 @@
-"""The driver: check the input, run in slices, report."""
+"""`solve`: check the input, run in slices, report."""
 
 import contextlib
+import functools
 import math
 import os
 from collections.abc import Callable
@@ -11,18 +12,21 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ._checkpoint.autosave import Autosave, OtherProblem
+from ._driver.choice import new_run, open_driver
+from ._driver.loop import Driver
+from ._driver.workers import Workers, read_workers
+from ._evaluation.base import evaluate_one
 from ._input.checks import LARGEST_COUNT, flag
 from ._input.constraints import read_constraints
 from ._input.known import read_start
-from ._input.objective import read_objective
+from ._input.objective import Objective, read_objective
 from ._input.outputs import Gives
-from ._runners.choice import check_workers, choose_runner, new_search, read_workers
-from ._runners.interpreted import Runner
-from ._search.plan import Seed, make_plan, require_default
-from ._search.result import report, warn_of_wrong_input
-from ._search.search import Search
-from ._search.warm_start import warm_start
-from ._search.watching import Callback, progress_bar
+from ._input.problem import Region
+from ._run.plan import Seed, make_plan, read_limits, read_settings, require_default
+from ._run.result import report, warn_of_wrong_input
+from ._run.run import Run
+from ._run.warm_start import warm_start
+from ._run.watching import Callback, progress_bar
 from .kernels.status import Status
 from .methods import Adaptive, Original, Stable
 
@@ -157,69 +161,93 @@ def solve(
     array([ 1., -2.])
     """
     objective = read_objective(fun, args, vectorized, residuals, jac, catch, eval_timeout)
-    workers, asynchronous = read_workers(workers), flag("asynchronous", asynchronous)
-    check_workers(workers, objective, asynchronous)
+    pool = read_workers(workers, asynchronous, objective)
     listener = None if callback is None else Callback(callback)
     progress = flag("progress", progress)
-    stops = (max_evals, max_iter, max_time, target, tol)
-    region = (bounds, sigma, integrality)
+    region = Region(bounds, sigma, integrality)
     problem, earlier = read_start(x0, known, region, objective.residuals, constraint_tol)
     rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
     objective = objective._replace(checks=checks) if checks else objective
-    gives, records = Gives.of(objective.residuals, objective.jac), (history, keep_evaluations)
-    plan = make_plan(problem, rules, noisy, sigma, method, stops, seed, records, batch_size, gives)
+    settings = read_settings(
+        method=method,
+        seed=seed,
+        noisy=noisy,
+        batch_size=batch_size,
+        history=history,
+        keep_evaluations=keep_evaluations,
+    )
+    limits = read_limits(
+        max_evals=max_evals, max_iter=max_iter, max_time=max_time, target=target, tol=tol
+    )
+    plan = make_plan(
+        problem, region, rules, Gives.of(objective.residuals, objective.jac), settings, limits
+    )
     if asynchronous or earlier:
         require_default(plan.method, "known" if earlier else "asynchronous=True")
-    asynchronous &= workers != 1
     autosave = Autosave(checkpoint)
     with autosave.reserve():
-        resumed = autosave.resume(plan, any_seed=seed is None, in_order=not asynchronous)
-        search = resumed or new_search(plan, objective, workers, asynchronous)
-        search.evaluate_by(objective)
+        resumed = autosave.resume(plan, any_seed=seed is None, in_order=not pool.asynchronous)
+        run = resumed or new_run(plan, objective, pool)
+        run.search.evaluate_by(objective)
         if earlier and not resumed:
-            warm_start(search, earlier)
-        try:
-            with (
-                choose_runner(search, objective, workers, asynchronous) as (runner, evaluate),
-                progress_bar(search, progress) as show,
-            ):
-                autosave.begin(search, evaluate)
-                cause = _run(search, runner, listener, show, autosave)
-        except OtherProblem:
-            raise
-        except BaseException as error:
-            cause = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.ERROR
-            _attach(error, report(search, cause, is_last=True))
-            try:
-                autosave.save(search)
-            except OSError as failure:  # must not hide the first exception
-                error.add_note(f"fastapp: the checkpoint could not be saved ({failure}).")
-            raise
-        result = report(search, cause, is_last=True)
-        try:
-            autosave.save(search)
-        except BaseException as error:
-            _attach(error, result)
-            raise
-    warn_of_wrong_input(search)
+            warm_start(run.search, earlier)
+        result = _complete(run, objective, pool, listener, progress, autosave)
+    warn_of_wrong_input(run.search)
     return result
 
 
-def _run(
-    search: Search,
-    runner: Runner,
+def _complete(
+    run: Run,
+    objective: Objective,
+    workers: Workers,
+    callback: Callback | None,
+    progress: bool,
+    autosave: Autosave,
+) -> OptimizeResult:
+    """However it ends, the checkpoint is saved, and any exception carries the result."""
+    search = run.search
+    try:
+        with (
+            open_driver(run, objective, workers) as (driver, evaluator),
+            progress_bar(search, progress) as show,
+        ):
+            autosave.begin(run, functools.partial(evaluate_one, evaluator))
+            cause = _drive(run, driver, callback, show, autosave)
+    except OtherProblem:
+        raise
+    except BaseException as error:
+        cause = Status.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Status.ERROR
+        _attach(error, report(search, cause, is_last=True))
+        try:
+            autosave.save(run)
+        except OSError as failure:  # must not hide the first exception
+            error.add_note(f"fastapp: the checkpoint could not be saved ({failure}).")
+        raise
+    result = report(search, cause, is_last=True)
+    try:
+        autosave.save(run)
+    except BaseException as error:
+        _attach(error, result)
+        raise
+    return result
+
+
+def _drive(
+    run: Run,
+    driver: Driver,
     callback: Callback | None,
     show: Callable[[], None],
     autosave: Autosave,
 ) -> Status:
-    """Run in slices. Returns what stopped them, or RUNNING if the search's own rules did."""
+    """In slices. Returns what stopped them, or RUNNING if the search's own rules did."""
+    search = run.search
     deadline = monotonic() + (search.plan.limits.max_time or math.inf)
     while search.running:
         nit = search.nit
-        runner.advance(nit + 1 if callback else LARGEST_COUNT, deadline)
+        driver.advance(nit + 1 if callback else LARGEST_COUNT, deadline)
         show()
         search.left_to_try()
-        autosave.save_if_due(search)
+        autosave.save_if_due(run)
         if callback and (search.nit > nit or not search.running) and callback.stops(search):
             return Status.CALLBACK
         if monotonic() > deadline:

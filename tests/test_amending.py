@@ -8,7 +8,7 @@ from numba import njit, objmode
 from scipy.optimize import Bounds
 
 import fastapp
-from fastapp._runners.sharing import Sharing
+from fastapp._driver.sharing import Sharing
 from fastapp.functions import rastrigin
 from fastapp.kernels.glue.jit import DOUBLES
 from fastapp.kernels.glue.pointer import pointer

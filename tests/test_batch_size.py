@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, OptimizeWarning
 import fastapp
 from asv_benchmarks import problems
 from fastapp import Adaptive, Optimizer, Status, functions
-from fastapp._runners.sharing import Sharing
+from fastapp._driver.sharing import Sharing
 
 from .helpers import assert_same_run, bowl, rugged, rugged_rows
 

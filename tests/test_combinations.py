@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import fastapp
 from fastapp import Optimizer
-from fastapp._runners import compiled
+from fastapp._driver import compiled
 
 from .helpers import assert_same_run, drive, rugged, rugged_rows, run_python
 
@@ -56,9 +56,9 @@ def test_compiled_and_vectorized(case, monkeypatch):
     rows = options(case, ring_rows, vectorized=True)
     assert_same_run(fastapp.solve(rugged_rows.py_func, **rows), expected(case))
     assert_same_run(fastapp.solve(rugged, **options(case, ring.py_func)), expected(case))
-    slices, advance = [], compiled.CompiledRunner._slice
+    slices, advance = [], compiled.CompiledLoop._slice
     monkeypatch.setattr(
-        compiled.CompiledRunner, "_slice", lambda *args: slices.append(advance(*args))
+        compiled.CompiledLoop, "_slice", lambda *args: slices.append(advance(*args))
     )
     for fun, given in ((rugged, options(case)), (rugged_rows, rows)):
         slices.clear()

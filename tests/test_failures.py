@@ -15,7 +15,7 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 import fastapp
 from fastapp import Status, functions
-from fastapp._runners import executors
+from fastapp._evaluation import timeouts
 
 from .helpers import METHODS, assert_same_run, bowl, start_python
 from .unreliable import deadly, flaky, slow_once, treacherous, unlucky
@@ -211,7 +211,7 @@ def test_a_thread_that_hangs_is_ignored(asynchronous):
 
 
 def test_when_all_threads_hang_it_says_so(monkeypatch):
-    monkeypatch.setattr(executors, "LEAST_STUCK", 0.1)
+    monkeypatch.setattr(timeouts, "LEAST_STUCK", 0.1)
     release = threading.Event()
     with ThreadPoolExecutor(2) as pool:
         with pytest.raises(TimeoutError, match="all 2 workers are held") as caught:

@@ -100,7 +100,7 @@ def test_without_the_jit(tmp_path):
 
 def test_extras_are_imported_only_on_use():
     code = """
-        import sys, fastapp._runners.remote
+        import sys, fastapp._evaluation.tasks, fastapp._evaluation.worker
         assert "numba" not in sys.modules
         from fastapp import *
         solve(lambda x: x @ x, [1], max_evals=9)

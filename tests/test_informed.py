@@ -11,8 +11,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarnin
 
 import fastapp
 from fastapp import Optimizer, Status
+from fastapp._driver.linking import link
 from fastapp._input.objective import read_objective
-from fastapp._runners.linking import link
 
 from .helpers import assert_same_run, drive
 

@@ -16,7 +16,7 @@ LAYERS = (
     "methods",
     "_search",
     "_checkpoint",
-    "_runners",
+    "_driver",
 )  # lowest first
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -35,7 +35,7 @@ def test_cached_closures_that_share_a_symbol(tmp_path):
         if len(funs) > 1:
             import fastapp
             from fastapp._input.objective import Objective
-            from fastapp._runners.linking import link
+            from fastapp._driver.linking import link
             assert len({f.overloads[f.signatures[0]].fndesc.llvm_func_name for f in funs}) == 1
             for f in funs * 2:
                 assert link(Objective(f, (), False))

@@ -100,10 +100,10 @@ TestCaller = Caller.TestCase
 TestCaller.settings = settings(stateful_step_count=30, max_examples=20)
 
 
-def shuffle_through(optimizer, fun, crowd=8, lost=0.0, steps=math.inf, pending=()):
+def shuffle_through(optimizer, fun, concurrency=8, lost=0.0, steps=math.inf, pending=()):
     rng, pending = np.random.default_rng(0), list(pending)
     while not optimizer.done and (steps := steps - 1) >= 0:
-        pending += list(optimizer.ask(crowd - len(pending)))
+        pending += list(optimizer.ask(concurrency - len(pending)))
         if pending:
             x = pending.pop(rng.integers(len(pending)))
             if rng.random() >= lost:

@@ -10,10 +10,11 @@ from scipy.optimize import LinearConstraint
 
 import fastapp
 from fastapp import Optimizer
-from fastapp._runners import interpreted
-from fastapp._runners.alarm import Alarm
-from fastapp._search.search import Search
-from fastapp.kernels.engine.board import PAUSE
+from fastapp._driver import loop
+from fastapp._driver.alarm import Alarm
+from fastapp._evaluation.base import SLICE_COORDINATES
+from fastapp._run.run import Run
+from fastapp.kernels.engine.signals import PAUSE
 from fastapp.kernels.numerics.halton import fill_halton, halton
 
 from .helpers import assert_same_run, bowl, drive, rugged
@@ -22,12 +23,12 @@ GRID = {"bounds": [(-4, 4)] * 3, "integrality": True, "target": -1, "seed": 0, "
 
 
 def test_a_slice_proposes_only_a_part_of_a_huge_batch(monkeypatch):
-    asked, ask = [], Search.ask
-    monkeypatch.setattr(Search, "ask", lambda *args: asked.append(len(p := ask(*args))) or p)
-    monkeypatch.setattr(interpreted, "SLICE", 0.001)
+    asked, ask = [], Run.ask
+    monkeypatch.setattr(Run, "ask", lambda *args: asked.append(len((a := ask(*args)).points)) or a)
+    monkeypatch.setattr(loop, "SLICE", 0.001)
     options = {"x0": np.ones(500), "method": fastapp.Adaptive(pairs=2000), "max_evals": 9000}
     result = fastapp.solve(bowl, seed=0, **options)
-    assert max(asked) * 500 <= interpreted.SLICE_COORDINATES
+    assert max(asked) * 500 <= SLICE_COORDINATES
     assert_same_run(result, drive(Optimizer(seed=0, **options), bowl))
 
 
@@ -38,10 +39,8 @@ def weights(dim):
 
 
 def test_a_large_quadratic_program_comes_in_instalments(monkeypatch):
-    sizes, tell = [], Search.tell
-    monkeypatch.setattr(
-        Search, "tell", lambda s, values: (sizes.append(len(values)), tell(s, values))
-    )
+    sizes, tell = [], Run.tell
+    monkeypatch.setattr(Run, "tell", lambda *args: (sizes.append(len(args[2])), tell(*args)))
     fun, options = weights(600)
     calls = []
     result = fastapp.solve(fun, callback=calls.append, **options)
@@ -51,13 +50,13 @@ def test_a_large_quadratic_program_comes_in_instalments(monkeypatch):
 
 
 def test_a_search_that_is_stopped_between_instalments_resumes(monkeypatch, tmp_path):
-    def interrupting(search, values):
+    def interrupting(run, tickets, values):
         if len(values) == 0 and next(empty) == 5:
             raise KeyboardInterrupt
-        tell(search, values)
+        tell(run, tickets, values)
 
-    (fun, options), empty, tell = weights(600), iter(range(10**6)), Search.tell
-    monkeypatch.setattr(Search, "tell", interrupting)
+    (fun, options), empty, tell = weights(600), iter(range(10**6)), Run.tell
+    monkeypatch.setattr(Run, "tell", interrupting)
     with pytest.raises(KeyboardInterrupt):
         fastapp.solve(fun, checkpoint=tmp_path / "run", **options)
     assert_same_run(drive(Optimizer.load(tmp_path / "run"), fun), fastapp.solve(fun, **options))
@@ -99,12 +98,12 @@ def test_the_alarm_rings_again_and_again_and_its_thread_ends():
             assert time.monotonic() < deadline
             time.sleep(0.001)
 
-    board = np.zeros(1, np.int64)
-    alarm = Alarm(board, 0.001)
+    signals = np.zeros(1, np.int64)
+    alarm = Alarm(signals, 0.001)
     alarm.start()
     for _ in range(3):
-        board[PAUSE] = 0
-        wait_until(lambda: board[PAUSE] == 1)
+        signals[PAUSE] = 0
+        wait_until(lambda: signals[PAUSE] == 1)
     alarm.stop()
     alarm = weakref.ref(alarm)  # only its thread still holds it
     wait_until(lambda: alarm() is None)

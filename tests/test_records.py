@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarnin
 import fastapp
 from asv_benchmarks.comparisons import warm_starts
 from fastapp import Optimizer, Status
-from fastapp._search import plan
+from fastapp._run import plan
 
 from .helpers import METHODS, assert_same_run, bowl, drive, rugged, start_python
 

@@ -14,9 +14,10 @@ from distributed import Client, LocalCluster
 from numba import njit, objmode
 
 import fastapp
+from fastapp._driver import compiled
+from fastapp._driver.sharing import Sharing
+from fastapp._evaluation import pools, tasks
 from fastapp._host import cores
-from fastapp._runners import compiled, executors, remote
-from fastapp._runners.sharing import Sharing
 
 from .helpers import METHODS, assert_same_run, bowl, rugged, rugged_rows, start_python
 
@@ -110,7 +111,7 @@ def test_searches_that_share_a_cluster_send_their_args_once_and_take_them_back(c
     with ThreadPoolExecutor(10) as pool:
         assert list(pool.map(search, range(10))) == [6] * 10
     assert len((tmp_path / "arrivals").read_text()) <= 20
-    assert set(client.run(lambda: len(remote._kept)).values()) == {0}
+    assert set(client.run(lambda: len(tasks._kept)).values()) == {0}
 
 
 class Opaque(Executor):
@@ -327,7 +328,7 @@ def test_dasks_own_executor_evaluates_each_repeat(client):
 
 
 def test_a_task_that_waits_for_a_dask_worker_is_not_late(client, monkeypatch):
-    monkeypatch.setattr(executors, "COLD_START", 0.25)
+    monkeypatch.setattr(pools, "COLD_START", 0.25)
     others = [client.submit(time.sleep, 1.5, workers=[w], pure=False) for w in client.nthreads()]
     time.sleep(0.2)
     result = fastapp.solve(lambda x: 1.0, [1], workers=client, eval_timeout=0.3, max_evals=1)

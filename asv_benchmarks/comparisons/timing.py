@@ -79,7 +79,7 @@ def peers():
     from fcmaes.pgpecpp import PGPE_C
 
     for dim in (10, 100, 500):
-        x0, size = paper_problem(dim, 0)[0], fastapp.Adaptive()._batch_sizes(dim)[0] + 1
+        x0, size = paper_problem(dim, 0)[0], fastapp.Adaptive()._sizes(dim).usual + 1
         evals = 400 * size
 
         def drive(strategy):
@@ -357,7 +357,7 @@ def compiling(turns=3):
         )
 
 
-def crowd(count=32):
+def concurrency(count=32):
     with tempfile.TemporaryDirectory() as cache, ThreadPoolExecutor(count) as pool:
         start = time.perf_counter()
         list(pool.map(first_solve, ["plain"] * count, [cache] * count))  # raises if any fails
@@ -380,6 +380,6 @@ MEASURES = {
         scaling,
         start_up,
         compiling,
-        crowd,
+        concurrency,
     )
 }

@@ -1,7 +1,6 @@
 """`solve(checkpoint=...)`: resuming the right search, and saving it often enough."""
 
 import math
-import warnings
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from time import monotonic
@@ -10,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
-from .._input.objective import Evaluate
-from .._search.plan import Plan
-from .._search.search import Search
+from .._input.checks import warn
+from .._run.plan import Plan
+from .._run.run import Run
 from ..kernels.status import Status
 from . import file
-from .recognition import correct, is_mended_somewhere, reader, recognizes
+from .recognition import Evaluate, correct, is_mended_somewhere, reader, recognizes
 from .storage import has_content, read_path, reserved
 
 INTERVAL = 0.2  # seconds between saves, at least
@@ -74,7 +73,7 @@ class Autosave:
     def reserve(self) -> AbstractContextManager[None]:
         return reserved(self._path) if self._path else nullcontext()
 
-    def resume(self, plan: Plan, any_seed: bool, in_order: bool) -> Search | None:
+    def resume(self, plan: Plan, any_seed: bool, in_order: bool) -> Run | None:
         """The saved search, if there is one."""
         if not (self._path and has_content(self._path)):
             return None
@@ -87,13 +86,13 @@ class Autosave:
         rules = saved.plan.rules._replace(relative=plan.rules.relative)
         self._is_migrated = saved.header["version"] < file.VERSION
         plan = saved.plan._replace(limits=plan.limits, gives=gives, rules=rules)
-        return saved.search(plan, in_order)
+        return saved.run(plan, in_order)
 
-    def begin(self, search: Search, evaluate: Evaluate) -> None:
+    def begin(self, run: Run, evaluate: Evaluate) -> None:
         """Check the objective against the saved values, and that the file can be written."""
-
         if not self._path:
             return
+        search = run.search
         read = reader(search, evaluate, f"checkpoint {self._path}")
         if self._is_migrated:
             correct(read, search)
@@ -105,28 +104,28 @@ class Autosave:
         if is_mended and not has_failed:
             message = f"checkpoint {self._path} is stale in part: the objective now has values "
             message += "where it failed before, because it was mended or fails by chance."
-            warnings.warn(message, OptimizeWarning, stacklevel=3)
+            warn(message, OptimizeWarning)
         if has_failed or is_mended or self._is_migrated:
             search.reopen()
         self._ours = True
-        self.save(search)
+        self.save(run)
 
-    def save(self, search: Search) -> None:
+    def save(self, run: Run) -> None:
         if self._path and self._ours:
             start = monotonic()
             try:
-                file.write(search, {}, self._path)
+                file.write(run, {}, self._path)
             finally:
                 self._due = monotonic() + max(INTERVAL, PATIENCE * (monotonic() - start))
 
-    def save_if_due(self, search: Search) -> None:
+    def save_if_due(self, run: Run) -> None:
         if monotonic() > self._due:
             try:
-                self.save(search)
+                self.save(run)
                 self._failing = False
             except OSError as error:
                 if not self._failing:
                     message = f"checkpoint {self._path} could not be saved ({error}); "
                     message += "the search goes on, and will try again."
-                    warnings.warn(message, RuntimeWarning, stacklevel=4)
+                    warn(message, RuntimeWarning)
                 self._failing = True

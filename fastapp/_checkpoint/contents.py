@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._search.ledgers import outputs_for
-from .._search.search import Search
+from .._run.ledgers import outputs_for
+from .._run.search import Search
 from ..kernels.glue.jit import Array
 from ..kernels.glue.struct import Many, Struct, view
 
-WHOLE = ("tally", "best_x", "witness_x", "samples", "sample_values", "center", "radius")
+WHOLE = ("tally", "best_x", "typical_x", "samples", "sample_values", "center", "radius")
 UNSAVED = ("design", "code", "work")  # constants, addresses and scratch
 
 
@@ -59,7 +59,7 @@ def _ledger(search: Search) -> Iterator[tuple[str, Array]]:
         yield "ledger.constraints.exact", ledger.constraints.exact[: ledger.tally["rows"]]
         yield "ledger.constraints.tol", ledger.constraints.ranges.tol
         yield "ledger.constraints.best", ledger.constraints.best
-        yield "ledger.constraints.witness", ledger.constraints.witness
+        yield "ledger.constraints.typical", ledger.constraints.typical
         yield "ledger.constraints.readings", ledger.constraints.readings[: ledger.tally["rows"]]
         if ledger.constraints.drift.size:
             yield "ledger.constraints.drift", ledger.constraints.drift[: ledger.tally["rows"]]
@@ -111,4 +111,4 @@ def restore(search: Search, arrays: dict[str, Array], has_state: bool) -> None:
     if "ledger.points" in arrays:  # whatever this release would have asked for
         ledger.points[: ledger.tally["rows"]] = arrays["ledger.points"]
         ledger.tally["placed"] = True
-    search.ask()  # so that a `tell` may come first
+    search.place()  # so that a `tell` may come first

@@ -16,11 +16,12 @@ from .._input.checks import MEMORY_LIMIT
 from .._input.constraints import Rules, Sides
 from .._input.outputs import Gives
 from .._input.problem import Problem
-from .._search.claims import Claims
-from .._search.failures import Failures
-from .._search.pending import Pending
-from .._search.plan import Limits, Plan, variables
-from .._search.search import Search
+from .._run.claims import Claims
+from .._run.failures import Failures
+from .._run.pending import Pending
+from .._run.plan import Limits, Plan, variables
+from .._run.run import Run
+from .._run.search import Search
 from ..kernels.glue.jit import Array
 from ..methods import METHODS
 from . import contents, version1, version2, version3
@@ -36,7 +37,7 @@ class Saved(NamedTuple):
     arrays: dict[str, Array]
     header: dict[str, Any]
 
-    def search(self, plan: Plan, in_order: bool = False) -> Search:
+    def run(self, plan: Plan, in_order: bool = False) -> Run:
         """Rebuild the search, under a plan that may have other limits.
 
         If it is to go on `in_order`, batch by batch, any pending points are given up.
@@ -46,18 +47,21 @@ class Saved(NamedTuple):
         contents.restore(search, self.arrays, has_state)
         search.failures, search.note = Failures(**header["failures"]), header["known"]
         search.claims = Claims(**header["claims"])
-        if header["pending"] is not None and in_order:
-            search.restart(plan._replace(crowd=0))
-        elif header["pending"] is not None:
-            points = self.arrays["pending.points"]
-            search.pending = Pending.restore(header["pending"], points, has_state)
-        return search
+        if header["pending"] is None:
+            return Run(search)
+        if in_order:
+            search.ledger.tally["in_order"] = True
+            search.rebuild(plan._replace(concurrency=0))
+            return Run(search)
+        return Run(
+            search, Pending.restore(header["pending"], self.arrays["pending.points"], has_state)
+        )
 
 
-def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
-    plan = search.plan
+def dump(run: Run, notes: dict[str, Any], file: IO[bytes]) -> None:
+    search, plan = run.search, run.search.plan
     method: Any = plan.method
-    pending, points = (None, {}) if search.pending is None else search.pending.unpack()
+    pending, points = run.dispatcher.pending.unpack() if run.dispatcher else (None, {})
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -76,7 +80,7 @@ def dump(search: Search, notes: dict[str, Any], file: IO[bytes]) -> None:
         "failures": dataclasses.asdict(search.failures),
         "known": search.note,
         "claims": dataclasses.asdict(search.claims),
-        "crowd": plan.crowd,
+        "concurrency": plan.concurrency,
         "pending": pending,
         "notes": notes,
     }
@@ -137,10 +141,10 @@ def load(file: IO[bytes], name: str) -> Saved:
                 header["batch_size"],
                 Gives(**header["gives"]),
                 header["keep_evaluations"],
-                header["crowd"],
+                header["concurrency"],
             )
             saved = Saved(plan, arrays, header)
-            saved.search(plan)
+            saved.run(plan)
             return saved
     except Exception as error:  # zipfile, zlib, json and NumPy each fail in many ways
         raise ValueError(
@@ -157,6 +161,6 @@ def read(path: Path) -> Saved:
         return load(file, str(path))
 
 
-def write(search: Search, notes: dict[str, Any], path: Path) -> None:
+def write(run: Run, notes: dict[str, Any], path: Path) -> None:
     with replacing(path) as file:
-        dump(search, notes, file)
+        dump(run, notes, file)

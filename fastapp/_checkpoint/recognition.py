@@ -11,11 +11,10 @@ from time import monotonic
 import numpy as np
 
 from .._input.failures import Failed
-from .._input.objective import Evaluate
 from .._input.readings import Reading, Value
 from .._input.reals import Floats
-from .._search.claims import value_of
-from .._search.search import Search
+from .._run.claims import value_of
+from .._run.search import Search
 from ..kernels.engine.constraints import decompress
 from ..kernels.engine.ledger import expand
 
@@ -27,6 +26,7 @@ MARGIN = 3.0  # how far outside the fresh values a saved one may lie, in units o
 
 # f at a point, then the values of the constraint functions; None if the evaluation failed.
 Read = Callable[[Floats], Floats | None]
+Evaluate = Callable[[Floats, float], Value]  # a point, by a deadline
 
 
 def _spread(fresh: list[float]) -> tuple[float, float]:
@@ -93,7 +93,7 @@ def _recurs(read: Read, search: Search, x: Floats, saved: Floats, margin: float)
 
 
 def _sample(search: Search, name: str) -> tuple[Floats, Floats] | None:
-    """The "best" point or the "witness", if any yet, with f and the constraint functions."""
+    """The "best" point or the "typical", if any yet, with f and the constraint functions."""
     ledger, x = search.ledger, _full(search, getattr(search.ledger, f"{name}_x"))
     if ledger.tally[name] == math.inf or (name == "best" and ledger.tally["inherited"]):
         return None
@@ -127,12 +127,12 @@ def _minima(search: Search) -> Iterator[tuple[int, Floats, float]]:
 
 
 def recognizes(read: Read, search: Search, every: bool) -> bool:
-    """By the best point and the witness; or also by `every` minimum, and the highest point."""
+    """By the best and the typical point; or also by `every` minimum, and the highest point."""
     # The best value is the luckiest of all. Under heavy-tailed noise that lies farther out in
     # proportion to their number, and by a factor that is itself heavy-tailed.
     ledger, luck = search.ledger, LUCK * int(search.ledger.tally["nfev"])
     is_mean = ledger.noise is not None and ledger.noise["error"] < math.inf
-    for name, margin in (("witness", MARGIN), ("best", MARGIN if is_mean else luck)):
+    for name, margin in (("typical", MARGIN), ("best", MARGIN if is_mean else luck)):
         if (sample := _sample(search, name)) and not _recurs(read, search, *sample, margin):
             return False
     others = [(x, f) for _, x, f in _minima(search)] if every else []
@@ -170,14 +170,13 @@ def reader(search: Search, evaluate: Evaluate, what: str) -> Read:
     """`what` is being checked. A reading that does not fit the search's shapes is empty."""
 
     def read(x: Floats) -> Floats | None:
-        values: list[Value] = []
-        evaluate(x[None], values, monotonic() + (search.plan.limits.max_time or math.inf), None)
-        if isinstance(values[0], float) and math.isnan(values[0]):
+        reading = evaluate(x, monotonic() + (search.plan.limits.max_time or math.inf))
+        if isinstance(reading, float) and math.isnan(reading):
             raise TimeoutError(f"no worker checked {what} within max_time")
-        if isinstance(values[0], Failed):
+        if isinstance(reading, Failed):
             return None
-        if not isinstance(reading := values[0], Reading):
-            return np.array(values)
+        if not isinstance(reading, Reading):
+            return np.array([reading])
         rules = search.plan.rules
         try:
             if reading.residuals is not None:

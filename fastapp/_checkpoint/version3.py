@@ -8,6 +8,32 @@ import numpy as np
 from .._input.checks import DEFAULT_TOLERANCE
 from ..kernels.engine.ledger import SAMPLES
 from ..kernels.glue.jit import Array
+from ..kernels.glue.struct import record
+
+
+def _rename(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Version 3 called the typical point the witness, and kept `dispatches` in its header."""
+    tally, pending = arrays["ledger.tally"], header["pending"]
+    fields = {
+        name.replace("witness", "typical"): tally[name][()] for name in tally.dtype.names or ()
+    }
+    dispatches = 0 if pending is None else pending["clock"].pop("loans")
+    arrays["ledger.tally"] = np.asarray(record(**fields, dispatches=dispatches))
+    arrays |= {k.replace("witness", "typical"): v for k, v in arrays.items() if "witness" in k}
+    header["concurrency"] = header["crowd"]
+
+
+def _number_tickets(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Version 3 marked the points that a plain `tell` was to answer, or counted them."""
+    pending, notes = header["pending"], header["notes"]
+    if pending is None:
+        unknown = np.flatnonzero(np.isnan(arrays["ledger.values"]))
+        notes["offered"] = unknown[: notes.get("asked", 0)].tolist()
+        return
+    clock, rows = pending["clock"], pending["requests"]
+    notes["in_vain"], clock["issued"] = clock.pop("in_vain"), len(rows)
+    notes["offered"] = [ticket for ticket, row in enumerate(rows) if row[2]]
+    pending["requests"] = [[ticket, *row[:2], *row[3:]] for ticket, row in enumerate(rows)]
 
 
 def migrate(header: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -15,6 +41,8 @@ def migrate(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     tol = header["constraints"]["tol"]
     header["constraints"] |= {"relative": tol == DEFAULT_TOLERANCE, "projects": False}
     header["claims"] = {}
+    _rename(header, arrays)
+    _number_tickets(header, arrays)
     arrays["ledger.samples"] = np.zeros((SAMPLES, arrays["ledger.best_x"].size))
     arrays["ledger.sample_values"] = np.full(SAMPLES, math.nan)
     if "ledger.constraints.best" in arrays:

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from .._input.checks import each, integer, parameters, real, vector
 from .._input.reals import Floats
-from .._search.watching import Callback
+from .._run.watching import Callback
 from .._solve import solve
 from .failure import NotConverged
 from .loss import Loss

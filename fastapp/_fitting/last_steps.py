@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input.reals import Floats
-from .._search.covariance import Linearization
-from ..methods.adaptive.local_fit import LocalFit
+from .._run.covariance import Linearization
+from ..methods.local_fit import LocalFit
 from .failure import NotConverged
 from .keywords import Keywords
 from .model import Model

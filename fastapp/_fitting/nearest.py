@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from .._input.problem import read_problem
+from .._input.problem import Region, read_problem
 from .._input.reals import Floats
 from .._solve import solve
 from .keywords import Keywords
@@ -67,7 +67,7 @@ def _reflections(p: Floats, start: Floats, periods: list[float]) -> Iterator[Flo
 class _Ties:
     def __init__(self, model: Model, start: Floats, result: OptimizeResult, budget: float) -> None:
         self.model, self.start, self.best, self.end = model, start, result.x, model.calls + budget
-        scale = read_problem(start, model.box, None, None).scale
+        scale = read_problem(start, Region(model.box)).scale
         self.scale = np.where((start != 0) & (scale > VAST * np.abs(start)), np.abs(start), scale)
         self.target = self.tying(result.fun)
 

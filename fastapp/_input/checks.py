@@ -5,6 +5,7 @@ import math
 import numbers
 import reprlib
 import sys
+import warnings
 from decimal import Decimal
 from importlib import import_module
 from typing import Any
@@ -17,6 +18,7 @@ from .reals import Floats, as_reals
 LARGEST_COUNT = 2**62
 _NUMBERS = (float, int, numbers.Real, Decimal)  # the quick tests first
 _FLAGS = (int, np.bool_)
+_OURS = ("fastapp", "contextlib")  # whose frames lie between a user's call and a warning
 DEFAULT_TOLERANCE = 1e-8  # of a constraint's size, or of 1 if that is less
 MEMORY_LIMIT = 2**31  # bytes, for one batch and for a history
 
@@ -115,3 +117,12 @@ def optional_module(name: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs {name.partition('.')[0]}: install it, "
             f'or run pip install ".[{extra}]" in a clone of fastapp'
         ) from error
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """At the user's own line, however deep in this package it arises."""
+    frame: Any = inspect.currentframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -3,7 +3,6 @@
 import inspect
 import math
 import reprlib
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from .checks import (
     parameters,
     real,
     vector,
+    warn,
 )
 from .objective import Check
 from .reals import Floats, Ints, as_reals
@@ -199,7 +199,7 @@ def _from_dict(name: str, given: Mapping[str, Any]) -> tuple[Sides, Check]:
     if not {"type", "fun"} <= set(given):
         raise ValueError(f"{name} must have the keys 'type' and 'fun', got {list(given)}")
     if unknown := [key for key in given if key not in ("type", "fun", "args", "jac")]:
-        warnings.warn(f"{name} has keys that are not used: {unknown}", OptimizeWarning, 4)
+        warn(f"{name} has keys that are not used: {unknown}", OptimizeWarning)
     kind, fun = given["type"], given["fun"]
     kind = kind.lower() if isinstance(kind, str) else kind
     high = 0.0 if choice(f"{name}['type']", kind, ("eq", "ineq")) == "eq" else math.inf

@@ -1,15 +1,15 @@
 """Evaluations that were made elsewhere: `known`, and the points that `tell` is given."""
 
 import reprlib
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
+from .checks import warn
 from .constraints import read_tolerance
-from .problem import Problem, read_domain, read_problem
+from .problem import Problem, Region, read_domain, read_problem
 from .reals import Flags, Floats, as_reals
 
 OUTSIDE = "outside the bounds, not finite or not whole"
@@ -47,7 +47,7 @@ def usable(points: Floats, rows: list[int], problem: Problem) -> list[int]:
     inside = in_domain(points[rows], problem)
     if outside := np.count_nonzero(~inside):
         message = f"tell() left aside {outside} points that are {OUTSIDE}."
-        warnings.warn(message, OptimizeWarning, stacklevel=4)
+        warn(message, OptimizeWarning)
     return [j for j, is_inside in zip(rows, inside, strict=True) if is_inside]
 
 
@@ -82,25 +82,25 @@ def _note(values: Floats, inside: Flags, distinct: int) -> str:
     note = f"{inside.size:,} evaluations were known"
     note += f", and some left aside ({faults})" if faults else ""
     if outside or failed:
-        warnings.warn(f"known: {note}.", OptimizeWarning, stacklevel=4)
+        warn(f"known: {note}.", OptimizeWarning)
     return f" {note}."
 
 
 def read_start(
-    x0: Any, known: Any, region: tuple[Any, Any, Any], residuals: bool, tol: Any
+    x0: Any, known: Any, region: Region, residuals: bool, tol: Any
 ) -> tuple[Problem, Known | None]:
-    """`region` is bounds, sigma and integrality. Without `x0`, the best known point serves."""
+    """Without `x0`, the best known point serves."""
     if known is None:
-        return read_problem(x0, *region), None
+        return read_problem(x0, region), None
     points, values, violations = _split(known)
-    problem = None if x0 is None else read_problem(x0, *region)
+    problem = None if x0 is None else read_problem(x0, region)
     points = read_points("known points", points, None if problem is None else problem.x0.size)
     table = as_reals(values) if residuals else None
     table = table if table is not None and table.ndim == 2 and table.shape[1] > 1 else None
     values = _column(
         "values", values if table is None else np.einsum("ji,ji->j", table, table), len(points)
     )
-    domain = problem or read_domain(points.shape[1], *region)
+    domain = problem or read_domain(points.shape[1], region)
     inside = in_domain(points, domain)
     order = np.argsort(np.fmin(values, np.inf), kind="stable")
     if violations is not None:
@@ -118,4 +118,4 @@ def read_start(
     violations = None if violations is None else violations[order]
     table = None if table is None else table[order]
     found = Known(points[order], np.fmin(values[order], np.inf), violations, table, note)
-    return problem or read_problem(best, *region), found
+    return problem or read_problem(best, region), found

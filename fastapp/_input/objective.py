@@ -31,9 +31,6 @@ from .readings import (
 )
 from .reals import Flags, Floats, as_reals
 
-# As `Objective.evaluate`.
-Evaluate = Callable[[Floats, list[Value], float, Flags | None], None]
-
 
 def _on_rows(fun: Callable[..., Any], points: Floats, args: tuple[Any, ...]) -> Any:
     try:

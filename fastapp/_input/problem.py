@@ -10,6 +10,14 @@ from .checks import each, first_bad, vector
 from .reals import Flags, Floats
 
 
+class Region(NamedTuple):
+    """Where to look, as the user gave it."""
+
+    bounds: Any = None
+    sigma: Any = None
+    integrality: Any = None
+
+
 class Problem(NamedTuple):
     x0: Floats
     low: Floats
@@ -76,7 +84,8 @@ def _read_sigma(sigma: Any, low: Floats, high: Floats) -> Floats:
     return scale
 
 
-def read_problem(x0: Any, bounds: Any, sigma: Any, integrality: Any) -> Problem:
+def read_problem(x0: Any, region: Region) -> Problem:
+    bounds, sigma, integrality = region
     start = None if x0 is None else vector("x0", x0)
     if bounds is not None:
         low, high = read_bounds(bounds, None if start is None else start.size)
@@ -116,13 +125,12 @@ def _read_start(start: Floats | None, low: Floats, high: Floats) -> Floats:
     return start
 
 
-def read_domain(dim: int, bounds: Any, sigma: Any, integrality: Any) -> Problem:
+def read_domain(dim: int, region: Region) -> Problem:
     """The problem from some start, for known points in so many variables to be held against."""
-    low, high = (
-        np.full((2, dim), [[-np.inf], [np.inf]]) if bounds is None else read_bounds(bounds, None)
-    )
+    bounds, everywhere = region.bounds, np.full((2, dim), [[-np.inf], [np.inf]])
+    low, high = everywhere if bounds is None else read_bounds(bounds, None)
     if low.size != dim and not (low.size == 1 and isinstance(bounds, Bounds)):
         raise ValueError(
             f"known points must have shape (n, {low.size}), as bounds do, got (n, {dim})"
         )
-    return read_problem(np.clip(np.zeros(dim), low, high), bounds, sigma, integrality)
+    return read_problem(np.clip(np.zeros(dim), low, high), region)

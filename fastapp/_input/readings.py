@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .failures import Failed
-from .reals import Floats, as_reals, has_truth_value
+from .reals import Flags, Floats, Ints, as_reals, has_truth_value
 
 
 class Reading(NamedTuple):
@@ -37,6 +37,16 @@ class Reading(NamedTuple):
 
 
 Value = float | Reading | Failed  # NaN if it is unknown
+
+
+class Asked(NamedTuple):
+    """Points to evaluate. Each value is to be told with its point's ticket."""
+
+    tickets: Ints
+    points: Floats
+    wanted: Flags | None  # which of them need their derivative
+
+
 LAYOUT = (
     "With vectorized=True, x has a point in each row, and so must the result: the transpose of "
     "differential_evolution's layout, which is (N, S) for x and (M, S) for constraints."

@@ -1,5 +1,7 @@
 """What the driver needs from a method."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numba import boolean, int64
@@ -8,21 +10,58 @@ from ..kernels.engine.ledger import Core, Ledger
 from ..kernels.glue.building import Unit
 from ..kernels.glue.jit import DOUBLES, Floats
 
+Address = tuple[int, ...]  # where in a method's state a value is to go; only the method reads it
+
 
 class Setup(NamedTuple):
     """What a method is told of the problem, besides the ledger. It sees only the free variables."""
 
-    scale: Floats
-    guessed: bool  # whether the scale is a default, not the user's `sigma`
-    integers: tuple[int, ...]
-    noisy: bool
-    batch_size: int | None
-    residuals: int  # how many; 0 for none
-    jac: bool
-    asynchronous: bool  # whether values come back in any order; so many points are out at once
+    dim: int
+    guessed: bool = False  # whether the scales are defaults, not the user's `sigma`
+    integers: tuple[int, ...] = ()
+    columns: int = 0  # of a reading; 0 without constraints
+    linear: bool = False  # whether all constraints are
+    noisy: bool = False
+    residuals: int = 0  # how many
+    jac: bool = False
+    batch_size: int | None = None
+    asynchronous: bool = False  # whether so many points are out at once, and return in any order
 
 
-class Method(Protocol):
+class BatchSizes(NamedTuple):
+    usual: int  # rows
+    mean: int
+    most: int
+    derivatives: int  # that one batch may ask for
+
+
+class Kernels(NamedTuple):
+    state: Any  # its type
+    units: list[Unit]  # all that it needs compiled; the slowest first
+
+
+class Routing(Protocol):
+    """How a method takes values that come back in any order. No batch is being evaluated."""
+
+    def capacity(self, state: Any) -> int:
+        """The most addresses that one batch can serve."""
+
+    def detach(self, state: Any, ledger: Ledger) -> dict[int, Address]:
+        """Go on without the open batch's values, for now. Returns the addresses of its rows."""
+
+    def is_awaited(self, state: Any, address: Address) -> bool: ...
+
+    def attach(self, state: Any, ledger: Ledger, rows: Iterable[tuple[int, Address]]) -> None:
+        """These rows of the open batch are for these addresses."""
+
+    def abandon(self, state: Any, address: Address) -> None:
+        """Go on as if that point had failed."""
+
+    def carry_over(self, new: Any, old: Any) -> None:
+        """Let a new state, for more points at once, go on from an old one and its addresses."""
+
+
+class Method(ABC):
     """Frozen settings that can build a state, and the kernels that work on it.
 
     `_propose(state, ledger, first, last, out, intact)` writes those rows of the batch at the top of
@@ -42,26 +81,61 @@ class Method(Protocol):
 
     _propose: ClassVar[Any]
     _update: ClassVar[Any]
-    _work: ClassVar[Any]
+    _work: ClassVar[Any] = None
     _revision: ClassVar[int]  # raised whenever a saved state would no longer mean the same
+    _routing: ClassVar[Routing | None] = None
+    _takes_all_options: ClassVar[bool] = False  # or else only a plain f within bounds
+    _judges_values: ClassVar[bool] = False  # or else it ends on a schedule, whatever they are
 
-    def _batch_sizes(self, dim: int, batch_size: int | None = None) -> tuple[int, int]:
-        """The rows of an ordinary batch, and the most that any batch has."""
+    @abstractmethod
+    def _sizes(
+        self,
+        dim: int,
+        batch_size: int | None = None,
+        residuals: int = 0,
+        asynchronous: bool = False,
+    ) -> BatchSizes: ...
 
-    def _start(self, ledger: Ledger, setup: Setup) -> Any:
-        """Build the state. The ledger's radius is the scale, unless this changes it."""
+    @abstractmethod
+    def _kernels(self, setup: Setup, ledger: Any) -> Kernels:
+        """For a ledger of this type."""
+
+    @abstractmethod
+    def _start(self, ledger: Ledger, setup: Setup, known: Floats | None) -> Any:
+        """Build the state, once the kernels are compiled.
+
+        The ledger's radius is the scale, unless this changes it. `known` points come best first.
+        """
+
+    # What follows is for a method that has more to do or to say.
 
     def _serve(self, state: Any) -> bool:
         """Called while tally.waiting, for a short turn in Python. Returns whether that is over."""
+        return True
+
+    def _new_tolerances(self, state: Any) -> Floats | None:
+        """Those that the constraints are to have, if it waits for others."""
+        return None
+
+    def _reconsider(self, state: Any, every_value: bool) -> None:
+        """The best point has come from outside; or `every_value` so far may be out of date."""
+        return
 
     def _evidence(self, state: Any, ledger: Ledger) -> str | None:
         """Why the search counts as converged, if there is more to say than that it did."""
+        return None
 
     def _noise(self, state: Any, ledger: Ledger) -> float:
         """How much one point's value has changed when evaluated again; 0 unless it clearly has."""
+        return 0.0
 
     def _wrong_variable(self, state: Any) -> int | None:
         """One in which the user's derivative has proved not to be that of the values."""
+        return None
+
+    def _jacobian(self, state: Any, x: Floats) -> tuple[Floats, Floats] | None:
+        """(d, m), and each variable's relative error; None unless it was measured near x."""
+        return None
 
 
 def kernels_of(method: Any, state: Any, ledger: Any) -> list[Unit]:

@@ -8,7 +8,7 @@ import numpy as np
 from .._input.checks import choice, integer, real
 from ..kernels.engine.ledger import Core, Ledger, open_batch
 from ..kernels.glue.ieee import math
-from ..kernels.glue.jit import REORDER, Floats, Record, Singles, inner, kernel
+from ..kernels.glue.jit import REORDER, Floats, Record, Singles, inner, kernel, kind_of
 from ..kernels.glue.machine import select
 from ..kernels.glue.struct import Struct, record, zeros
 from ..kernels.numerics.halton import Halton, fill_halton, halton, random_index
@@ -16,7 +16,7 @@ from ..kernels.numerics.normal import fill_normal, stream
 from ..kernels.numerics.placing import clip, confine, place
 from ..kernels.numerics.weighting import argmin, weighted_mean
 from ..kernels.status import CONVERGED, RUNNING, UNBOUNDED
-from .base import Setup
+from .base import BatchSizes, Kernels, Method, Setup, kernels_of
 
 SAMPLERS = ("halton", "normal", "mirrored")
 HALTON, NORMAL, MIRRORED = range(3)
@@ -127,7 +127,7 @@ def iterate(state: State, ledger: Ledger, temperature: float) -> None:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Schedule(Method):
     """The settings of both algorithms; `Original` documents them."""
 
     lam: float
@@ -139,7 +139,6 @@ class Schedule:
     repeats: int = 1
 
     _propose: ClassVar[Any] = staticmethod(propose)
-    _work: ClassVar[Any] = None
     _revision: ClassVar = 1
 
     def __post_init__(self) -> None:
@@ -155,18 +154,20 @@ class Schedule:
             raise ValueError(f"skip={self.skip} needs sampler='halton', got {self.sampler!r}")
         vars(self).update(checked)
 
-    def _batch_sizes(self, dim: int, batch_size: int | None = None) -> tuple[int, int]:
-        return self.n, self.n
+    @property
+    def _rows(self) -> int:
+        return self.n
+
+    def _sizes(self, *_: Any, **__: Any) -> BatchSizes:
+        return BatchSizes(self._rows, self._rows, self._rows, 0)
 
     @np.errstate(all="ignore")
-    def _start(self, ledger: Ledger, setup: Setup) -> State:
-        rows, dim = ledger.points.shape
-        sampler = SAMPLERS.index(self.sampler)
-        skip = random_index(int(ledger.tally.key)) if self.skip is None else self.skip
+    def _new_state(self, rows: int, scale: Floats, skip: int) -> State:
+        sampler, dim = SAMPLERS.index(self.sampler), scale.size
         settings = {"lam": self.lam, "rho": self.rho, "n": self.n, "repeats": self.repeats}
-        state = State(
+        return State(
             run=record(**settings, sampler=sampler, steps=0, drawn=0, widenings=0, walk=0.0),
-            scale=setup.scale,
+            scale=scale,
             squeeze=np.ones(dim),
             z=zeros(rows, dim, dtype=np.float32),
             sequence=halton(dim if sampler == HALTON else 0, skip),
@@ -174,17 +175,12 @@ class Schedule:
             mean=zeros(dim),
             travel=zeros(dim),
         )
-        _prepare(state, ledger)
+
+    def _kernels(self, setup: Setup, ledger: Any) -> Kernels:
+        state = kind_of(self._new_state(1, np.ones(1), 0))
+        return Kernels(state, [*kernels_of(self, state, ledger), (_prepare, (state, ledger))])
+
+    def _start(self, ledger: Ledger, setup: Setup, known: Floats | None) -> State:
+        skip = random_index(int(ledger.tally.key)) if self.skip is None else self.skip
+        _prepare(state := self._new_state(len(ledger.points), ledger.radius.copy(), skip), ledger)
         return state
-
-    def _serve(self, state: Any) -> bool:
-        return True
-
-    def _evidence(self, state: State, ledger: Ledger) -> None:
-        """The radius has shrunk by `tol`, and that is all."""
-
-    def _noise(self, state: State, ledger: Ledger) -> float:
-        return 0.0  # no point is evaluated twice
-
-    def _wrong_variable(self, state: State) -> None:
-        return None

@@ -55,8 +55,9 @@ class Stable(Schedule):
         super().__post_init__()
         vars(self).update(include_center=flag("include_center", self.include_center))
 
-    def _batch_sizes(self, dim: int, batch_size: int | None = None) -> tuple[int, int]:
-        return self.n + self.include_center, self.n + self.include_center
+    @property
+    def _rows(self) -> int:
+        return self.n + self.include_center
 
     @classmethod
     def tuned(cls, dim: int) -> Self:

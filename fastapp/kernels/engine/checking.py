@@ -9,12 +9,12 @@ from ..glue.ieee import math
 from ..glue.jit import Floats, Ints, by_type, inner
 from ..glue.machine import window
 from ..glue.pointer import call
-from .board import ASKED, RETURNED, WHICH
 from .ledger import Ledger, expand
+from .signals import ASKED, RETURNED, WHICH
 
 
 class WrongShape(Exception):
-    """Constraint board[WHICH] returned board[RETURNED] values for board[ASKED] points."""
+    """Constraint signals[WHICH] returned signals[RETURNED] values for signals[ASKED] points."""
 
 
 def _as_array(result: Any, spare: Floats) -> Floats:
@@ -64,7 +64,7 @@ def _store(
 
 
 @inner(allocates=True)
-def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> None:
+def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, signals: Ints) -> None:
     fun, args, which, columns = link
     assert ledger.constraints is not None
     x = np.empty(like.shape)  # its own, to change or keep
@@ -74,11 +74,11 @@ def _check_one(link: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -
     if not (
         is_by_rows and _store(result, ledger.constraints.readings, (row, rows), columns, which)
     ):
-        board[RETURNED], board[ASKED], board[WHICH] = result.size, rows, which
+        signals[RETURNED], signals[ASKED], signals[WHICH] = result.size, rows, which
         raise WrongShape
 
 
-def check(links: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> None:
+def check(links: Any, ledger: Ledger, row: int, like: Floats, signals: Ints) -> None:
     """Read each constraint at this row, or at as many rows from it as `like` has.
 
     `links` is () or (link, links), and a link is (pointer, args, its number, each one's column).
@@ -87,9 +87,9 @@ def check(links: Any, ledger: Ledger, row: int, like: Floats, board: Ints) -> No
 
 
 @by_type(check, allocates=True)
-def _(links: Any, ledger: Any, row: Any, like: Any, board: Any) -> Any:
-    def each(links: Any, ledger: Any, row: Any, like: Any, board: Any) -> None:
-        _check_one(links[0], ledger, row, like, board)
-        check(links[1], ledger, row, like, board)
+def _(links: Any, ledger: Any, row: Any, like: Any, signals: Any) -> Any:
+    def each(links: Any, ledger: Any, row: Any, like: Any, signals: Any) -> None:
+        _check_one(links[0], ledger, row, like, signals)
+        check(links[1], ledger, row, like, signals)
 
-    return each if len(links) else lambda links, ledger, row, like, board: None
+    return each if len(links) else lambda links, ledger, row, like, signals: None

@@ -38,7 +38,7 @@ class Constraints(Struct):
     exact: Floats  # its f
     drift: Floats  # what a method is to add to them, where points were projected; else no rows
     best: Floats  # the reading at best_x
-    witness: Floats
+    typical: Floats
 
 
 def new_ranges(columns: int) -> Ranges:

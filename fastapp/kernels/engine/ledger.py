@@ -33,7 +33,7 @@ from .outputs import Outputs, count_derivatives
 
 MOST_MINIMA = 32
 MOST_PARTS, NO_JOB = 257, -1
-WITNESSES = 7  # rows that one is chosen from
+SAMPLED_ROWS = 7  # rows that one is chosen from
 SAMPLES = 7  # the point of the highest value, and six that failed
 CONFINED = 30  # failures off the equalities, and no value, show that f is defined only on them
 
@@ -50,7 +50,7 @@ class Core(Struct):
     values: Floats
     parts: Array  # the first tally.parts cut the batch into rows that a job of the method waits for
     best_x: Floats
-    witness_x: Floats  # a typical point, by which a resumed search knows its objective
+    typical_x: Floats  # a point of middling value, by which a resumed search knows its objective
     samples: Floats  # and others, from the regions that it avoids
     sample_values: Floats  # f there; NaN for none
     center: Floats  # x_k
@@ -86,7 +86,7 @@ def new_tally() -> Record:
         parts=0,
         placed=False,  # whether its points stand in the ledger, and are not to be proposed
         waiting=False,  # whether the method needs a turn in Python before it can go on
-        owing=False,  # whether it has something to measure before the target may end the search
+        needs_jacobian=False,  # whether it has to measure one before the target may end the search
         doubtful=False,  # whether it has to check the best point before any verdict
         nfev=0,
         failing=0,  # rows since the last batch in which any had a value
@@ -96,8 +96,8 @@ def new_tally() -> Record:
         nit=0,  # batches that were not empty
         best=math.inf,
         inherited=False,  # whether that was told, at a point that we did not ask for
-        witness=math.inf,  # the value at witness_x
-        witness_at=0,  # the iteration that it is from
+        typical=math.inf,  # the value at typical_x
+        typical_at=0,  # the iteration that it is from
         minima=0,
         varied=False,  # whether two values have ever differed
         alike=0,  # batches that were told the same values as the last
@@ -106,6 +106,12 @@ def new_tally() -> Record:
         last_sum=0.0,
         last_low=0.0,
         last_high=0.0,
+        # If values come back in any order, the driver says what the next batch is to be:
+        in_order=True,
+        demand=0,  # rows that the method is to have use for
+        least=0,  # rows in it, and the most
+        room=0,
+        dispatches=0,  # batches that it has taken away so far
         outcome=RUNNING,  # the method's own finding
     )
 
@@ -121,7 +127,7 @@ def set_up(
     copy(ledger.template, x0)
     for k in range(free.size):
         ledger.free[k] = i = free[k]
-        ledger.center[k] = ledger.best_x[k] = ledger.witness_x[k] = x0[i]
+        ledger.center[k] = ledger.best_x[k] = ledger.typical_x[k] = x0[i]
         ledger.low[k], ledger.high[k], ledger.radius[k] = low[i], high[i], scale[i]
         ledger.tally.bounded |= math.isfinite(low[i]) or math.isfinite(high[i])
 
@@ -146,19 +152,19 @@ def open_batch(ledger: Core, size: int) -> None:
 
 
 @inline
-def wants_witness(ledger: Ledger, improved: bool) -> bool:
+def wants_typical(ledger: Ledger, improved: bool) -> bool:
     """Near the best point a change of data shows most, even through noise."""
     tally = ledger.tally
-    return tally.witness == math.inf or (improved and tally.nit + 1 > 1.2 * tally.witness_at)
+    return tally.typical == math.inf or (improved and tally.nit + 1 > 1.2 * tally.typical_at)
 
 
 @inner()
-def _choose_witness(ledger: Ledger) -> None:
+def _choose_typical(ledger: Ledger) -> None:
     """Keep the median of the first few rows, whose value is neither lucky nor unlucky.
 
     It must not be the best point over again, but for rounding.
     """
-    tally, values = ledger.tally, ledger.values[: min(ledger.tally.rows, WITNESSES)]
+    tally, values = ledger.tally, ledger.values[: min(ledger.tally.rows, SAMPLED_ROWS)]
     for j in range(values.size):
         below, apart = 0, False
         for value in values:
@@ -167,10 +173,10 @@ def _choose_witness(ledger: Ledger) -> None:
             for i in range(ledger.best_x.size):
                 apart |= abs(ledger.points[j, i] - ledger.best_x[i]) > 1e-7 * abs(ledger.best_x[i])
         if apart:
-            tally.witness, tally.witness_at = values[j], tally.nit + 1
-            copy(ledger.witness_x, ledger.points[j])
+            tally.typical, tally.typical_at = values[j], tally.nit + 1
+            copy(ledger.typical_x, ledger.points[j])
             if ledger.constraints is not None:
-                copy(ledger.constraints.witness, ledger.constraints.readings[j])
+                copy(ledger.constraints.typical, ledger.constraints.readings[j])
 
 
 @inline
@@ -185,7 +191,7 @@ def _fun(ledger: Ledger, row: int) -> float:
 def sample_row(ledger: Ledger) -> int:
     """The highest of the first few rows, if it has failed or is the highest yet; else -1."""
     row, highest = -1, ledger.sample_values[0]
-    for j in range(min(ledger.tally.rows, WITNESSES)):
+    for j in range(min(ledger.tally.rows, SAMPLED_ROWS)):
         f = _fun(ledger, j)
         if f > highest or (highest != highest and f == f):
             row, highest = j, f
@@ -322,8 +328,8 @@ def note_values(ledger: Ledger) -> bool:
 def close_batch(ledger: Ledger) -> None:
     """Count a complete batch. A method's `update` begins with this."""
     tally = ledger.tally
-    if wants_witness(ledger, note_values(ledger)):
-        _choose_witness(ledger)
+    if wants_typical(ledger, note_values(ledger)):
+        _choose_typical(ledger)
     row = sample_row(ledger)
     if row >= 0:
         _keep_sample(ledger, row)

@@ -52,7 +52,7 @@ def verdict(ledger: Ledger) -> int:
     if ledger.noise is not None:
         best = _attained(ledger, -1) if ledger.noise.error < math.inf else math.inf
     is_last = spent or tally.nit >= limits.max_iter
-    if best <= limits.target and not tally.doubtful and (is_last or not tally.owing):
+    if best <= limits.target and not tally.doubtful and (is_last or not tally.needs_jacobian):
         return TARGET
     if is_exhausted(ledger) and not (tally.doubtful or (tally.failing and tally.best < FAILED)):
         return MAX_EVALS if limits.has_target else CONVERGED

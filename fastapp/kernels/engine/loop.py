@@ -9,10 +9,10 @@ from typing import Any
 from ..glue.jit import Floats, Ints, inline, kernel
 from ..glue.machine import references
 from ..status import RUNNING
-from .board import SHARE_FROM
-from .evaluation import evaluate, is_kept, is_paused, new_strip, recover
+from .evaluation import evaluate, is_kept, is_paused, new_buffer, recover
 from .ledger import Ledger, all_known
 from .limits import verdict
+from .signals import SHARE_FROM
 from .stepping import step
 from .threads import share_batch
 
@@ -26,22 +26,22 @@ def _until_kept(
     ledger: Ledger,
     calls: Any,
     like: Floats,
-    board: Ints,
+    signals: Ints,
     head_start: Floats | None,
     until: int,
-    strip: Floats,
+    buffer: Floats,
 ) -> bool:
-    """Returns whether to go on with a new strip."""
-    tally, lent = ledger.tally, (strip, references(strip))
+    """Returns whether to go on with a new buffer."""
+    tally, counted = ledger.tally, (buffer, references(buffer))
     while tally.nit < until and verdict(ledger) == RUNNING:
-        if tally.waiting or is_paused(board):
+        if tally.waiting or is_paused(signals):
             return False
-        if is_kept(lent):
+        if is_kept(counted):
             return True
-        if head_start is not None and tally.rows >= board[SHARE_FROM]:
-            share_batch(propose, work, state, ledger, calls, like, lent, board, head_start)
+        if head_start is not None and tally.rows >= signals[SHARE_FROM]:
+            share_batch(propose, work, state, ledger, calls, like, counted, signals, head_start)
         else:
-            evaluate(propose, state, ledger, calls, like, lent, board, (0, tally.rows))
+            evaluate(propose, state, ledger, calls, like, counted, signals, (0, tally.rows))
         if all_known(ledger.values[: tally.rows]):
             recover(propose, state, ledger)
             step(update, work, state, ledger)
@@ -57,7 +57,7 @@ def lead(
     ledger: Ledger,
     calls: Any,
     like: Floats,
-    board: Ints,
+    signals: Ints,
     head_start: Floats | None,
     until: int,
 ) -> None:
@@ -67,7 +67,7 @@ def lead(
     """
     going = True
     while going:
-        strip = new_strip(ledger, like)
+        buffer = new_buffer(ledger, like)
         going = _until_kept(
-            propose, update, work, state, ledger, calls, like, board, head_start, until, strip
+            propose, update, work, state, ledger, calls, like, signals, head_start, until, buffer
         )

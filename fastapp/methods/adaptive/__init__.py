@@ -12,11 +12,12 @@ from fastapp.kernels.glue.jit import Floats, Record, bind, kind_of
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import record
 
-from ..base import Setup
+from ..base import BatchSizes, Kernels, Method, Setup
 from .design import Design
-from .linking import link
+from .linking import link, list_units
+from .planning import prior, routing
 from .planning.derivatives import SAME_JACOBIAN
-from .planning.state import State, new_state
+from .planning.state import RAW, State, new_state
 from .planning.stopping import describe
 from .searches.calling import serve
 from .sizes import Sizes, sizes
@@ -27,7 +28,7 @@ CLEARLY = 1e-6  # a relative difference that no order of summation explains
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adaptive:
+class Adaptive(Method):
     """The default method, which chooses lam, rho, n, its metric and where to go next as it runs.
 
     Parameters
@@ -50,37 +51,34 @@ class Adaptive:
     _update: ClassVar[Any] = staticmethod(update)
     _work: ClassVar[Any] = staticmethod(work)
     _revision: ClassVar = 6
+    _routing: ClassVar[Any] = routing
+    _takes_all_options: ClassVar = True
+    _judges_values: ClassVar = True
 
     def __post_init__(self) -> None:
         pairs = None if self.pairs is None else integer("pairs", self.pairs, least=2, most=10_000)
         vars(self).update(pairs=pairs, reach=real("reach", self.reach, least=0))
 
-    def _batch_sizes(self, dim: int, batch_size: int | None = None) -> tuple[int, int]:
-        size = sizes(dim, self.pairs, batch_size)
-        return size.least or 2 * size.pairs + 1, size.room
+    def _sizes(
+        self,
+        dim: int,
+        batch_size: int | None = None,
+        residuals: int = 0,
+        asynchronous: bool = False,
+    ) -> BatchSizes:
+        size = sizes(dim, self.pairs, batch_size, False, residuals, asynchronous)
+        mean = size.least or size.pairs + 1  # a finish's short batches make it half a descent's
+        return BatchSizes(size.least or 2 * size.pairs + 1, mean, size.room, size.searches)
 
-    def _mean_batch(self, dim: int, batch_size: int | None) -> int:
-        """Roughly: the short batches of a finish make it about half of a descent's."""
-        size = sizes(dim, self.pairs, batch_size)
-        return size.least or size.pairs + 1
+    def _kernels(self, setup: Setup, ledger: Any) -> Kernels:
+        state = _model(self, setup)
+        return Kernels(kind_of(state), list_units(self, state, ledger))
 
-    def _start(self, ledger: Ledger, setup: Setup) -> State:
-        columns = 0 if ledger.constraints is None else ledger.constraints.best.size
-        kind = setup.noisy, setup.residuals, setup.asynchronous
-        size = sizes(setup.scale.size, self.pairs, setup.batch_size, *kind)
-        shape = Shape(
-            setup.scale.size,
-            size.request,
-            setup.integers,
-            columns,
-            setup.noisy,
-            setup.residuals,
-            setup.jac,
-        )
-        linear = ledger.constraints is not None and ledger.constraints.shift.size == columns - 1
-        mode = setup.guessed, bool(setup.batch_size), setup.asynchronous, linear
-        prototype, fill = _prototype(self, shape, size, mode, kind_of(ledger))
+    def _start(self, ledger: Ledger, setup: Setup, known: Floats | None) -> State:
+        prototype, fill = _prototype(self, setup, kind_of(ledger))
         fill(state := prototype.clone(), ledger)
+        if known is not None:
+            prior.adopt(state, known)
         if ledger.constraints is not None:
             ours, theirs = state.problem.ranges, ledger.constraints.ranges
             ours.low[:], ours.high[:], ours.kept[:] = theirs.low, theirs.high, theirs.kept
@@ -90,11 +88,11 @@ class Adaptive:
         return all(serve(state.searches[slot]) for slot in state.queue[: state.run["queued"]])
 
     def _new_tolerances(self, state: State) -> Floats | None:
-        """Those that the constraints are to have, if it waits for others."""
         return state.tolerances if state.run["new_tolerances"] else None
 
-    def _void_evidence(self, state: State) -> None:
-        state.run["is_void"] = True
+    def _reconsider(self, state: State, every_value: bool) -> None:
+        state.run["is_void"] |= every_value
+        state.evidence["best_is"] = RAW
 
     def _evidence(self, state: State, ledger: Ledger) -> str | None:
         return describe(
@@ -105,7 +103,6 @@ class Adaptive:
         return None if (wrong := int(state.run["wrong"])) < 0 else wrong
 
     def _jacobian(self, state: State, x: Floats) -> tuple[Floats, Floats] | None:
-        """(d, m), and each variable's relative error; None unless it was measured near x."""
         known = state.jacobian
         # The check's own probes may have moved the best point, so allow more than the planner.
         is_near = np.abs(known.x - x) < 2.0 * SAME_JACOBIAN * known.scale
@@ -116,26 +113,18 @@ class Adaptive:
         return noise if noise > CLEARLY * abs(float(ledger.tally["best"])) else 0.0
 
 
-def design_record(
-    method: Adaptive,
-    shape: Shape,
-    size: Sizes,
-    guessed: bool = False,
-    batched: bool = False,
-    asynchronous: bool = False,
-    linear: bool = False,
-) -> Record:
+def design_record(method: Adaptive, setup: Setup, size: Sizes) -> Record:
     design = method._design._asdict()
     broad = int(method._design.broad_share * size.room) if size.searches > 1 else size.least
     design |= size._asdict() | {
         "reach": method.reach,
-        "guessed": guessed,
-        "constrained": shape.columns > 0,
-        "batched": batched,
-        "impatience": method._design.impatience * asynchronous,
-        "linear": linear,  # whether all constraints are
-        "residuals": shape.residuals > 0 and not shape.columns,  # whether a finish uses them
-        "jac": shape.jac and not shape.columns,
+        "guessed": setup.guessed,
+        "constrained": setup.columns > 0,
+        "batched": bool(setup.batch_size),
+        "impatience": method._design.impatience * setup.asynchronous,
+        "linear": setup.linear,
+        "residuals": setup.residuals > 0 and not setup.columns,  # whether a finish uses them
+        "jac": setup.jac and not setup.columns,
         "broad_rows": min(broad, size.request),  # for each descent
         "most_broad": max(broad // size.request, 1),  # descents at once
     }
@@ -143,12 +132,17 @@ def design_record(
     return record(**design)
 
 
+@functools.lru_cache(maxsize=1)  # from `_kernels` until `_start`
+def _model(method: Adaptive, setup: Setup) -> State:
+    dim, noisy, residuals = setup.dim, setup.noisy, setup.residuals
+    size = sizes(dim, method.pairs, setup.batch_size, noisy, residuals, setup.asynchronous)
+    shape = Shape(dim, size.request, setup.integers, setup.columns, noisy, residuals, setup.jac)
+    design = design_record(method, setup, size)
+    return new_state(design, shape, size.searches, size.room, method._design.without)
+
+
 @functools.lru_cache(maxsize=32)
-def _prototype(
-    method: Adaptive, shape: Shape, size: Sizes, mode: tuple[bool, ...], ledger: Any
-) -> tuple[Prototype[State], Any]:
+def _prototype(method: Adaptive, setup: Setup, ledger: Any) -> tuple[Prototype[State], Any]:
     """Also the code of `start`."""
-    design = design_record(method, shape, size, *mode)
-    state = new_state(design, shape, size.searches, size.room, method._design.without)
-    link(method, state, ledger)
+    link(state := _model(method, setup), ledger)
     return Prototype(state), bind(start, kind_of(state), ledger)

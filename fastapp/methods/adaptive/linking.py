@@ -1,14 +1,12 @@
-"""Compiling the method's kernels at one go, and entering their addresses in a state."""
+"""The method's kernels: which a state needs, and entering their addresses in it."""
 
 from typing import Any
 
-from numba import int64, none
+from numba import int64
 
-from fastapp.kernels.engine.entry_points import PREPARE_LOOP, entry_points
 from fastapp.kernels.engine.ledger import Core
-from fastapp.kernels.glue.building import Unit, build
+from fastapp.kernels.glue.building import Unit
 from fastapp.kernels.glue.jit import kind_of
-from fastapp.kernels.glue.pointer import PointerType
 from fastapp.kernels.glue.switch import address
 
 from ..base import Method, kernels_of
@@ -24,13 +22,6 @@ from .steps import start
 from .table import STAGE, TABLE
 
 
-def _loop_kinds(steps: list[Any], state: Any, ledger: Any) -> tuple[Any, ...]:
-    """What the engine is compiled for, known before `propose`, `update` and `work` are."""
-    results = zip((none, int64, none), steps, strict=True)
-    pointers = (PointerType(result(*parameters)) for result, (_, parameters) in results)
-    return *pointers, state, ledger
-
-
 def _parts(stages: dict[int, Unit], is_noisy: bool) -> dict[int, Unit]:
     """Those that these stages call. Each takes its stage's state and the task."""
     given = {k: kinds[:2] for k, (_, kinds) in stages.items()}
@@ -42,26 +33,32 @@ def _parts(stages: dict[int, Unit], is_noisy: bool) -> dict[int, Unit]:
     return parts
 
 
-def link(method: Method, state: State, ledger: Any) -> None:
+def _shared(state: State, ledger: Any) -> dict[int, Unit]:
     """For a ledger of this type."""
-    kind, core, search = kind_of(state), Core.type_within(ledger), state.searches[0]
-    stages = units(search)
-    parts = _parts(stages, state.noise is not None)
-    shared: dict[int, Unit] = {
+    kind, core = kind_of(state), Core.type_within(ledger)
+    return {
         DECIDE: (decide, (kind, core if state.noise is None else ledger)),
         OPEN_NEXT: (open_next, (kind, core, ledger.members["grid"])),
-        ADVANCE: (recipe.advance, (kind_of(search),)),
+        ADVANCE: (recipe.advance, (kind_of(state.searches[0]),)),
     }
-    steps = kernels_of(method, kind, ledger)
-    kinds = _loop_kinds(steps, kind, ledger)
 
+
+def list_units(method: Method, state: State, ledger: Any) -> list[Unit]:
+    """The slowest to compile come first: the planner, then the stages that are packages."""
+    kind, stages, shared = kind_of(state), units(state.searches[0]), _shared(state, ledger)
     modules = [row.stage for row in TABLE.values()]
-    large = [unit for k, unit in stages.items() if hasattr(modules[k], "__path__")]  # packages
-    middling = *shared.values(), *steps, *parts.values()
-    small = *stages.values(), *entry_points(kinds), (start, (kind, ledger))
-    # The planner takes longest of all, so it goes first.
-    build([shared[DECIDE], *large, *middling, *small], lambda: PREPARE_LOOP.get()(kinds))
+    large = [unit for k, unit in stages.items() if hasattr(modules[k], "__path__")]
+    parts = _parts(stages, state.noise is not None).values()
+    middling = *shared.values(), *kernels_of(method, kind, ledger), *parts
+    return [shared[DECIDE], *large, *middling, *stages.values(), (start, (kind, ledger))]
 
-    for code, called in ((state.code, shared), (search.code, stages), (state.problem.code, parts)):
+
+def link(state: State, ledger: Any) -> None:
+    stages = units(state.searches[0])
+    for code, called in (
+        (state.code, _shared(state, ledger)),
+        (state.searches[0].code, stages),
+        (state.problem.code, _parts(stages, state.noise is not None)),
+    ):
         for k, unit in called.items():
             code[k] = address(*unit)

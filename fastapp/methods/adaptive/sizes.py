@@ -1,4 +1,4 @@
-"""How large the batches, the requests and the crowd of searches are."""
+"""How large the batches and the requests are, and how many searches run at once."""
 
 import functools
 import math

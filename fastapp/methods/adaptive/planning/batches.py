@@ -33,7 +33,7 @@ def is_waiting(state: State, search: LocalSearch) -> bool:
 @inner()
 def is_answered(state: State, slot: int) -> bool:
     search = state.searches[slot]
-    return search.run.missing == 0 and search.run.lent <= search.task.run.dispensable
+    return search.run.missing == 0 and search.run.outstanding <= search.task.run.dispensable
 
 
 @inner()
@@ -45,13 +45,13 @@ def _add(batch: Batch, slot: int, first: int, count: int) -> None:
 
 @inner()
 def _sample(state: State, ledger: Core, draw: int, point: Floats) -> None:
-    name = stream(~ledger.tally.key, ledger.tally.nit, state.batch.run.loans * DRAWS + draw)
+    name = stream(~ledger.tally.key, ledger.tally.nit, ledger.tally.dispatches * DRAWS + draw)
     random_point(point, state.problem, name)
 
 
 @inner()
 def _least(state: State, ledger: Core) -> int:
-    is_x0_alone = not (ledger.tally.nit or state.problem.design.batched or state.batch.run.loans)
+    is_x0_alone = not (ledger.tally.nit or state.problem.design.batched or ledger.tally.dispatches)
     return 0 if is_x0_alone else state.batch.run.least
 
 
@@ -99,7 +99,7 @@ def fill_with_new_points(state: State, ledger: Core, grid: Grid) -> int:
                     task.values[j] = memory.recall(grid, place, task.readings[j])
                     run.missing -= 1
                     state.evidence.clock += RECALLED
-                    state.portfolio[state.plans[slot].sponsor].spent += 1
+                    state.portfolio[state.plans[slot].strategy].spent += 1
         answered |= is_answered(state, slot)
     if answered:
         batch.run.segments = batch.run.used = 0
@@ -222,13 +222,13 @@ def deliver(state: State, ledger: Ledger, slot: int, row: int, first: int, count
 
 @inline
 def hand_out(state: State, ledger: Ledger) -> None:
-    """Deliver what has not been yet, and charge all rows to their searches' sponsors."""
+    """Deliver what has not been yet, and charge all rows to their searches' strategies."""
     batch = state.batch
     for k in range(batch.run.segments):
         segment = batch.segments[k]
         search = state.searches[segment.search]
         if is_waiting(state, search):
             deliver(state, ledger, segment.search, segment.row, segment.first, segment.count)
-        state.portfolio[state.plans[segment.search].sponsor].spent += segment.count
+        state.portfolio[state.plans[segment.search].strategy].spent += segment.count
     state.evidence.clock += ledger.tally.rows
     batch.run.segments = batch.run.used = 0

@@ -18,6 +18,9 @@ from .state import State
 @inner()
 def brief_planner(state: State, ledger: Ledger) -> None:
     state.run.at_target, state.run.exhausted = has_reached_target(ledger), is_exhausted(ledger)
+    if not ledger.tally.in_order:
+        batch, tally = state.batch.run, ledger.tally
+        batch.demand, batch.least, batch.room = tally.demand, tally.least, tally.room
     if ledger.constraints is not None:
         copy(state.reading, ledger.constraints.best)
         copy(state.problem.ranges.tol, ledger.constraints.ranges.tol)
@@ -36,7 +39,7 @@ def _brief_searches(state: State, ledger: Core) -> None:
         if state.searches[0].run.by_magnitude:
             magnitudes.to_magnitudes(state.searches[0], state.searches[0].task.problem.incumbent)
     for slot in state.queue[: state.run.queued]:
-        plan, use = state.plans[slot], state.portfolio[state.plans[slot].sponsor]
+        plan, use = state.plans[slot], state.portfolio[state.plans[slot].strategy]
         plan.best = ledger.tally.best
         if use.start != CHAIN:  # a broad search starts high, and may overtake any other later
             is_overtaken = state.searches[slot].run.lowest > leader and not use.broad

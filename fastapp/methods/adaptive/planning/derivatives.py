@@ -99,7 +99,7 @@ def has_moved(state: State, ledger: Core) -> bool:
 
 
 @inner()
-def owes_covariance(state: State, ledger: Core) -> bool:
+def needs_covariance(state: State, ledger: Core) -> bool:
     """Whether the search would end at its target, with no Jacobian measured there."""
     is_stale = state.run.measured != ledger.limits.target
     return _has_covariance(state) and is_stale and state.run.at_target

@@ -1,4 +1,4 @@
-"""The plan without noise: tend to the best point, judge the evidence, and explore."""
+"""The plan without noise: refine the best point, judge the evidence, and explore."""
 
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
@@ -71,8 +71,8 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         if plan.purpose == RESCALE and search.run.ending == MOVED:
             evidence.best_is = RAW
         outcomes.file(state, ledger, search, plan)
-    if plan.purpose == MEASURE and ledger.tally.owing:
-        ledger.tally.owing, state.run.measured = False, ledger.limits.target
+    if plan.purpose == MEASURE and ledger.tally.needs_jacobian:
+        ledger.tally.needs_jacobian, state.run.measured = False, ledger.limits.target
     if derivatives.file(state, search):
         outcomes.restart_wait(evidence, ledger.tally.nfev)
 
@@ -98,9 +98,9 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
     elif evidence.best_is >= REPEATED and lasted and may_size:
         run.sized, stage = True, STAGE.constraint_check
     elif evidence.best_is == REPEATED and lasted:
-        evidence.best_is, stage, run.sponsor = POLISHED, STAGE.polish, STAGE.polish
+        evidence.best_is, stage, run.strategy = POLISHED, STAGE.polish, STAGE.polish
     elif evidence.best_is == SMOOTH and lasted and lacks_digits:
-        run.polished, stage, run.sponsor = True, STAGE.polish, STAGE.polish
+        run.polished, stage, run.strategy = True, STAGE.polish, STAGE.polish
     elif evidence.best_is == SMOOTH and lasted and derivatives.is_unchecked(state):
         evidence.best_is, stage, run.checked, check = TRIED, STAGE.given_point, True, FIRST
     elif is_time and not (run.surveyed or is_sure):
@@ -111,7 +111,7 @@ def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
     elif (enough or may_measure) and derivatives.has_moved(state, ledger):
         stage, purpose, check = STAGE.given_point, MEASURE, ONLY
     if stage != NONE:
-        search = start(state, ledger, stage, purpose, run.sponsor)
+        search = start(state, ledger, stage, purpose, run.strategy)
         if run.by_magnitude and purpose in (REFINE, MEASURE):
             decades.go_by_magnitude(state, search, 0.0)
         search.task.run.careful = stage == STAGE.constraint_check
@@ -126,7 +126,7 @@ def start_last(state: State, ledger: Core) -> None:
     """At the target, drop all searches and measure the Jacobian."""
     dismiss_all(state)
     search = start(state, ledger, STAGE.given_point, MEASURE, STAGE.given_point)
-    search.run.check, ledger.tally.owing = ONLY, True
+    search.run.check, ledger.tally.needs_jacobian = ONLY, True
     if state.run.by_magnitude:
         decades.go_by_magnitude(state, search, 0.0)
 
@@ -138,14 +138,14 @@ def start_finish(state: State, ledger: Core, lead: int) -> Task:
     task.run.wary = True
     is_costly = task.x.size > FEW and not task.run.informed
     task.run.cautious = is_costly and state.queue.size == 1 and not state.problem.design.constrained
-    state.run.sponsor = STAGE.random_start
+    state.run.strategy = STAGE.random_start
     return task
 
 
 @inner()
 def start_first(state: State, ledger: Core) -> bool:
     """After the prelude, a finish, unless one has settled there: a bowl needs nothing else."""
-    evidence, state.run.sponsor = state.evidence, STAGE.random_start
+    evidence, state.run.strategy = state.evidence, STAGE.random_start
     is_record = ledger.tally.best >= evidence.record - evidence.accuracy
     is_settled = evidence.best_is == SMOOTH and is_record and not state.run.goes_back
     if ledger.tally.best == math.inf or is_settled or state.run.by_magnitude:
@@ -180,12 +180,14 @@ def start_next(state: State, ledger: Core) -> bool:
     dim, stage = state.scale.size, NONE
     if _descent_is_due(state, ledger):
         stage = STAGE.random_start if _may_be_singular(state) else STAGE.descent
-    elif state.run.prelude == prelude.OVER and not state.run.tending:
-        owed = portfolio.farthest_behind(state.portfolio, evidence, design, dim, False)
+    elif state.run.prelude == prelude.OVER and not state.run.refining:
+        next_due = portfolio.farthest_behind(state.portfolio, evidence, design, dim, False)
         has_stood = stopping.record_has_stood(evidence, dim, tol, design.constrained)
         # A kind that runs one at a time may never catch up with those that fill a batch.
-        is_owed = state.portfolio[owed].cheap and portfolio.is_free(state.portfolio[owed], design)
-        enough = stopping.suffices(evidence, tol, has_stood, is_owed)
+        is_due = state.portfolio[next_due].cheap and portfolio.is_free(
+            state.portfolio[next_due], design
+        )
+        enough = stopping.suffices(evidence, tol, has_stood, is_due)
         record_is_challenged = outcomes.lowest_running(state) < evidence.record - evidence.accuracy
         if not record_is_challenged and _follow_up(state, ledger, enough):
             return True
@@ -199,7 +201,7 @@ def start_next(state: State, ledger: Core) -> bool:
     if stage == NONE:
         stage = portfolio.farthest_behind(state.portfolio, evidence, design, dim, True)
     if stage != NONE:
-        if not state.run.tending:
+        if not state.run.refining:
             state.run.follow_ups = 0
         explore(state, ledger, stage)
     return stage != NONE

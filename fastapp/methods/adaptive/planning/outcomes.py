@@ -25,7 +25,7 @@ RETRIES = 4  # of a finish that gains, though it fails
 LESS_VIOLATION = 0.9
 SAME = 10.0  # accuracies
 FOUND = 10.0 * archive.DISTINCT  # in scales: as far as a descent that has closed in samples
-ADRIFT, RUNAWAY = 10.0, 1e6  # in scales from the origin
+DIVERGING, RUNAWAY = 10.0, 1e6  # in scales from the origin
 FAILURES, FAILURES_A_VARIABLE = 15, 1.2  # of hops in a row, after which their funnel is spent
 CHEAP_FAILURES = 2.5  # times as many, with a given derivative
 # Hops should just reach the next basin, however wide the box: so this share is to fall back.
@@ -104,7 +104,7 @@ def void_evidence(state: State, nfev: int) -> None:
 
 
 @inner()
-def _credit(state: State, ledger: Core, sponsor: int, outcome: Outcome) -> bool:
+def _credit(state: State, ledger: Core, strategy: int, outcome: Outcome) -> bool:
     """Reward a record in a new basin. Returns whether it is worth waiting anew for a better."""
     old, value = state.evidence.record, outcome.value
     if old == math.inf:
@@ -112,8 +112,8 @@ def _credit(state: State, ledger: Core, sponsor: int, outcome: Outcome) -> bool:
     # Searches from a singular start may stall at any height, which is no measure of a gain.
     typical = min(ledger.depths[ledger.tally.minima // 2], state.evidence.baseline)
     worth = (old - value) / (max(typical, old) - value)
-    if outcome.located or not state.evidence.adrift:  # sliding on along an asymptote earns nothing
-        portfolio.reward(state.portfolio, sponsor, worth)
+    if outcome.located or not state.evidence.diverging:  # an asymptote earns nothing
+        portfolio.reward(state.portfolio, strategy, worth)
     return worth > WORTHWHILE
 
 
@@ -181,7 +181,7 @@ def _archive(state: State, ledger: Core, search: LocalSearch, outcome: Outcome) 
 
 @inner()
 def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
-    evidence, task, use = state.evidence, search.task, state.portfolio[plan.sponsor]
+    evidence, task, use = state.evidence, search.task, state.portfolio[plan.strategy]
     if _is_unbounded(state, ledger, search.run.ending, task.run.value):
         ledger.tally.outcome = UNBOUNDED
     outcome = _read(state, ledger, search)
@@ -202,7 +202,7 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
     fallen = evidence.baseline - evidence.record
     margin = max(margin, NEGLIGIBLE * fallen) if fallen < math.inf else margin
 
-    if new and value < evidence.record - margin and _credit(state, ledger, plan.sponsor, outcome):
+    if new and value < evidence.record - margin and _credit(state, ledger, plan.strategy, outcome):
         evidence.unanimous &= evidence.ends == 0
         restart_wait(evidence, ledger.tally.nfev)
         decades.reward(state, search, plan.purpose == EXPLORE)
@@ -221,8 +221,8 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
 
     if record:
         evidence.best_is, evidence.accuracy = TRIED if outcome.finished else RAW, accuracy
-        is_far = archive.distance(task.x, state.origin, state.scale) > ADRIFT
-        evidence.adrift = is_far or (evidence.adrift and not outcome.located)
+        is_far = archive.distance(task.x, state.origin, state.scale) > DIVERGING
+        evidence.diverging = is_far or (evidence.diverging and not outcome.located)
         state.run.rescaled = state.run.polished = evidence.solved = state.run.checked = False
         state.run.surveyed, state.run.sized, evidence.flatness = False, False, ORDINARY
         state.run.by_magnitude = search.run.by_magnitude and outcome.finished
@@ -233,7 +233,7 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         evidence.best_is, evidence.accuracy = SMOOTH, accuracy
     if value <= evidence.record:
         copy(state.record_radius, task.radius)
-        state.run.sponsor = plan.sponsor
+        state.run.strategy = plan.strategy
     if task.run.stride:
         _adapt_stride(state.run, plan.rival, value, margin)
     _extend_chain(state, task.x, outcome, use.start == CHAIN, record)

@@ -67,13 +67,13 @@ def _file_outcomes(state: State, ledger: Any) -> None:
 def _start_check(state: State, ledger: Any) -> bool:
     """Start what must come before any verdict, if there is room. Returns whether it has."""
     run, tally = state.run, ledger.tally
-    is_checking = run.tending and state.plans[state.queue[0]].purpose in (RECALL, SIZE)
+    is_checking = run.refining and state.plans[state.queue[0]].purpose in (RECALL, SIZE)
     if tally.outcome == CONVERGED:
         tally.outcome = RUNNING
     if tally.doubtful and run.at_target and not is_checking:  # nothing else matters any more
         starts.dismiss_all(state)
-        tally.owing = False
-    if run.tending or run.queued == state.queue.size:
+        tally.needs_jacobian = False
+    if run.refining or run.queued == state.queue.size:
         return False
     stage = STAGE.constraint_check if tally.doubtful else STAGE.evaluation
     starts.start(state, ledger, stage, SIZE if tally.doubtful else RECALL, stage)
@@ -93,16 +93,16 @@ def _start_search(state: State, ledger: Any) -> bool:
         return True
     if state.noise is not None and state.searches[0].run.status == STARTING:
         return True
-    if state.noise is None and derivatives.owes_covariance(state, ledger):
+    if state.noise is None and derivatives.needs_covariance(state, ledger):
         if ledger.tally.doubtful:
             return False
-        is_news = not (ledger.tally.owing and run.queued)
+        is_news = not (ledger.tally.needs_jacobian and run.queued)
         if is_news:
             exact.start_last(state, ledger)
         return is_news
     if run.queued == state.queue.size or is_over(ledger):
         return False
-    if run.prelude < prelude.OVER and not run.tending:
+    if run.prelude < prelude.OVER and not run.refining:
         stage = prelude.next_stage(state, ledger)
         if stage != NONE:
             if run.prelude == prelude.NEARBY:

@@ -24,12 +24,12 @@ def reward(portfolio: Array, stage: int, worth: float) -> None:
 def share(use: Record, evidence: Record, design: Record, dim: int) -> float:
     lateness = min(1.0, evidence.clock / (use.from_evaluations * max(dim, FEWEST_VARIABLES)))
     share = use.share * min(dim / use.from_dim, 1.0) * (lateness * min(use.to_dim / dim, 1.0)) ** 2
-    if evidence.unanimous or evidence.adrift:
+    if evidence.unanimous or evidence.diverging:
         share *= use.if_unanimous
     share *= use.if_jac if design.jac else use.if_residuals if design.residuals else 1.0
     if design.batched:
         share *= use.if_batched
-    if evidence.best_is != SMOOTH and not evidence.adrift:  # an asymptote is not rough
+    if evidence.best_is != SMOOTH and not evidence.diverging:  # an asymptote is not rough
         share *= use.if_rough * (max(dim / MANY, 1.0) ** 2 if use.broad else 1.0)
     return share * (1.0 + design.reward * use.credit)
 

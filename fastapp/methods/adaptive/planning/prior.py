@@ -7,7 +7,7 @@ import numpy as np
 from fastapp.kernels.glue.jit import Floats
 
 from ..table import STAGE
-from .state import RAW, State
+from .state import State
 
 # Evaluations a variable. Fewer may be no more than an opening, or than one finish that is informed.
 ENOUGH, ENOUGH_IF_INFORMED = 15, 3
@@ -42,8 +42,3 @@ def adopt(state: State, points: Floats) -> None:
             centre = np.clip(elite.mean(axis=0), state.problem.low, state.problem.high)
             state.prior[:] = centre, RADIUS * spread * state.scale
             state.run["has_prior"] = np.isfinite(state.prior).all()
-
-
-def note_new_best(state: State) -> None:
-    """One that came from outside has had no finish."""
-    state.evidence["best_is"] = RAW

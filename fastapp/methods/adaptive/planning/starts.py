@@ -32,7 +32,7 @@ def dismiss(state: State, place: int) -> None:
     queue, search = state.queue, state.searches[state.queue[place]]
     search.run.status, state.run.queued = VACANT, state.run.queued - 1
     state.portfolio[search.run.lead].running -= 1
-    state.run.tending &= state.plans[queue[place]].purpose == EXPLORE
+    state.run.refining &= state.plans[queue[place]].purpose == EXPLORE
     for k in range(place, state.run.queued):
         queue[k] = queue[k + 1]
 
@@ -44,8 +44,8 @@ def dismiss_all(state: State) -> None:
 
 
 @inner()
-def start(state: State, ledger: Core, stage: int, purpose: int, sponsor: int) -> LocalSearch:
-    """Start a search at the best point. Those that tend to that point get their rows first."""
+def start(state: State, ledger: Core, stage: int, purpose: int, strategy: int) -> LocalSearch:
+    """Start a search at the best point. Those that refine that point get their rows first."""
     slot, design, use = (
         _enqueue(state, purpose != EXPLORE),
         state.problem.design,
@@ -54,9 +54,9 @@ def start(state: State, ledger: Core, stage: int, purpose: int, sponsor: int) ->
     search, plan = state.searches[slot], state.plans[slot]
     run, task = search.run, search.task
     plan.home = use.started  # threads then get equally many of each kind
-    plan.purpose, plan.sponsor, plan.twin, plan.from_x0 = purpose, sponsor, False, False
+    plan.purpose, plan.strategy, plan.twin, plan.from_x0 = purpose, strategy, False, False
     run.status, run.lead, run.unrivalled = STARTING, stage, False
-    run.missing = run.lent = 0
+    run.missing = run.outstanding = 0
     run.by_magnitude, run.found = False, math.inf
     task.run.closing_in, task.run.linear = False, design.linear
     task.tolerances[:] = 0.0
@@ -79,7 +79,7 @@ def start(state: State, ledger: Core, stage: int, purpose: int, sponsor: int) ->
     copy(task.reading, state.reading)
     use.started, use.running = use.started + 1, use.running + 1
     state.run.started += purpose not in (SURVEY, RECALL, SIZE)  # no check is to change a path
-    state.run.tending |= purpose != EXPLORE
+    state.run.refining |= purpose != EXPLORE
     derivatives.brief(state, ledger, search)
     return search
 

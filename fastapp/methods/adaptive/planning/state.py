@@ -70,7 +70,7 @@ def _new_plans(count: int) -> Array:
     return records(
         count,
         purpose=EXPLORE,
-        sponsor=NONE,  # the stage that its evaluations are charged to
+        strategy=NONE,  # the stage that its evaluations are charged to
         from_x0=False,
         twin=False,  # whether another search was then running from the same point
         home=0,
@@ -87,7 +87,7 @@ def _new_evidence(shape: Shape) -> Record:
         record=math.inf,
         accuracy=0.0,  # of the record
         best_is=RAW,
-        adrift=False,  # whether it has slid far from the origin, as fits do along an asymptote
+        diverging=False,  # whether it has slid far from the origin, as fits do along an asymptote
         flatness=ORDINARY,  # the gravest finding of the flat test there
         flat_in=0,  # and its variable
         noise=0.0,  # the most that the best point's value has changed when evaluated again
@@ -135,8 +135,8 @@ def new_state(
         prelude=0,  # its steps so far
         prelude_value=math.inf,  # at prelude_x
         goes_back=False,  # whether the first finish may have ended in a flat valley
-        tending=False,  # whether a search that is not to EXPLORE is running
-        sponsor=NONE,  # the stage that follow-ups are charged to
+        refining=False,  # whether a search that is not to EXPLORE is running
+        strategy=NONE,  # the stage that follow-ups are charged to
         follow_ups=0,  # in a row
         rescaled=False,  # whether the scales have been tested at the best point
         surveyed=False,  # whether the flat test has been made there
@@ -177,7 +177,6 @@ def new_state(
         least=int(design["least"]),  # rows in the next, and the most
         room=rows,
         demand=rows,  # searches start until they want so many
-        loans=0,  # batches that a caller has taken away, to bring their values later
     )
     return State(
         problem,

@@ -87,7 +87,7 @@ def finding(evidence: Record) -> int:
 
 
 @inner()
-def suffices(evidence: Record, tol: float, has_stood: bool, cheap_searches_are_owed: bool) -> bool:
+def suffices(evidence: Record, tol: float, has_stood: bool, cheap_searches_are_due: bool) -> bool:
     if vanishes(evidence):
         return True
     is_exact, is_point = (
@@ -100,7 +100,7 @@ def suffices(evidence: Record, tol: float, has_stood: bool, cheap_searches_are_o
     looked_around = evidence.surveyed and (evidence.best_is == SMOOTH or evidence.broad_since > 0)
     if is_point and evidence.unanimous and evidence.returns >= QUORUM and looked_around:
         return evidence.clock >= thoroughness(tol) * LEAST_LOOK
-    return has_stood and looked_broadly(evidence) and not cheap_searches_are_owed
+    return has_stood and looked_broadly(evidence) and not cheap_searches_are_due
 
 
 @inner()

@@ -137,7 +137,7 @@ def advance(search: LocalSearch) -> int:
     stage = run.lead
     if run.status != STARTING:
         rows, has_failed, is_lower = task.run.rows, run.attempt > 0, False
-        task.run.spent, run.lent = task.run.spent + run.rows, 0
+        task.run.spent, run.outstanding = task.run.spent + run.rows, 0
         for j in range(rows):  # this vectorizes, and a running minimum would not
             is_lower |= task.values[j] < run.lowest
             has_failed |= task.values[j] == math.inf

@@ -56,8 +56,8 @@ def _new_run() -> Record:
         lead=NONE,
         stage=NONE,  # whose rows are asked for
         rows=0,  # in its request
-        missing=0,  # how many of them have no value yet, and are not lent
-        lent=0,  # to a caller, who will bring their values in some later batch
+        missing=0,  # how many of them have no value yet, and are not outstanding
+        outstanding=0,  # with a caller, who will bring their values in some later batch
         attempt=0,  # nonzero if the request repeats rows that have failed
         failures=0,  # of all searches that have had this state; their repeats; those that succeeded
         repeats=0,

@@ -20,7 +20,7 @@ SHORTEST, LONGEST = 0.03, 0.5  # of a step that failed
 FAN, MOST_SIDE = 2.0, 3  # the ratio of neighbouring steps in one batch; their number on each side
 LEAST_FAN = 3  # steps, for the slope to be probed with them
 NEARLY = 0.4  # of the best step's gain
-CROWD = 48  # searches side by side, beyond which each had better go faster
+MANY_SEARCHES = 48  # searches side by side, beyond which each had better go faster
 CHEAP = 40  # variables whose probes make one more step on each side negligible
 FAR_ENOUGH = 3.0  # steps: ripples show only against a point this far out
 
@@ -38,7 +38,7 @@ def reset(state: QuasiNewton, task: Task, slope: float) -> None:
 def _spare_rows(task: Task) -> int:
     """A finish that leads is worth hurrying. Any other is only if rows are plentiful."""
     leads = task.run.value <= task.run.rival
-    return min(task.run.width if leads else task.run.width // CROWD, task.values.size)
+    return min(task.run.width if leads else task.run.width // MANY_SEARCHES, task.values.size)
 
 
 @inner()

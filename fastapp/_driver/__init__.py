@@ -1,0 +1,1 @@
+"""Driving a run: the loop of ask, evaluate and tell, and its compiled form."""

@@ -1,0 +1,162 @@
+"""Worker processes for a count of `workers`, from loky.
+
+One death breaks a loky executor. So where calls may fail, each worker has an executor of its own.
+"""
+
+import contextlib
+import copy
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from time import monotonic
+from typing import Any
+
+from .._input.checks import optional_module
+from .pools import Pool
+from .tasks import Parcel, Task, perform, preload
+from .worker import attach
+
+LAST_WORDS = 5.0  # seconds that a worker gets to exit by itself
+# Seconds for which a worker may be missing: loky replaces one that has leaked memory.
+MISSING = 0.5
+
+
+@contextlib.contextmanager
+def _children_allowed() -> Iterator[None]:
+    """A daemon, such as a worker of a Pool, may have none, lest they outlive it. Ours never do."""
+    process = multiprocessing.current_process()
+    was_daemon, process.daemon = process.daemon, False
+    try:
+        yield
+    finally:
+        process.daemon = was_daemon
+
+
+class _Workers:
+    """An executor and its processes. One that is `isolated` takes its programs with it."""
+
+    def __init__(self, loky: Any, parcel: Parcel, count: int, isolated: bool) -> None:
+        self._loky, self._count, self._processes = loky, count, list[Any]()
+        self._pipe = multiprocessing.Pipe(False) if isolated and os.name == "posix" else ()
+        self._missing_since: float | None = None
+        context = copy.copy(loky.backend.get_context("loky"))
+        context.Process = self._new_process
+        given = os.getpid(), self._pipe[0] if self._pipe else None
+        self.executor = loky.ProcessPoolExecutor(
+            count, context=context, initializer=attach, initargs=given
+        )
+        with _children_allowed():
+            self.ready = self.call = self.executor.submit(preload, Task(parcel, enclose=True))
+
+    def _new_process(self, **settings: Any) -> Any:
+        self._processes.append(self._loky.backend.get_context("loky").Process(**settings))
+        return self._processes[-1]
+
+    def watch(self) -> None:
+        """loky does not notice a death while a child of the dead worker lives on."""
+        if sum(process.is_alive() for process in self._processes) >= self._count:
+            self._missing_since = None
+        elif self._missing_since is None:
+            self._missing_since = monotonic()
+        elif monotonic() > self._missing_since + MISSING:
+            self.kill()
+
+    def kill(self) -> None:
+        self.executor.shutdown(wait=False, kill_workers=True)
+        for process in self._processes:
+            if process.is_alive():
+                self._loky.backend.utils.kill_process_tree(process)
+            with contextlib.suppress(OSError):
+                if self._pipe:
+                    os.killpg(process.pid, signal.SIGKILL)
+        for end in self._pipe:
+            end.close()
+        self._processes = []
+
+    def join(self, until: float) -> None:
+        for process in self._processes:
+            process.join(max(until - monotonic(), 0))
+
+
+class ProcessPool(Pool):
+    def __init__(self, parcel: Parcel, count: int) -> None:
+        super().__init__(None, parcel, count)
+        objective, self._count = parcel.objective, count
+        purpose = (
+            "eval_timeout" if objective.timeout else f"workers={count} with a Python objective"
+        )
+        self._loky = optional_module("loky", "parallel", purpose)
+        errors = self._loky.process_executor
+        self._death = errors.TerminatedWorkerError
+        self.deaths = self._death, errors.ShutdownExecutorError
+        self.is_strict, self._workers = objective.may_fail, list[_Workers]()
+
+    def _fill(self) -> None:
+        """Replace the dead."""
+        self.parcel.pickled  # noqa: B018 - if that fails, no process has been started
+        for workers in [each for each in self._workers if each.call.done()]:
+            if workers.ready.exception():
+                raise workers.ready.exception()
+            if workers.call.cancelled() or isinstance(workers.call.exception(), self.deaths):
+                self._remove(workers)
+        size = 1 if self.is_strict else self._count
+        while size * len(self._workers) < self._count:
+            self._workers.append(_Workers(self._loky, self.parcel, size, self.is_strict))
+
+    def _remove(self, workers: _Workers) -> None:
+        workers.kill()
+        self._workers.remove(workers)
+
+    def _submit(self, task: Task) -> Future[Any]:
+        """To an idle worker, and one that has started if there is any."""
+        while True:
+            idle = (w for w in self._workers if w.call.done() or w.call is w.ready)
+            workers = max(idle, key=lambda w: w.ready.done(), default=self._workers[0])
+            try:
+                workers.call = workers.executor.submit(perform, task)
+                return workers.call
+            except BrokenExecutor:  # between two calls, and so no point's fault
+                if not (self.parcel.objective.catch and workers.ready.exception() is None):
+                    raise
+                self._remove(workers)
+                self._fill()
+
+    def submit(self, tasks: list[Task]) -> list[Future[Any]]:
+        self._fill()
+        return list(map(self._submit, tasks))
+
+    def watch(self) -> None:
+        for workers in self._workers:
+            workers.watch()
+
+    def starts(self, calls: dict[Future[Any], Task]) -> dict[Future[Any], float]:
+        return {w.call: monotonic() for w in self._workers if w.call in calls and w.ready.done()}
+
+    def allowance(self, is_warm: bool) -> float:
+        return 0.0
+
+    def end(self, future: Future[Any]) -> bool:
+        self._remove(next(workers for workers in self._workers if workers.call is future))
+        return True
+
+    def explain(self, death: BaseException) -> BaseException:
+        error = self._death(
+            "a worker process ended while it had a task: fun crashed it, or it was killed"
+        )
+        error.__cause__ = death
+        return error
+
+    def close(self, unanswered: Iterable[Future[Any]]) -> None:
+        """A worker that is still busy is killed."""
+        is_busy, until = bool(list(unanswered)), monotonic() + LAST_WORDS
+        idle = [] if is_busy else [each for each in self._workers if each.ready.done()]
+        for workers in idle:
+            workers.executor.shutdown(wait=False)
+        try:
+            for workers in idle:
+                workers.join(until)
+        finally:
+            for workers in self._workers:
+                workers.kill()
