@@ -16,7 +16,7 @@ from numba import types
 from numba.extending import overload
 
 from .kernels.glue.ieee import math
-from .kernels.glue.jit import Floats, doubles, kernel
+from .kernels.glue.jit import Floats, announce_overloads, doubles, kernel
 from .kernels.glue.machine import muladd
 from .kernels.numerics.elementary import cos, sinpi_squared
 
@@ -111,3 +111,6 @@ def sphere(x: Floats) -> float:
     for i in range(x.size):
         total += x[i] * x[i]
     return total
+
+
+announce_overloads()

@@ -26,7 +26,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from .kernels.glue.jit import Floats, doubles, kernel
+from .kernels.glue.jit import Floats, announce_overloads, doubles, kernel
 from .kernels.numerics import elementary
 
 __all__ = ["cos", "cospi", "exp", "expm1", "log", "log1p", "sin", "sinpi", "tanh"]
@@ -83,3 +83,5 @@ expm1 = _publish("expm1", "exp(x) - 1 without cancellation, for any x.")
 log = _publish("log", "The natural logarithm, for any x; NaN below 0.")
 log1p = _publish("log1p", "log(1 + x) without cancellation, for any x; NaN below -1.")
 tanh = _publish("tanh", "The hyperbolic tangent, for any x.")
+
+announce_overloads()

@@ -91,6 +91,8 @@ def restore(search: Search, arrays: dict[str, Array], has_state: bool) -> None:
         outputs = outputs_for(search.plan, len(arrays["ledger.values"]))
         search.ledger = dataclasses.replace(search.ledger, outputs=outputs)
     for name, array in _ledger(search):
+        if name.startswith("ledger.grid.") and name not in arrays:  # it then starts empty
+            continue
         if array.shape != arrays[name].shape:
             raise ValueError(f"{name} has shape {arrays[name].shape}, not {array.shape}")
         _carry(array, arrays[name])

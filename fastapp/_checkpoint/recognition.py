@@ -113,7 +113,7 @@ def _full(search: Search, point: Floats) -> Floats:
 def _minima(search: Search) -> Iterator[tuple[int, Floats, float]]:
     """Those that a result would list besides the best, each with its place and its f."""
     ledger = search.ledger
-    are_recalled = ledger.grid is not None and ledger.known.size > 0
+    are_recalled = search.plan.is_discrete and ledger.known.size > 0
     for k in np.flatnonzero(
         ledger.located[: 0 if are_recalled else ledger.tally["minima"]]
     ).tolist():

@@ -4,17 +4,9 @@ import contextlib
 import os
 import stat
 import sys
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
-
-from .._host.locks import try_lock
-
-# A system lock belongs to a process. Unlike flock's, it is not kept alive by forked workers that
-# outlive a killed job, but it does not keep this process's own threads apart.
-_held: set[tuple[int, Path]] = set()
-_guard = threading.Lock()
 
 
 def read_path(name: str, path: Any) -> Path:
@@ -31,39 +23,30 @@ def has_content(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
 
 
-def _acquire(lock: Path) -> IO[bytes] | None:
-    while True:
-        file = lock.open("ab")
-        if not try_lock(file.fileno()):
-            file.close()
-            return None
-        with contextlib.suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(file.fileno()), lock.stat()):
-                return file
-        file.close()  # its last holder removed it meanwhile
-
-
 @contextlib.contextmanager
 def reserved(path: Path) -> Iterator[None]:
     """Be the only writer of `path`. The system frees the lock of a process that is killed."""
+    from filelock import FileLock, Timeout  # slow to import
+
     if not path.parent.is_dir():
         raise FileNotFoundError(f"checkpoint {path} cannot be written: its folder does not exist")
-    lock, claim = path.with_name(f".{path.name}.lock"), (os.getpid(), path)
-    with _guard:
-        file = None if claim in _held else _acquire(lock)
-        if file is None:
-            raise ValueError(
-                f"checkpoint {path} is in use by another search; "
-                "wait for that to end, or use another path"
-            )
-        _held.add(claim)
+    # Any user may open it, so that a lock which another user's job has left is no obstacle.
+    lock = FileLock(name := path.with_name(f".{path.name}.lock"), mode=0o666)
+    if not os.access(name, os.W_OK):  # then it is none of these
+        name.unlink(missing_ok=True)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise ValueError(
+            f"checkpoint {path} is in use by another search; "
+            "wait for that to end, or use another path"
+        ) from None
     try:
         yield
     finally:
         with contextlib.suppress(OSError):  # Windows does not remove an open file
-            lock.unlink()
-        file.close()
-        _held.discard(claim)
+            name.unlink()
+        lock.release()
 
 
 def _inherit(draft: Path, old: os.stat_result) -> None:

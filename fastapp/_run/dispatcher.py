@@ -4,6 +4,7 @@ Every batch that the method opens is taken out of the ledger at once, and handed
 Values that come back together make a batch of their own. So between two calls no batch is open.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -61,20 +62,22 @@ class Dispatcher:
             search.place()
             self._drop_stale_addresses()
             ledger, count = search.ledger, int(search.ledger.tally["rows"])
-            addresses = self._routing.detach(search.state, ledger)
+            addresses = defaultdict[int, list[Address]](list)
+            for row, address in self._routing.detach(search.state, ledger):
+                addresses[row].append(address)
             is_open, slots = np.isnan(ledger.values[:count]), ledger.outputs.slots
             points = np.tile(ledger.template, (count, 1))
             points[:, ledger.free] = ledger.points[:count]
             drift = np.zeros(0) if ledger.constraints is None else ledger.constraints.drift
             for j in np.flatnonzero(is_open).tolist():
-                own = [addresses[j]] if j in addresses else []
+                own = addresses[j]
                 is_wanted, moved = bool(slots.size and slots[j] != UNWANTED), drift[j : j + 1]
                 self._queue(Request(clock.issued + j, points[j], own, is_wanted, moved.flatten()))
             clock.issued += count
             ledger.tally["dispatches"] += 1
             keep_rows(ledger, rows := np.flatnonzero(~is_open))
             if rows.size:
-                kept = [(k, addresses[j]) for k, j in enumerate(rows.tolist()) if j in addresses]
+                kept = [(k, each) for k, j in enumerate(rows.tolist()) for each in addresses[j]]
                 self._routing.attach(search.state, ledger, kept)
                 self._update()
 
@@ -144,7 +147,7 @@ class Dispatcher:
         limits, tally, least, tries = search.ledger.limits, search.ledger.tally, min(least, most), 0
         has_target, limits["has_target"] = bool(limits["has_target"]), True
         found: list[Request] = []
-        empty, may_run_dry = 0, search.ledger.grid is not None or search.plan.rules.keeps
+        empty, may_run_dry = 0, search.plan.is_discrete or search.plan.rules.keeps
         try:
             while True:
                 while pending.ready and len(found) < most:

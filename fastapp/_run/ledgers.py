@@ -50,7 +50,8 @@ def _constraints(plan: Plan, free: Ints, capacity: int) -> Constraints:
 @np.errstate(over="ignore")
 def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None) -> Grid:
     points = float(np.prod((plan.problem.high - plan.problem.low + 1)[free]))
-    return new_grid(points, capacity, 0 if constraints is None else constraints.best.size)
+    width = 0 if constraints is None else constraints.best.size
+    return new_grid(points if plan.is_discrete else None, capacity, width)
 
 
 def outputs_for(plan: Plan, open_rows: int = 0) -> Outputs:
@@ -113,7 +114,7 @@ def new_ledger(plan: Plan) -> Ledger:
         ledger = replace(ledger, constraints=_constraints(plan, free, capacity))
     if plan.integers and not plan.all_fixed:
         whole, low, high = problem.whole[free], problem.low[free], problem.high[free]
-        if whole.all() and not plan.noisy:
+        if not plan.noisy:
             ledger = replace(ledger, grid=_grid(plan, free, capacity, ledger.constraints))
         ledger.low[whole] -= HALF * (np.abs(low[whole]) < 2**40)  # farther out, it might round up
         ledger.high[whole] += HALF * (np.abs(high[whole]) < 2**40)

@@ -62,6 +62,11 @@ class Plan(NamedTuple):
         return self.concurrency if self.concurrency > 1 else self.batch_size
 
     @property
+    def is_discrete(self) -> bool:
+        """Whether all variables are integers and f is exact, so that any value can be recalled."""
+        return len(self.integers) == self.free.size and not (self.noisy or self.all_fixed)
+
+    @property
     def log_limit(self) -> int:
         """The most evaluations that can be kept."""
         return MEMORY_LIMIT // (8 * (self.problem.x0.size + 2))

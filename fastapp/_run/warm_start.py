@@ -25,7 +25,7 @@ def _value(search: Search, known: Known, j: int) -> Value:
 
 def _enter(search: Search, known: Known) -> None:
     """Integer points are all remembered. Of others, only the best that is feasible matters."""
-    if search.ledger.grid is not None:
+    if search.plan.is_discrete:
         rows = range(min(len(known.points), MOST_SLOTS // 2))[::-1]
         search.inherit(known.points[list(rows)], [_value(search, known, j) for j in rows])
         return
@@ -41,7 +41,7 @@ def _to_check(search: Search, known: Known) -> list[int]:
     ledger = search.ledger
     is_best = (known.points[:, ledger.free] == ledger.best_x).all(axis=1)
     rows = np.flatnonzero(is_best)[: int(ledger.tally["inherited"])].tolist()
-    if ledger.grid is not None:
+    if search.plan.is_discrete:
         count = min(SAMPLE, search.room - 2)
         rows += np.linspace(len(known.points) - 1, 0, count, endpoint=False, dtype=int).tolist()
     return list(dict.fromkeys(rows))
@@ -59,9 +59,9 @@ def warm_start(search: Search, known: Known) -> None:
     search.start(plan := search.plan)
     free = search.ledger.free
     list_keys(keys := np.zeros(len(known.points), np.int64), known.points.take(free, axis=1))
-    search.ledger = replace(search.ledger, known=np.sort(keys), grid=grid)
-    if grid is not None:
-        grid.run["exhausted"] = False
+    search.ledger = replace(search.ledger, known=np.sort(keys))
+    if grid and plan.is_discrete:
+        search.ledger, grid.run["exhausted"] = replace(search.ledger, grid=grid), False
     # With the seed of the known run, its random points would all come again.
     search.ledger.tally["key"] = read_seed(np.random.SeedSequence([plan.key, known.values.size]))
     if not plan.noisy:  # where one value says nothing of another

@@ -46,7 +46,7 @@ class Routing(Protocol):
     def capacity(self, state: Any) -> int:
         """The most addresses that one batch can serve."""
 
-    def detach(self, state: Any, ledger: Ledger) -> dict[int, Address]:
+    def detach(self, state: Any, ledger: Ledger) -> list[tuple[int, Address]]:
         """Go on without the open batch's values, for now. Returns the addresses of its rows."""
 
     def is_awaited(self, state: Any, address: Address) -> bool: ...

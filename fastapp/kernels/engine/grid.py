@@ -1,4 +1,4 @@
-"""A memory of the points that have been evaluated, for when all the variables are integers."""
+"""A memory of the points that have been evaluated, since with integers they come again."""
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from ..glue.struct import Struct, record, zeros
 from ..numerics.normal import stream
 
 MOST_SLOTS, MOST_NUMBERS = 2**17, 2**21
+MIXED = 2**14  # points: with some real variables, few come again later than that
 STALE = 100_000  # recalled rows in a row, after which the search has nowhere new to go
-NEW, IN_BATCH = -1, -2  # in place of a slot
+NEW = -1  # in place of a slot or a row
 
 
 class Grid(Struct):
@@ -19,10 +20,16 @@ class Grid(Struct):
     batch: Ints  # the keys of the batch that is being filled
 
 
-def new_grid(points: float, capacity: int, width: int) -> Grid:
-    """`points` is how many there are. `width` is that of a reading."""
-    slots = int(min(2 * points, MOST_SLOTS, MOST_NUMBERS // (1 + width))) + 4 * capacity
-    run = record(points=float(points), stored=0, stale=0, exhausted=False)
+def new_grid(points: float | None, capacity: int, width: int) -> Grid:
+    """`points` is how many there are, if all variables are whole. `width` is that of a reading."""
+    slots = int(min(2 * (points or MIXED), MOST_SLOTS, MOST_NUMBERS // (1 + width))) + 4 * capacity
+    run = record(
+        points=float(points or np.inf),
+        is_whole=points is not None,
+        stored=0,
+        stale=0,
+        exhausted=False,
+    )
     keys, batch = zeros(slots, dtype=np.int64), zeros(capacity, dtype=np.int64)
     return Grid(run, keys, zeros(slots, 1 + width), batch)
 
@@ -61,15 +68,13 @@ def _slot(grid: Grid, key: int) -> int:
 
 
 @inner()
-def find(grid: Grid, row: int, point: Floats) -> int:
-    """The slot of a point that is meant for this row of the batch, or else NEW or IN_BATCH."""
+def find(grid: Grid, row: int, point: Floats) -> tuple[int, int]:
+    """For a point that is meant for this row: its slot, and an earlier row that has it; or NEW."""
     grid.batch[row] = key = _key(point)
-    slot, repeated = _slot(grid, key), False
-    if grid.keys[slot]:
-        return slot
+    slot, twin = _slot(grid, key), NEW
     for earlier in range(row):
-        repeated |= grid.batch[earlier] == key
-    return IN_BATCH if repeated else NEW
+        twin = max(twin, earlier if grid.batch[earlier] == key else NEW)
+    return slot if grid.keys[slot] else NEW, twin
 
 
 @inner()

@@ -12,7 +12,6 @@ import pkgutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,6 @@ import numba
 
 from ..._host.cores import cores
 from ..._host.garbage import uncollected
-from ..._host.locks import try_lock
 from .jit import needs_compiling
 
 Unit = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
@@ -46,13 +44,16 @@ def _announce() -> None:
 @contextlib.contextmanager
 def _claim(kernel: Any, what: str, patience: float = 0.0) -> Iterator[bool]:
     """Yields whether no other process has claimed the same."""
-    deadline = time.monotonic() + patience
+    from filelock import FileLock, Timeout  # slow to import, and needless with a warm cache
+
     with contextlib.ExitStack() as stack:
         is_ours = True
-        with contextlib.suppress(OSError):
-            lock = stack.enter_context(Path(kernel.stats.cache_path, f"{what}.lock").open("ab"))
-            while not (is_ours := try_lock(lock.fileno())) and time.monotonic() < deadline:
-                time.sleep(POLL)
+        with contextlib.suppress(OSError):  # the cache may not be writable
+            lock = FileLock(Path(kernel.stats.cache_path, f"{what}.lock"))
+            try:
+                stack.enter_context(lock.acquire(patience, POLL))
+            except Timeout:
+                is_ours = False
         yield is_ours
 
 

@@ -1,4 +1,4 @@
-"""Shorter code for the elements, rows and slices of plain arrays. No index may be negative."""
+"""Shorter code for the elements, rows and slices of plain arrays."""
 
 from typing import Any
 
@@ -43,6 +43,12 @@ class LeanIndexing(lowering.Lower):
         given = self.typeof(variable.name)
         return self.context.cast(self.builder, self.loadvar(variable.name), given, kind)
 
+    def _wrap(self, index: Any, array: Any, axis: int = 0) -> Any:
+        """A negative index counts from the end. LLVM drops this for a loop's counter."""
+        builder = self.builder
+        wrapped = builder.add(index, self._field(array, "shape", axis), flags=["nsw"])
+        return builder.select(builder.icmp_signed("<", index, index.type(0)), wrapped, index)
+
     def _address(self, array: Any, row: Any, column: Any = None) -> Any:
         if self.typeof(array.name).ndim == 2:
             row = self.builder.mul(row, self._field(array, "shape", 1), flags=["nsw"])
@@ -61,7 +67,8 @@ class LeanIndexing(lowering.Lower):
         builder, stop = self.builder, self._field(array, "shape", 0)
         ends = []
         for name in ("stop", "start"):
-            end = self._field(index, name)
+            end = self._wrap(self._field(index, name), array)
+            end = builder.select(builder.icmp_signed("<", end, end.type(0)), end.type(0), end)
             ends.append(stop := builder.select(builder.icmp_signed("<", end, stop), end, stop))
         return self._address(array, ends[1]), builder.sub(*ends, flags=["nsw"])
 
@@ -77,9 +84,9 @@ class LeanIndexing(lowering.Lower):
     def _element(self, array: Any, index: Any) -> Any:
         """Its address, or that of a row."""
         if isinstance(self.typeof(index.name), types.Integer):
-            return self._address(array, self._read(index, types.intp))
-        pair = self._read(index, types.UniTuple(types.intp, 2))
-        return self._address(array, *cgutils.unpack_tuple(self.builder, pair))
+            return self._address(array, self._wrap(self._read(index, types.intp), array))
+        pair = cgutils.unpack_tuple(self.builder, self._read(index, types.UniTuple(types.intp, 2)))
+        return self._address(array, *map(self._wrap, pair, (array, array), (0, 1)))
 
     def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
         kind, by, builder = signature.args[0], self._index_kind(target, index), self.builder

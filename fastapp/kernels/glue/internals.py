@@ -4,6 +4,7 @@ A name that we override is listed like one that we call: if Numba renames it, ou
 silently stop being called, and LLVM may then abort the process.
 """
 
+import os
 import pkgutil
 import warnings
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numba
 
 TESTED = "0.61 to 0.68"  # pyproject.toml has the same range
+STOCK = "FASTAPP_STOCK_NUMBA"  # if set, kernels go through Numba's own compiler and cache
 
 Names = dict[str, str]  # by module or class within numba.core
 
@@ -26,6 +28,7 @@ REQUIRED: Names = {
     "compiler:Compiler": "define_pipelines flags func_ir state",
     "compiler:Flags": "noalias",
     "compiler_lock": "global_compiler_lock",
+    "compiler_lock:_CompilerLock": "is_locked",
     "compiler_machinery": "register_pass",
     "compiler_machinery:FunctionPass": "_name run_pass",
     "compiler_machinery:PassManager": "add_pass_after finalize",
@@ -45,7 +48,7 @@ REQUIRED: Names = {
     "types": "Dispatcher ExternalFunction",
     "types:BaseTuple": "from_types",
     "types:Type": "mangling_args",
-    "typing.context:BaseContext": "can_convert resolve_function_type",
+    "typing.context:BaseContext": "can_convert refresh resolve_function_type",
     "typing.templates:AttributeTemplate": "generic_resolve",
     "untyped_passes": "IRProcessing",
 }
@@ -145,6 +148,8 @@ def unsupported(what: str) -> str:
 def _usable() -> frozenset[str]:
     if missing := _missing(REQUIRED):
         raise ImportError(unsupported(f"it lacks {', '.join(missing)}"))
+    if os.environ.get(STOCK):
+        return frozenset()
     lacking = {module: _missing(names) for module, names in OPTIONAL.items()}
     if missing := sorted(set().union(*lacking.values())):
         message = unsupported(f"it lacks {', '.join(missing)}")

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload
 from numpy.typing import NDArray
 
@@ -92,6 +93,12 @@ def by_type(function: Any, allocates: bool) -> Callable[[Function], Function]:
     """Register what chooses the code of `function` from the types of its arguments."""
     options = {"_nrt": allocates, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
     return overload(function, jit_options=_OPTIONS | options, strict=False)
+
+
+def announce_overloads() -> None:
+    """For a module that defines some, and may first be imported while Numba compiles their user."""
+    if not DISABLED and global_compiler_lock.is_locked():
+        numba.njit(lambda: None).typingctx.refresh()
 
 
 def inline(function: Function) -> Function:

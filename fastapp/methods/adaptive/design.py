@@ -15,12 +15,18 @@ class Design(NamedTuple):
     # The finish
     pause: float = 0.2  # it first tries to end a descent whose radius has shrunk by this factor
     sharpness: float = 4.0  # a dip that is this many times too sharp for its bowl is a ripple
-    # The descent under constraints
+    retries: bool = True  # of points that have failed
+    # Under constraints
+    cuts: bool = True  # at a constraint's kink
+    walls: bool = True  # hidden bounds are found
     stiffness: float = 10.0  # the penalty a radius outside, against the spread of values over d
     follow: float = 0.5  # how fast the multipliers move, against the path
     # The portfolio
     reward: float = 10.0  # a stage that set all the recent records gets this many shares more
     without: tuple[str, ...] = ()  # stages that get no share
+    # The stopping rule
+    quorum: bool = True  # searches that all agree end it early
+    patience: float = 1.0  # a factor on the time that a record must stand
     # With a batch size
     broad_share: float = 0.66  # of each batch, for the descents
     greed: float = 2.5  # the most that spare pairs raise a descent's beta and drift by

@@ -15,6 +15,7 @@ JACOBIANS, MAX_HELD = 4, 2**27  # tables of that size in a search; numbers in th
 FEWEST_SEARCHES = 4  # with a batch size: a finish, a descent, and two to fill the gaps
 # Searches that wait for their slowest points leave their other workers to as many again.
 OVERLAP = 2
+WIDENING = 2  # pairs of a descent, against its equal share of a huge batch: finishes ask for few
 
 
 class Sizes(NamedTuple):
@@ -23,6 +24,7 @@ class Sizes(NamedTuple):
     least: int  # rows in a batch
     room: int  # and the most
     searches: int  # at once
+    is_capped: bool = False  # whether those are too few to fill a batch in the usual way
 
 
 @functools.lru_cache(maxsize=64)
@@ -45,6 +47,8 @@ def sizes(
     if noisy:  # averaging gains from every row, so one descent takes them all
         return Sizes(pairs, max(request, 2 * rows + 1), rows, rows, 1)
     # A finish's batches have about d / 2 rows, and the spare rows are a part too.
-    searches = min(FEWEST_SEARCHES + 2 * rows // (dim + 4), MOST_PARTS - 1)
-    held = residuals * JACOBIANS * (dim + 2)
-    return Sizes(pairs, request, rows, rows, min(searches, max(MAX_HELD // max(held, 1), 1)))
+    wanted, held = FEWEST_SEARCHES + 2 * rows // (dim + 4), residuals * JACOBIANS * (dim + 2)
+    searches = min(wanted, MOST_PARTS - 1, max(MAX_HELD // max(held, 1), 1))
+    if is_capped := wanted >= MOST_PARTS and not residuals:
+        request = max(request, 2 * min(WIDENING * rows // searches, MAX_COORDINATES // dim) + 1)
+    return Sizes(pairs, request, rows, rows, searches, is_capped)

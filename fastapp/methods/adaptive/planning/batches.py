@@ -7,7 +7,6 @@ from fastapp.kernels.engine import grid as memory
 from fastapp.kernels.engine.constraints import grade
 from fastapp.kernels.engine.grid import Grid
 from fastapp.kernels.engine.ledger import NO_JOB, Core, Ledger
-from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import copy, window
 from fastapp.kernels.numerics.normal import stream
@@ -17,7 +16,7 @@ from ..searches import magnitudes, recipe
 from ..searches.retries import shift, stage_row
 from ..searches.state import LocalSearch
 from ..stages.sampling import random_point
-from .state import RECALL, Batch, State
+from .state import RECALL, REPEAT, Batch, State
 
 RECALLED = 0.02  # of a row on the clock: no evidence, but a search with nowhere to go must end
 TRIES = 50  # for each spare row, to find an integer point that is new
@@ -81,34 +80,79 @@ def fill(state: State, ledger: Core) -> int:
 
 
 @inner()
+def _step_aside(state: State, ledger: Core, point: Floats) -> None:
+    """A known value comes without what a stage may need with it, and so cannot be recalled."""
+    for _ in range(TRIES if ledger.known.size else 0):
+        if not memory.is_known(ledger.known, point):
+            return
+        shift(state.problem, point, 1)
+
+
+@inner()
+def _may_recall(state: State, ledger: Core, slot: int) -> bool:
+    """Not a value that is to be tested, or one whose residuals or derivative are wanted too."""
+    purpose, run = state.plans[slot].purpose, state.searches[slot].task.run
+    is_test = purpose == RECALL or (purpose == REPEAT and state.problem.reals.size > 0)
+    return not (
+        is_test or run.wants_derivative or (run.wants_residuals and ledger.outputs.best.size)
+    )
+
+
+@inner()
+def _take_new_rows(state: State, ledger: Core, grid: Grid, slot: int) -> int:
+    """Enter a search's next rows in the batch, or recall them. Returns how many it has recalled."""
+    batch, search, recalled = state.batch, state.searches[slot], 0
+    run, task, may_recall = search.run, search.task, _may_recall(state, ledger, slot)
+    for j in range(run.rows - run.missing, run.rows):
+        row = batch.run.used
+        if row == batch.run.room or batch.run.segments == batch.segments.size:
+            break
+        recipe.write(search, j, j + 1, ledger.points[row:], False)
+        if not grid.run.is_whole:
+            _step_aside(state, ledger, ledger.points[row])
+        place, twin = memory.find(grid, row, ledger.points[row])
+        if may_recall and place != memory.NEW:
+            own, recalled = stage_row(search, j), recalled + 1
+            task.values[own] = memory.recall(grid, place, task.readings[own])
+            if task.run.closing_in and task.values[own] < run.found:
+                run.found = task.values[own]
+                copy(search.found[0], ledger.points[row])
+            continue
+        _add(batch, slot, j, 1)
+        if may_recall and twin != memory.NEW:
+            batch.segments[batch.run.segments - 1].row, batch.run.used = twin, row
+    return recalled
+
+
+@inner()
+def _count_recalled(state: State, slot: int) -> None:
+    plan = state.plans[slot]
+    state.searches[slot].run.missing -= plan.granted
+    state.evidence.clock += RECALLED * plan.granted
+    state.portfolio[plan.strategy].spent += plan.granted
+
+
+@inner()
 def fill_with_new_points(state: State, ledger: Core, grid: Grid) -> int:
     """As `fill`, where points come again. Returns 0 if a search can go on from memory alone."""
-    batch, room, answered = state.batch, state.batch.run.room, False
-    for slot in state.queue[: state.run.queued]:
-        search = state.searches[slot]
-        run, task = search.run, search.task
-        for j in range(task.run.rows):
-            if run.missing == task.run.rows:
-                task.values[j:] = math.nan
-            if math.isnan(task.values[j]) and batch.run.used < room:
-                recipe.write(search, j, j + 1, ledger.points[batch.run.used :], False)
-                place = memory.find(grid, batch.run.used, ledger.points[batch.run.used])
-                if place == memory.NEW or state.plans[slot].purpose == RECALL:
-                    _add(batch, slot, j, 1)
-                elif place != memory.IN_BATCH:
-                    task.values[j] = memory.recall(grid, place, task.readings[j])
-                    run.missing -= 1
-                    state.evidence.clock += RECALLED
-                    state.portfolio[state.plans[slot].strategy].spent += 1
-        answered |= is_answered(state, slot)
-    if answered:
+    batch, queue, is_answered_at_once = state.batch, state.queue[: state.run.queued], False
+    for slot in queue:
+        plan, missing = state.plans[slot], state.searches[slot].run.missing
+        plan.granted = _take_new_rows(state, ledger, grid, slot)
+        if 0 < missing == plan.granted:
+            _count_recalled(state, slot)
+            plan.granted, is_answered_at_once = 0, is_answered_at_once or is_answered(state, slot)
+    if is_answered_at_once:
         batch.run.segments = batch.run.used = 0
         return 0
+    for slot in queue:
+        _count_recalled(state, slot)
     rows, least = batch.run.used, _least(state, ledger)
     for draw in range(TRIES * (least - rows)):
         if rows < least:
             _sample(state, ledger, draw, ledger.points[rows])
-            rows += memory.find(grid, rows, ledger.points[rows]) == memory.NEW
+            place, twin = memory.find(grid, rows, ledger.points[rows])
+            rows += place == memory.NEW and twin == memory.NEW
     return rows
 
 
@@ -146,15 +190,6 @@ def _segment_at(batch: Batch, row: int) -> int:
         middle = (low + high) // 2
         low, high = (middle, high) if batch.segments[middle].row <= row else (low, middle)
     return low
-
-
-@inner()
-def _step_aside(state: State, ledger: Core, point: Floats) -> None:
-    """A known value comes without what a stage may need with it, and so cannot be recalled."""
-    for _ in range(TRIES if ledger.known.size else 0):
-        if not memory.is_known(ledger.known, point):
-            return
-        shift(state.problem, point, 1)
 
 
 @inline

@@ -11,7 +11,7 @@ from ..stages.endings import BEHIND, CHECKED, DONE, MOVED, RIPPLED, SETTLED
 from ..stages.flat_test import OFF_SCALE, UNUSED
 from ..stages.task import Task, is_near_target
 from ..table import NONE, STAGE
-from . import decades, derivatives, outcomes, portfolio, prelude, scales, stopping
+from . import batches, decades, derivatives, outcomes, portfolio, prelude, scales, stopping
 from .starts import dismiss_all, explore, start
 from .state import (
     MEASURE,
@@ -174,6 +174,16 @@ def _may_be_singular(state: State) -> bool:
 
 
 @inner()
+def _lacks_slots(state: State) -> bool:
+    """Whether only descents, which ask for the most, can still fill a huge batch."""
+    design, free = state.problem.design, state.queue.size - state.run.queued
+    return (
+        design.is_capped
+        and state.batch.run.demand - batches.wanted(state) > free * design.broad_rows
+    )
+
+
+@inner()
 def start_next(state: State, ledger: Core) -> bool:
     """Start one search, or end the whole. Returns whether it has started one."""
     evidence, design, tol = state.evidence, state.problem.design, ledger.limits.tol
@@ -182,12 +192,12 @@ def start_next(state: State, ledger: Core) -> bool:
         stage = STAGE.random_start if _may_be_singular(state) else STAGE.descent
     elif state.run.prelude == prelude.OVER and not state.run.refining:
         next_due = portfolio.farthest_behind(state.portfolio, evidence, design, dim, False)
-        has_stood = stopping.record_has_stood(evidence, dim, tol, design.constrained)
+        has_stood = stopping.record_has_stood(evidence, design, dim, tol)
         # A kind that runs one at a time may never catch up with those that fill a batch.
         is_due = state.portfolio[next_due].cheap and portfolio.is_free(
             state.portfolio[next_due], design
         )
-        enough = stopping.suffices(evidence, tol, has_stood, is_due)
+        enough = stopping.suffices(evidence, design, tol, has_stood, is_due)
         record_is_challenged = outcomes.lowest_running(state) < evidence.record - evidence.accuracy
         if not record_is_challenged and _follow_up(state, ledger, enough):
             return True
@@ -198,7 +208,9 @@ def start_next(state: State, ledger: Core) -> bool:
             stage = STAGE.descent
     if ledger.tally.outcome != RUNNING and not ledger.limits.has_target:
         return False
-    if stage == NONE:
+    if stage == NONE and _lacks_slots(state):
+        stage = STAGE.descent
+    elif stage == NONE:
         stage = portfolio.farthest_behind(state.portfolio, evidence, design, dim, True)
     if stage != NONE:
         if not state.run.refining:

@@ -32,18 +32,21 @@ def capacity(state: State) -> int:
     return state.batch.segments.size
 
 
-def detach(state: State, ledger: Ledger) -> dict[int, Address]:
-    batch, addresses, has_reals = state.batch, dict[int, Address](), state.problem.reals.size > 0
+def detach(state: State, ledger: Ledger) -> list[tuple[int, Address]]:
+    batch, addresses = state.batch, list[tuple[int, Address]]()
     wanted = set(np.flatnonzero(ledger.outputs.slots != UNWANTED).tolist())
     for slot, first, count, row in batch.segments[: batch.run["segments"]].tolist():
         search = state.searches[slot]
         request = _request(search)
         search.run["missing"] -= count
         search.run["outstanding"] += count
-        if not search.run["attempt"]:  # on a grid, NaN would be asked for again
-            search.task.values[first : first + count] = math.nan if has_reals else math.inf
+        if not search.run["attempt"]:
+            search.task.values[first : first + count] = math.nan
+        is_wanted = bool(search.task.run["wants_derivative"])
         for j in range(count):
-            addresses[row + j] = (slot, *request, first + j, row + j in wanted)
+            addresses.append(
+                (row + j, (slot, *request, first + j, is_wanted and row + j in wanted))
+            )
     batch.run["segments"] = batch.run["used"] = 0
     return addresses
 

@@ -183,7 +183,10 @@ def new_state(
         new_searches(problem, shape, count),
         _new_plans(count),
         zeros(count, dtype=np.int64),
-        Batch(batch, records(max(count, rows), search=0, first=0, count=0, row=0)),
+        Batch(
+            batch,
+            records(count + rows * (1 + bool(shape.integers)), search=0, first=0, count=0, row=0),
+        ),
         run,
         _new_evidence(shape),
         _new_portfolio(shape, without),

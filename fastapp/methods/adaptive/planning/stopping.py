@@ -56,9 +56,9 @@ def patience(evidence: Record, dim: int) -> float:
 
 
 @inner()
-def record_has_stood(evidence: Record, dim: int, tol: float, constrained: bool) -> bool:
-    wait = patience(evidence, dim)
-    if constrained and evidence.record > UNFIT:
+def record_has_stood(evidence: Record, design: Record, dim: int, tol: float) -> bool:
+    wait = design.patience * patience(evidence, dim)
+    if design.constrained and evidence.record > UNFIT:
         wait = min(wait, HOPELESS * dim)
     is_confirmed = evidence.independent >= CONFIRMATIONS or evidence.solved
     elsewhere = evidence.ends_since - evidence.returns
@@ -87,13 +87,13 @@ def finding(evidence: Record) -> int:
 
 
 @inner()
-def suffices(evidence: Record, tol: float, has_stood: bool, cheap_searches_are_due: bool) -> bool:
+def suffices(
+    evidence: Record, design: Record, tol: float, has_stood: bool, cheap_searches_are_due: bool
+) -> bool:
     if vanishes(evidence):
         return True
-    is_exact, is_point = (
-        evidence.is_fit and evidence.best_is == SMOOTH,
-        evidence.flatness < WIDE_FLAT,
-    )
+    is_exact = evidence.is_fit and evidence.best_is == SMOOTH
+    is_point = evidence.flatness < WIDE_FLAT and design.quorum
     is_agreed = is_point and evidence.independent >= INDEPENDENT_QUORUM
     if is_exact and is_agreed and evidence.returns >= MAJORITY * evidence.ends_since:
         return evidence.clock >= thoroughness(tol) * max(LEAST_LOOK, LASTING * evidence.record_at)

@@ -143,7 +143,7 @@ def advance(search: LocalSearch) -> int:
             has_failed |= task.values[j] == math.inf
         if is_lower:
             run.lowest = task.values[argmin(task.values[:rows])]
-        if has_failed and retries.ask_again(search):
+        if has_failed and task.problem.design.retries and retries.ask_again(search):
             return run.status
         if task.run.centre != NONE and search.finish.merit != NONE:
             call_stage(search, search.finish.merit, TELL, (0, rows), task.readings)

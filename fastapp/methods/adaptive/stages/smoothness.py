@@ -7,6 +7,7 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.struct import record
 from fastapp.kernels.numerics.differences import beside, parabola
+from fastapp.kernels.numerics.line_search import shows_ripples
 
 from .endings import DONE, GOING, PROMISING
 from .probes import ask_axis, write
@@ -45,9 +46,10 @@ def _curvature(task: Task, j: int) -> float:
 
 @inner()
 def tell(state: Record, task: Task, rows: int) -> int:
-    is_smooth = True
+    is_smooth, (a, b) = True, OFFSETS
     for j in range(0, rows, 4):
         near, far = _curvature(task, j), _curvature(task, j + 2)
-        is_smooth &= FLAT * far <= near <= task.problem.design.sharpness * far
+        is_rippled = shows_ripples(a, near * a * a, b, far * b * b, task.problem.design.sharpness)
+        is_smooth &= FLAT * far <= near and not is_rippled
     task.run.value = task.run.value if is_smooth else math.inf
     return PROMISING if is_smooth else DONE

@@ -4,8 +4,9 @@ That is a feasible start wherever the constraints are linear. If f is too, it is
 model is measured at the best point and at random ones in turn, and tested at some more.
 """
 
+import threading
 import weakref
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from typing import Any
 
 import numpy as np
@@ -137,16 +138,23 @@ def _solve(costs: Floats, program: dict[str, Any]) -> tuple[Floats | None, bool]
     return result.x, result.success
 
 
+def _solve_into(answer: Future[Any], costs: Floats, program: dict[str, Any]) -> None:
+    try:
+        answer.set_result(_solve(costs, program))
+    except Exception as error:
+        answer.set_exception(error)
+
+
 _pending: weakref.WeakKeyDictionary[LinearProgram, Future[Any]] = weakref.WeakKeyDictionary()
 
 
 @np.errstate(all="ignore")
 def serve(state: LinearProgram, task: Task) -> bool:
-    """`milp` runs on a thread, so that neither Ctrl-C nor `max_time` has to wait for it."""
+    """`milp` runs on a daemon thread, so that neither Ctrl-C, `max_time` nor exit waits for it."""
     if state not in _pending:
-        pool = ThreadPoolExecutor(1, "fastapp milp")
-        _pending[state] = pool.submit(_solve, *_pose(state, task))
-        pool.shutdown(wait=False)
+        _pending[state] = answer = Future[Any]()
+        given = answer, *_pose(state, task)
+        threading.Thread(None, _solve_into, "fastapp milp", given, daemon=True).start()
     if not wait([_pending[state]], PATIENCE).done:
         return False
     run, (step, optimal) = state.run, _pending.pop(state).result()

@@ -7,6 +7,7 @@ the Hessian. So the finish is a quasi-Newton method, which hands back when its m
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics import bfgs
 from fastapp.kernels.numerics.placing import clip
 
 from ..endings import (
@@ -48,7 +49,7 @@ def _probe(state: QuasiNewton, task: Task, central: bool) -> None:
     if central:
         run.steady = run.constant = run.curved = True
         run.walled = False
-    if central or not state.line.slope_at:
+    if central or not state.fan.slope_at:
         gradient.ask(state, task, task.x, 0.0, central)
 
 
@@ -56,7 +57,7 @@ def _probe(state: QuasiNewton, task: Task, central: bool) -> None:
 def begin(state: QuasiNewton, task: Task) -> int:
     """The task's value is finite."""
     run = state.run
-    run.iterations = run.stored = run.short = run.listen = 0
+    run.iterations = state.model.run.stored = run.short = run.listen = 0
     run.noise = run.jitter = run.rounding = task.run.accuracy = run.recent = run.strikes = 0.0
     run.pending, run.again, run.refresh = False, False, FIRST_REFRESH
     for i in range(task.x.size):
@@ -69,10 +70,10 @@ def begin(state: QuasiNewton, task: Task) -> int:
 @inner()
 def move(state: QuasiNewton, task: Task) -> float:
     """Go to the line's best point. Returns the length of the step, in scales."""
-    x, row, length = task.x, state.run.stored % state.products.size, 0.0
-    step = state.steps[row]
+    x, row, length = task.x, bfgs.next_row(state.model), 0.0
+    step = state.model.steps[row]
     on_line(step, task, state.line.best)
-    copy(state.changes[row], state.slope)
+    copy(state.model.changes[row], state.slope)
     for i in range(step.size):
         x[i], step[i] = step[i], step[i] - x[i]
         length = max(length, abs(step[i]) / task.scale[i])
@@ -144,7 +145,7 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
     run, limits = state.run, task.problem.limits
     gain = task.run.value - state.line.best_value
     length = move(state, task) if gain > 0.0 else 0.0
-    if state.line.rippled:
+    if state.fan.rippled:
         return RIPPLED
     run.iterations, run.recent = run.iterations + 1, gain + 0.5 * run.recent
     model_holds = 1.0 / NEWTON_LIKE < state.line.best < NEWTON_LIKE
@@ -173,7 +174,7 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
 def _allow_for_jitter(state: QuasiNewton, task: Task, size: float) -> None:
     """Forget all that was measured with the wrong offsets."""
     run, value = state.run, task.run.value
-    run.stored, run.pending, run.again, run.strikes = 0, False, False, 0.0
+    state.model.run.stored, run.pending, run.again, run.strikes = 0, False, False, 0.0
     run.jitter, run.noise, run.refresh = size, max(run.rounding, size), run.iterations + 1
     share = CLEAR * math.sqrt(run.noise / abs(value)) if value else 0.0
     share = clip(share, gradient.FIRST_OFFSET, gradient.WIDEST_OFFSET)
@@ -213,7 +214,7 @@ def tell(state: QuasiNewton, task: Task, rows: int) -> int:
         ending = _end_iteration(state, task) if line.advance(state, task, rows) else GOING
         if ending != GOING or task.run.rows:
             return ending
-        first, last = state.line.slope_at, state.line.slope_at + task.problem.reals.size
+        first, last = state.fan.slope_at, state.fan.slope_at + task.problem.reals.size
     gradient.read(state, task, first, last)
     if run.variable < task.problem.reals.size:
         gradient.ask(state, task, task.x, 0.0, run.mirrored)

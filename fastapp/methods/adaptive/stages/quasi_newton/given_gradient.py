@@ -5,7 +5,7 @@ It trusts the gradient, and ends ROUGH where the values do not fall as that says
 
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
-from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.numerics import line_search
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import EPSILON, GOING, IN_REACH, ROUGH, ROUNDINGS, SETTLED, SHORT
@@ -19,7 +19,6 @@ __all__ = ["begin", "new", "tell", "write"]
 
 FAIR = 1e-4  # Armijo's share of the promised gain
 FIRST_REACH, REACH, GROWTH = 0.1, 0.3, 3.0  # in scales: the longest step in any variable
-SHORTEST, LONGEST, MAX_TRIES = 0.05, 0.5, 8  # of a step that failed
 CLEAR = 10.0  # roundings
 
 
@@ -27,7 +26,7 @@ CLEAR = 10.0  # roundings
 def begin(state: QuasiNewton, task: Task) -> int:
     run = state.run
     run.phase, run.pending, run.curved, run.reach = FORWARD, False, True, FIRST_REACH
-    run.iterations = run.stored = run.short = 0
+    run.iterations = state.model.run.stored = run.short = 0
     run.recent = task.run.accuracy = 0.0
     return ask_gradient(task, 0.0)
 
@@ -50,33 +49,32 @@ def _step(state: QuasiNewton, task: Task) -> int:
     if run.pending:
         model.remember(state, task)
     for i in range(direction.size if run.iterations == 0 else 0):
-        state.inverse[i] = task.scale[i] * task.scale[i]
+        state.model.diagonal[i] = task.scale[i] * task.scale[i]
     slope = model.newton_step(direction, state, task, False)
     for i in range(direction.size):
         length = max(length, abs(direction[i]) / task.scale[i])
     if not (length > 0.0 and slope < 0.0):
         return SETTLED if run.iterations and not length else ROUGH
-    step = run.reach / length if length > run.reach or not run.stored else 1.0
-    run.phase, run.pending, state.line.slope, state.line.tries = LINE, False, slope, 0
-    if run.stored and -slope < CLEAR * run.noise:
+    step = run.reach / length if length > run.reach or not state.model.run.stored else 1.0
+    run.phase, run.pending = LINE, False
+    line_search.begin(state.line, task.run.value, slope, FAIR)
+    if state.model.run.stored and -slope < CLEAR * run.noise:
         return SETTLED
     return ask_gradient(task, step)
 
 
 @inner()
-def _shorten(state: QuasiNewton, task: Task, step: float) -> int:
-    line, promised = state.line, -step * state.line.slope
-    line.tries += 1
-    if line.tries >= MAX_TRIES or promised < CLEAR * state.run.noise:
-        return SETTLED if state.run.stored and -line.slope < task.run.accuracy else ROUGH
-    share = 0.5 * promised / (promised + task.values[0] - task.run.value)
-    return ask_gradient(task, step * clip(share, SHORTEST, LONGEST))
+def _shorten(state: QuasiNewton, task: Task) -> int:
+    step = line_search.next_step(state.line, state.run.noise)
+    if step:
+        return ask_gradient(task, step)
+    return SETTLED if state.model.run.stored and -state.line.slope < task.run.accuracy else ROUGH
 
 
 @inner()
 def _take_step(state: QuasiNewton, task: Task, step: float) -> int:
     run, line, limits = state.run, state.line, task.problem.limits
-    gain, line.best, line.best_value = task.run.value - task.values[0], step, task.values[0]
+    gain = task.run.value - line.best_value
     length = move(state, task)
     if not _read_gradient(state, task) or length > RUNAWAY:
         return ROUGH
@@ -84,7 +82,7 @@ def _take_step(state: QuasiNewton, task: Task, step: float) -> int:
     run.short = run.short + 1 if length < SHORT and step == 1.0 else 0
     run.reach = max(REACH, GROWTH * length)
     if dot(state.slope, task.probes.direction) < line.slope:  # f bends down, unlike the model
-        run.stored, run.pending, run.reach = 0, False, GROWTH * length
+        state.model.run.stored, run.pending, run.reach = 0, False, GROWTH * length
     if length < limits.tol and not task.run.value - limits.target < IN_REACH * gain:
         return SETTLED
     ending = against_rival(state, task, length)
@@ -94,12 +92,8 @@ def _take_step(state: QuasiNewton, task: Task, step: float) -> int:
 
 @inner()
 def tell(state: QuasiNewton, task: Task, rows: int) -> int:
-    step = task.probes.step[0]
     if state.run.phase != LINE:
         task.run.value = task.values[0]
-        ending = _step(state, task) if _read_gradient(state, task) else ROUGH
-    elif task.values[0] < task.run.value + FAIR * step * state.line.slope:
-        ending = _take_step(state, task, step)
-    else:
-        ending = _shorten(state, task, step)
-    return ending
+        return _step(state, task) if _read_gradient(state, task) else ROUGH
+    line_search.enter(state.line, task.probes.step[0], task.values[0])
+    return _take_step(state, task, state.line.best) if state.line.best else _shorten(state, task)

@@ -49,7 +49,7 @@ def start(state: Sqp, task: Task, ending: int) -> int:
     run = state.run
     run.phase, run.ending = START, ending
     run.level, run.pending, run.converged = ending == GOING, False, False
-    run.iterations = run.stored = run.short = run.strikes = 0
+    run.iterations = state.model.run.stored = run.short = run.strikes = 0
     run.noise = task.run.accuracy = run.recent = run.curvature = 0.0
     run.reach, run.suspicious, run.walled, run.has_moved = 1.0, True, False, False
     copy(state.low, task.problem.low)
@@ -126,7 +126,7 @@ def _plan(state: Sqp, task: Task) -> int:
     run = state.run
     slopes.measure(state, task)
     if run.pending:
-        metric.learn(state)
+        metric.learn(state, run.along)
     elif run.iterations == 0 and run.level == slopes.MIRRORED:
         run.noise = state.rounding[0]
         metric.set_diagonal(state)
@@ -195,9 +195,8 @@ def _move(state: Sqp, task: Task) -> int:
     copy(task.reading, task.readings[0])
     cuts.follow(state, task, along)
     for i in range(task.x.size):
-        state.plan[i] *= along
         task.radius[i] = task.radius[i] if run.restoring else length * task.scale[i]
-    task.run.value, run.pending = task.values[0], not run.restoring
+    task.run.value, run.pending, run.along = task.values[0], not run.restoring, along
     run.iterations, run.reach = run.iterations + 1, max(1.0, REACH_GROWTH * length)
     if run.restoring:
         run.strikes += 1 if length < TINY else 2 * (gain < LITTLE * run.merit)
@@ -279,9 +278,15 @@ def advance(state: Sqp, task: Task, rows: int) -> int:
 def tell(state: Sqp, task: Task, rows: int) -> int:
     """Where a constraint's kink has stopped it, it goes on with cuts."""
     run, ending = state.run, advance(state, task, rows)
-    if ending != ROUGH or task.run.cautious or not cuts.adopt_suspects(state):
+    if (
+        ending != ROUGH
+        or task.run.cautious
+        or not task.problem.design.cuts
+        or not cuts.adopt_suspects(state)
+    ):
         return ending
-    run.ending, run.strikes, run.short, run.iterations, run.stored = GOING, 0, 0, 0, 0
+    run.ending, run.strikes, run.short, run.iterations = GOING, 0, 0, 0
+    state.model.run.stored = 0
     run.pending = run.suspicious = False
     state.multipliers[1:] = 0.0
     return _probe(state, task, slopes.MIRRORED)

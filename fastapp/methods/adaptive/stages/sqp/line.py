@@ -4,7 +4,7 @@ from fastapp.kernels.engine.constraints import is_refused
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
-from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.numerics import line_search
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import GOING
@@ -14,15 +14,12 @@ from . import cuts, merit, metric, program, walls
 from .state import CORRECTION, LINE, Sqp
 
 TRYING, ACCEPTED, FAILED = range(3)
-MAX_TRIES = 8
 FAIR = 0.1  # Armijo's share of the promised gain
 ROUNDING = 1e-12  # in scales: at such steps, only trying again can hit an equality
-SHORTEST, LONGEST = 0.1, 0.5  # of the last try
 CLEAR = 1e3  # a bend or a jump must be this many times the noise
 # A jump is a loss that a shorter step hardly lessens, and that is far beyond the promise.
 JUMP, UNEXPECTED = 0.7, 10.0
 CORRECTIONS, OVERSHOOT = 3, 1.1  # for a step that was refused: they cost no f, and must end inside
-FAR_ENOUGH = 3.0  # steps: ripples show only against a point this far out
 
 
 @inner()
@@ -46,7 +43,8 @@ def _ask(state: Sqp, task: Task, along: float) -> int:
 @inner()
 def begin(state: Sqp, task: Task) -> int:
     run, in_radii = state.run, 0.0
-    run.tries, run.loss, run.far, run.corrections = 0, 0.0, 0.0, 0
+    run.is_first_try, run.loss, run.far, run.corrections = True, 0.0, 0.0, 0
+    line_search.begin(state.line, run.merit, -run.fall, FAIR)
     _ask(state, task, min(1.0, run.reach / run.length))
     if task.run.cautious and not run.restoring:
         for i in state.reals:
@@ -61,8 +59,9 @@ def begin(state: Sqp, task: Task) -> int:
 def shows_ripples(state: Sqp, task: Task) -> bool:
     """Whether the bend at the first row is far too sharp for that a radius away."""
     run, along, near = state.run, task.probes.step[0], abs(merit.bend(state, task, 0))
-    sharp = near * (run.far / along) ** 2 > task.problem.design.sharpness * abs(run.far_bend)
-    return sharp and run.far > FAR_ENOUGH * along and near > CLEAR * run.noise
+    most = task.problem.design.sharpness
+    is_sharp = line_search.shows_ripples(along, near, run.far, abs(run.far_bend), most)
+    return is_sharp and near > CLEAR * run.noise
 
 
 @inner()
@@ -72,14 +71,18 @@ def _shorten(state: Sqp, task: Task, along: float) -> int:
     jumped = -gain >= JUMP * run.loss > max(UNEXPECTED * promised, CLEAR * run.noise)
     run.failed_at, run.loss, run.corrections = along, -gain, 0
     cuts.suspect_step(state, task, along)
-    if jumped and run.suspicious and not (run.restoring or is_refused(task.readings[0])):
+    if (
+        jumped
+        and run.suspicious
+        and task.problem.design.walls
+        and not (run.restoring or is_refused(task.readings[0]))
+    ):
         run.variable, run.suspicious = 0, False
         walls.ask(state, task)
         return TRYING
-    along *= clip(0.5 * promised / (promised - gain), SHORTEST, LONGEST)
-    if run.tries >= MAX_TRIES or not along * run.fall > (0.0 if run.restoring else run.noise):
-        return FAILED
-    return _ask(state, task, along)
+    line_search.enter(state.line, along, run.merit - gain)
+    along = line_search.next_step(state.line, 0.0 if run.restoring else run.noise)
+    return _ask(state, task, along) if along else FAILED
 
 
 @inner()
@@ -98,7 +101,7 @@ def _pose_correction(state: Sqp, task: Task, along: float, factor: float) -> int
         state.program.levels[k] = task.reading[k] + factor * bend / along
     if not run.corrected:
         copy(state.uncorrected[: step.size], step)
-        copy(state.uncorrected[step.size : 2 * step.size + 1], state.plan)
+        copy(state.uncorrected[step.size : 2 * step.size + 1], state.pull)
         copy(state.uncorrected[2 * step.size + 1 :], state.multipliers)
     run.phase, run.corrected, run.failed_at = CORRECTION, True, along
     program.begin(state)
@@ -108,7 +111,7 @@ def _pose_correction(state: Sqp, task: Task, along: float, factor: float) -> int
 @inner()
 def _undo_correction(state: Sqp, task: Task) -> None:
     copy(state.step, state.uncorrected)
-    copy(state.plan, state.uncorrected[state.step.size :])
+    copy(state.pull, state.uncorrected[state.step.size :])
     copy(state.multipliers, state.uncorrected[2 * state.step.size + 1 :])
     state.run.corrected = False
     adopt_step(state, task)
@@ -126,20 +129,21 @@ def try_correction(state: Sqp, task: Task, solved: bool) -> int:
 @inner()
 def read(state: Sqp, task: Task) -> int:
     run, step, along = state.run, state.step, task.probes.step[0]
-    if run.tries == 0 and run.far:  # how far that row got, within the bounds
+    is_first_try, run.is_first_try = run.is_first_try, False
+    if is_first_try and run.far:  # how far that row got, within the bounds
         run.far_bend = merit.bend(state, task, 1)
         run.far = dot(state.moved, step) / dot(step, step)
-    run.tries += 1
-    run.gain = run.merit - merit.merit(state, task, task.readings[0])
+    value = merit.merit(state, task, task.readings[0])
+    run.gain = run.merit - value
     rounding = run.restoring and run.length < ROUNDING and run.gain > -math.inf
-    if run.gain > FAIR * along * max(run.fall, 0.0) or rounding:
+    if line_search.is_fair(state.line, along, value) or rounding:
         return ACCEPTED
     if cuts.ask_cut(state, task, along, task.readings[0]):
         return TRYING
     if is_refused(task.readings[0]) and not run.restoring and run.corrections < CORRECTIONS:
-        run.tries, run.far, run.corrections = run.tries - 1, 0.0, run.corrections + 1
+        run.is_first_try, run.far, run.corrections = is_first_try, 0.0, run.corrections + 1
         return _pose_correction(state, task, along, OVERSHOOT)
-    first_whole_step = run.tries == 1 and along == 1.0 and not run.restoring
+    first_whole_step = is_first_try and along == 1.0 and not run.restoring
     if run.corrected:
         _undo_correction(state, task)
     elif first_whole_step and _constraints_are_to_blame(state, task):

@@ -1,40 +1,20 @@
-"""BFGS on the Lagrangian, kept as a square root L of the inverse Hessian.
+"""The model of the Lagrangian: BFGS, with Powell's damping, since that need not be convex."""
 
-In L's coordinates the model is a round bowl, so a step is a projection. L is a product of
-rank-one factors (Brodlie, Gourlay and Greenstadt, 1973), and takes memory linear in d.
-"""
-
-from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
-from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics import bfgs
 from fastapp.kernels.numerics.weighting import add_rows, add_scaled, dot
 
 from .state import Sqp
 
-DAMPING = 0.2  # Powell's: the least share of the model's curvature that an update keeps
+DAMPING = 0.2  # the least share of the model's curvature that an update keeps
 VISIBLE = 10.0  # a second difference, against the noise
 
 
 @inner()
-def to_step(state: Sqp, vector: Floats) -> None:
-    """vector <- L vector. A step that only restores feasibility takes L = 1."""
-    if state.run.restoring:
-        return
-    for k in range(state.run.stored - 1, -1, -1):
-        add_scaled(vector, dot(state.turns[k], vector), state.steps[k])
-    for i in range(vector.size):
-        vector[i] *= state.diagonal[i]
-
-
-@inner()
-def from_slope(state: Sqp, vector: Floats) -> None:
-    """vector <- L^T vector."""
-    if state.run.restoring:
-        return
-    for i in range(vector.size):
-        vector[i] *= state.diagonal[i]
-    for k in range(state.run.stored):
-        add_scaled(vector, dot(state.steps[k], vector), state.turns[k])
+def multiply(state: Sqp, vector: Floats) -> None:
+    """By the inverse Hessian H. That is 1 for the slack, and in a step that only restores."""
+    if not state.run.restoring:
+        bfgs.multiply(state.model, vector[: state.step.size], 1.0)
 
 
 @inner()
@@ -52,31 +32,28 @@ def curvature(state: Sqp, i: int, noise: float) -> float:
 @inner()
 def set_diagonal(state: Sqp) -> None:
     """Newton's step for each variable alone, held to about one scale."""
-    slope, diagonal, largest = state.slopes[0], state.diagonal, 0.0
+    slope, diagonal, largest = state.slopes[0], state.model.diagonal, 0.0
     for i in state.reals:
         diagonal[i] = curvature(state, i, state.run.noise)
         largest = max(largest, abs(slope[i]))
     for i in state.reals:
         held = max(diagonal[i], abs(slope[i])) if diagonal[i] else largest
-        diagonal[i] = 1.0 / math.sqrt(held) if held else 1.0
+        diagonal[i] = 1.0 / held if held else 1.0
 
 
 @inner()
-def learn(state: Sqp) -> None:
-    """Take in the last step, `plan`, and the change in the slope over it."""
-    run = state.run
-    if run.stored == state.steps.shape[0]:
-        run.stored = 0
-        return
-    step, change = state.steps[run.stored], state.turns[run.stored]
-    copy(step, state.plan)
+def learn(state: Sqp, along: float) -> None:
+    """Take in the last move, by so much of the step, and the change in the slope over it."""
+    row = bfgs.next_row(state.model)
+    step, change = state.model.steps[row], state.model.changes[row]
     lagrangian_slope(state, change)
     add_scaled(change, -1.0, state.before)
-    from_slope(state, change)
-    size, product = dot(step, step), dot(step, change)
-    share = (1.0 - DAMPING) * size / (size - product) if product < DAMPING * size else 1.0
-    product = max(product, DAMPING * size)
-    root = math.sqrt(product) * math.sqrt(size)
     for i in range(step.size):
-        change[i] = step[i] / root - (share * change[i] + (1.0 - share) * step[i]) / product
-    run.stored += math.isfinite(dot(change, change))
+        step[i] = along * state.step[i]
+    expected, product = along * dot(step, state.pull[: step.size]), dot(step, change)
+    share = (
+        (1.0 - DAMPING) * expected / (expected - product) if product < DAMPING * expected else 1.0
+    )
+    for i in range(step.size):
+        change[i] = share * change[i] + (1.0 - share) * along * state.pull[i]
+    bfgs.remember(state.model)

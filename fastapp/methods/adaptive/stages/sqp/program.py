@@ -15,7 +15,7 @@ from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled, dot
 
 from ..task import Task
-from .metric import from_slope, to_step
+from .metric import multiply
 from .state import Sqp
 
 DEPENDENT = 1e-7  # differences leave normals that should be parallel at about this angle
@@ -59,24 +59,31 @@ def _most_violated(state: Sqp, task: Task, step: Floats, least: float) -> tuple[
 @inner()
 def _set_normal(state: Sqp, limit: int, side: float) -> float:
     """Write a limit's outward normal of unit length. Returns the length it had, with its side."""
-    normal, dim = state.program.normal, state.step.size
+    normal, image, dim = state.program.normal, state.program.image, state.step.size
     normal[:] = 0.0
     if limit < state.norms.size:
         copy(normal[:dim], state.slopes[limit])
         normal[dim] = -side * state.run.slack * state.norms[limit]
     else:
         normal[limit - state.norms.size] = 1.0
-    from_slope(state, normal[:dim])
-    length = side * math.sqrt(dot(normal, normal))
+    copy(image, normal)
+    multiply(state, image)
+    length = side * math.sqrt(dot(normal, image))
     for i in range(normal.size):
-        normal[i] /= length
+        normal[i], image[i] = normal[i] / length, image[i] / length
     return length
+
+
+@inner()
+def _rotate(one: Floats, other: Floats, cos: float, sin: float) -> None:
+    for i in range(one.size):
+        one[i], other[i] = cos * one[i] + sin * other[i], cos * other[i] - sin * one[i]
 
 
 @inner()
 def _drop(state: Sqp, count: int, gone: int) -> None:
     """Take one limit out, and make the triangle whole again by plane rotations."""
-    program, triangle, basis = state.program, state.program.triangle, state.program.basis
+    program, triangle = state.program, state.program.triangle
     program.held[program.active[gone]] = 0
     for j in range(gone, count - 1):
         copy(triangle[j, :count], triangle[j + 1, :count])
@@ -88,26 +95,26 @@ def _drop(state: Sqp, count: int, gone: int) -> None:
         for k in range(j, count - 1):
             a, b = triangle[k, j], triangle[k, j + 1]
             triangle[k, j], triangle[k, j + 1] = cos * a + sin * b, cos * b - sin * a
-        for i in range(basis.shape[1]):
-            a, b = basis[j, i], basis[j + 1, i]
-            basis[j, i], basis[j + 1, i] = cos * a + sin * b, cos * b - sin * a
+        _rotate(program.basis[j], program.basis[j + 1], cos, sin)
+        _rotate(program.images[j], program.images[j + 1], cos, sin)
 
 
 @inner()
 def _take_in(state: Sqp) -> bool:
     """Move until the chosen limit holds too, or another must go. Returns whether it can."""
     program, run = state.program, state.program.run
-    normal, shares, count = program.normal, program.shares, run.active
+    normal, image, shares, count = program.normal, program.image, program.shares, run.active
     if count == shares.size:
         return False
     length = _set_normal(state, run.limit, math.copysign(1.0, run.missed))
     parts = program.triangle[count]
     parts[:] = 0.0
     for j in range(2 * count):  # twice is enough to be orthogonal
-        part = dot(normal, program.basis[j % count])
+        part = dot(image, program.basis[j % count])
         add_scaled(normal, -part, program.basis[j % count])
+        add_scaled(image, -part, program.images[j % count])
         parts[j % count] += part
-    left = dot(normal, normal)
+    left = dot(normal, image)
     if not left > DEPENDENT**2 and run.negligible and run.dual == 0.0:
         run.limit = 0
         return True
@@ -120,18 +127,17 @@ def _take_in(state: Sqp) -> bool:
             gone, move = j, max(program.duals[j], 0.0) / shares[j]
     if not move < math.inf:
         return False
-    add_scaled(state.plan, -move, normal)
+    add_scaled(state.plan, -move, image)
+    add_scaled(state.pull, -move, normal)
     add_scaled(program.duals[:count], -move, shares)
     run.dual += move
     if gone < 0:
         parts[count] = math.sqrt(left)
         for i in range(normal.size):
             program.basis[count, i] = normal[i] / parts[count]
-        program.active[count], program.duals[count], program.lengths[count] = (
-            run.limit,
-            run.dual,
-            length,
-        )
+            program.images[count, i] = image[i] / parts[count]
+        program.active[count], program.duals[count] = run.limit, run.dual
+        program.lengths[count] = length
         run.active, run.limit = count + 1, 0
     else:
         run.missed = math.copysign(abs(run.missed) - move * left * abs(length), run.missed)
@@ -145,7 +151,6 @@ def _choose_limit(state: Sqp, task: Task, step: Floats) -> None:
     """Write the step so far, and choose the limit to take in next, if it misses any."""
     run = state.program.run
     copy(step, state.plan)
-    to_step(state, step)
     length = math.sqrt(dot(step, step))
     run.longest, run.dual, run.taken = max(run.longest, length), 0.0, run.taken + 1
     run.limit, run.missed = _most_violated(state, task, step, MISSED * run.longest)
@@ -162,10 +167,11 @@ def begin(state: Sqp) -> None:
     run, plan = state.program.run, state.plan
     run.active, run.limit, run.taken, run.longest = 0, 0, 0, 0.0
     state.program.held[:] = 0
-    plan[:] = 0.0
+    state.pull[:] = 0.0
     if not state.run.restoring:
-        add_scaled(plan[: state.step.size], -1.0, state.slopes[0])
-        from_slope(state, plan[: state.step.size])
+        add_scaled(state.pull[: state.step.size], -1.0, state.slopes[0])
+    copy(plan, state.pull)
+    multiply(state, plan)
 
 
 @kernel(no_cpython_wrapper=True)
@@ -173,7 +179,7 @@ def advance(state: Sqp, task: Task) -> int:
     """One instalment. Once SOLVED, the step and its multipliers are written."""
     program, run, step, spent = state.program, state.program.run, state.step, 0
     while spent < INSTALMENT:
-        spent += step.size * (4 * (run.active + state.run.stored) + state.run.rows + 16)
+        spent += step.size * (8 * run.active + 4 * len(state.model.steps) + state.run.rows + 16)
         if run.limit == 0:
             _choose_limit(state, task, step)
         if run.limit == 0:

@@ -4,14 +4,15 @@ import numpy as np
 
 from fastapp.kernels.glue.jit import Floats, Ints, Record
 from fastapp.kernels.glue.struct import Struct, record, zeros
+from fastapp.kernels.numerics import bfgs, line_search
+from fastapp.kernels.numerics.bfgs import Bfgs
 
 from ..task import Shape
 
 # What the open batch is for. It is empty while a step, or a correction to one, is being solved for.
 START, SLOPES, GRADIENT, LINE, SUSPECTS, BRACKET, CUT, STEP, CORRECTION = range(9)
 SMOOTH, SUSPECTED, CUTTING = range(3)
-MEMORY = 2**19  # numbers in the metric's factors, unless that would be fewer than 8 of them
-CUTS_A_VARIABLE = 4  # unless they would take more than MEMORY
+CUTS_A_VARIABLE, MEMORY = 4, 2**19  # unless they would take more numbers
 MOST_ACTIVE = 2**22  # numbers in the basis of the active constraints
 
 
@@ -19,7 +20,8 @@ class Program(Struct):
     """One step's quadratic program. Limits are numbered as the rows of slopes, then the bounds."""
 
     run: Record
-    basis: Floats  # orthonormal rows that span the active limits' normals
+    basis: Floats  # rows that span the active limits' normals, and are orthonormal in H
+    images: Floats  # H times each
     triangle: Floats  # row j: the j-th normal in that basis
     active: Ints
     duals: Floats
@@ -27,6 +29,7 @@ class Program(Struct):
     shares: Floats
     held: Ints  # by limit: whether it is active, or to be left alone
     normal: Floats
+    image: Floats  # H times that
     levels: Floats  # by row: the values from which the step is planned
 
 
@@ -50,11 +53,11 @@ class Sqp(Struct):
     step: Floats
     point: Floats  # (1, d): a row's point
     moved: Floats  # and how far it is from x
-    plan: Floats  # that step in the metric's coordinates, then its slack
-    diagonal: Floats  # the metric is this, times each (1 + step turn^T) in order
-    steps: Floats
-    turns: Floats
-    uncorrected: Floats  # the step, the plan and the multipliers, while a correction is tried
+    plan: Floats  # the program's step, then its slack
+    pull: Floats  # the model's Hessian times that: the change in the slope that it expects
+    model: Bfgs  # of the Lagrangian
+    line: Record
+    uncorrected: Floats  # the step, the pull and the multipliers, while a correction is tried
     aside: Floats  # the reading where a cut is being measured
     program: Program
 
@@ -71,9 +74,9 @@ def new(shape: Shape) -> Sqp:
         slack=0.0,  # what a unit of the plan's last coordinate lets a constraint be missed by
         corrected=False,  # whether it allows for the constraints' curvature
         pending=False,  # whether it awaits the change in the slope
+        along=0.0,  # the share of it that was taken
         iterations=0,
-        tries=0,
-        stored=0,
+        is_first_try=False,
         merit=0.0,
         fall=0.0,  # in the merit, if the models hold for a whole step
         length=0.0,  # of a whole step
@@ -101,7 +104,6 @@ def new(shape: Shape) -> Sqp:
         before_wall=0.0,
         beyond_wall=0.0,
     )
-    memory = max(min(10 * dim + 20, MEMORY // dim), 8)
     rows = columns + max(min(CUTS_A_VARIABLE * dim + 10, MEMORY // dim), 8)
     most = min(dim + 1, MOST_ACTIVE // dim + 1)
     progress = record(
@@ -116,24 +118,16 @@ def new(shape: Shape) -> Sqp:
     program = Program(
         run=progress,
         basis=zeros(most, dim + 1),
+        images=zeros(most, dim + 1),
         triangle=zeros(most, most),
         active=zeros(most, dtype=np.int64),
         held=zeros(rows + dim, dtype=np.int64),
         normal=zeros(dim + 1),
+        image=zeros(dim + 1),
         levels=zeros(rows),
         **{name: zeros(most) for name in ("duals", "lengths", "shares")},
     )
-    by_variable = (
-        "step",
-        "moved",
-        "radius",
-        "low",
-        "high",
-        "bends",
-        "widths",
-        "before",
-        "diagonal",
-    )
+    by_variable = ("step", "moved", "radius", "low", "high", "bends", "widths", "before")
     by_row = ("norms", "rounding", "multipliers", "weights")
     return Sqp(
         run,
@@ -145,8 +139,9 @@ def new(shape: Shape) -> Sqp:
         kinks=zeros(columns, dtype=np.int64),
         aside=zeros(columns),
         plan=zeros(dim + 1),
-        steps=zeros(memory, dim),
-        turns=zeros(memory, dim),
+        pull=zeros(dim + 1),
+        model=bfgs.new(dim, 10 * dim + 20),
+        line=line_search.new(),
         uncorrected=zeros(2 * dim + 1 + rows),
         program=program,
         **{name: zeros(dim) for name in by_variable},
