@@ -21,6 +21,7 @@ lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Every asv benchmark once, on the working tree.
 bench-check: .venv/has-asv-machine

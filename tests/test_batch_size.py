@@ -104,6 +104,15 @@ def test_wide_batches_take_far_fewer_rounds():
     assert rounds(batch_size=128) < 0.5 * rounds()
 
 
+def test_a_huge_batch_is_mostly_the_searches_own():
+    optimizer = fastapp.Optimizer(
+        bounds=[(-5, 6)] * 10, batch_size=2**16, seed=0, max_iter=12, target=-1
+    )
+    for _ in range(11):
+        optimizer.tell(fastapp.functions.rastrigin(points := optimizer.ask()))
+    assert optimizer._search.state.batch.run["used"] > 0.75 * len(points)
+
+
 def test_a_small_grid_is_exhausted_without_a_repeat():
     seen = []
     options = {"bounds": [(0, 6)] * 2, "integrality": True, "target": -1, "batch_size": 8}

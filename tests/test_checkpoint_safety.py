@@ -2,8 +2,11 @@
 
 import errno
 import os
+import shutil
 import stat
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,7 @@ import fastapp
 from fastapp import Optimizer
 from fastapp._checkpoint import autosave
 
-from .helpers import METHODS, assert_same_run, bowl, start_python
+from .helpers import METHODS, assert_same_run, bowl, run_python, start_python
 
 posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX files")
 NOISES = {
@@ -164,6 +167,40 @@ def test_a_second_process_is_refused(path):
             first.communicate()
     assert first.returncode == 0
     assert fastapp.solve(lambda x: x @ x, [1], checkpoint=path).success
+
+
+@posix
+def test_a_backup_of_the_folder_leaves_the_lock(path, tmp_path_factory):
+    code = """
+        import sys, fastapp
+        try:
+            fastapp.Optimizer([1]).save(sys.argv[1])
+        except ValueError as refusal:
+            print(refusal)
+    """
+
+    def back_up(x):
+        shutil.copytree(path.parent, tmp_path_factory.mktemp("backup"), dirs_exist_ok=True)
+        assert "in use by another search" in run_python(code, path)
+
+    assert fastapp.solve(bowl, [1], checkpoint=path, callback=back_up, max_iter=1).nit == 1
+
+
+@pytest.mark.skipif(os.name != "posix" or os.getuid() != 0, reason="needs to be two users")
+@pytest.mark.parametrize("mode", [0o644, 0o666])
+def test_another_users_stale_lock_is_no_obstacle(mode):
+    code = """
+        import os, sys, tempfile, fastapp
+        search = lambda path: fastapp.solve(lambda x: x @ x, [1], checkpoint=path, max_evals=9)
+        search(sys.argv[1] + "/first")  # all is imported before we may no longer read it
+        os.setuid(65534)
+        print(search(sys.argv[1] + "/run").nfev)
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o777)
+        (lock := Path(folder, ".run.lock")).touch()
+        lock.chmod(mode)
+        assert run_python(code, folder) == "9\n"
 
 
 def test_a_second_thread_is_refused(path):

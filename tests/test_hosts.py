@@ -112,3 +112,12 @@ def test_extras_are_imported_only_on_use():
             print(error)
     """
     assert 'pip install ".[parallel]"' in run_python(code)
+
+
+@pytest.mark.parametrize("call", ["simd.cospi(x[0])", "functions.sphere(x + 1)"])
+def test_a_module_may_first_be_used_within_a_compiled_function(call):
+    code = f"""
+        import fastapp, numba, numpy
+        print(numba.njit(lambda x: fastapp.{call})(numpy.zeros(1)))
+    """
+    assert run_python(code) == "1.0\n"

@@ -140,6 +140,21 @@ def test_every_kind_of_problem_is_solved_out_of_order(name, lost):
     assert optimizer.result().status is Status.TARGET
 
 
+def test_asking_for_ever_more_keeps_the_searches_under_way():
+    """One finish solves this in some hundred evaluations, if nothing throws it away."""
+    optimizer = Optimizer(np.zeros(4), target=1e-9, seed=0)
+    leading = None
+    for count in (1, 2, 4, 8, 16):
+        for _ in range(4):
+            points = optimizer.ask(count)
+            optimizer.tell([rosen(x) for x in points], points=points)
+        state = optimizer._search.state
+        finish = state.searches[state.queue[0]].task.run
+        assert leading is None or finish["spent"] > leading
+        leading = int(finish["spent"])
+    assert len(state.queue) > 4
+
+
 def test_noise_out_of_order():
     rng, optimizer = np.random.default_rng(1), Optimizer([2, 2], noisy=True, max_evals=5000, seed=0)
     shuffle_through(optimizer, lambda x: bowl(x) + rng.normal(0, 0.3))

@@ -189,6 +189,17 @@ def test_a_containers_quota_limits_the_cores(group, files, expected, tmp_path, m
     assert 1 <= cores.cores() <= np.ceil(expected)
 
 
+def test_dasks_map_serves_as_its_client(client):
+    options = OPTIONS | {"max_evals": 30}
+    found = fastapp.solve(lambda x: x @ x, workers=client.map, **options)
+    assert_same_run(found, fastapp.solve(lambda x: x @ x, **options))
+
+
+def test_a_map_that_gives_other_things_is_named():
+    with pytest.raises(TypeError, match="workers must return its function's results"):
+        fastapp.solve(bowl, [1], workers=lambda function, items: [object() for _ in items])
+
+
 def test_a_map_that_loses_items_is_named():
     with pytest.raises(ValueError, match="workers must map"):
         fastapp.solve(bowl, [1], workers=lambda function, items: [])

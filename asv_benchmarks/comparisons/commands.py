@@ -23,6 +23,7 @@ from . import (
 )
 from . import decades as wide
 from . import fits as own_fits
+from . import mechanisms as special
 from .solvers import NEED_BOUNDS, SOLVERS
 from .timing import MEASURES
 
@@ -293,6 +294,15 @@ def ablation(options):
         row(part, *parts.without(part, scipy_functions(options), options.seeds))
 
 
+def mechanisms(options):
+    """The default with and without one mechanism, on a problem that it is for."""
+    row("mechanism", "problem", "with", "without")
+    for name in options.only or special.MECHANISMS:
+        method, case = special.MECHANISMS[name]
+        both = (special.trial(each, case, options.seeds) for each in ("adaptive", method))
+        row(name, case.__name__.replace("_", " "), *both)
+
+
 def timing(options):
     """Speed, as ratios within this run."""
     for name, measure in MEASURES.items():
@@ -303,7 +313,7 @@ def timing(options):
 
 COMMANDS = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories, rounds)
 COMMANDS += (cec2006, tilted, mixint, choices, noise, budgets, fits, clusters, stragglers, warm)
-COMMANDS += (claims, decades, ablation, timing)
+COMMANDS += (claims, decades, ablation, mechanisms, timing)
 SOLVER_NAMES = list(
     SOLVERS
     | constrained.SOLVERS

@@ -25,7 +25,7 @@ class Loop:
         try:
             self._run.tell(tickets, values)
         finally:
-            if error:
+            if error is not None:
                 raise error
 
     def advance(self, until: int, deadline: float) -> None:

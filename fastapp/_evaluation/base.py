@@ -67,7 +67,7 @@ def evaluate_one(evaluator: Evaluator, x: Floats, deadline: float = math.inf) ->
     evaluator.submit(Asked(np.zeros(1, np.int64), x[None], None), deadline)
     while True:
         _, values, error = evaluator.collect(math.inf)
-        if error:
+        if error is not None:
             raise error
         if values or not evaluator.is_busy:
             return values[0] if values else math.nan

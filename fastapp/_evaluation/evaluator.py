@@ -46,6 +46,7 @@ class PoolEvaluator:
         self._calls: dict[Future[Any], tuple[_Call, Task]] = {}
         self._done: SimpleQueue[Future[Any]] = SimpleQueue()
         self._values: dict[int, Value] = {}  # by ticket, until they are collected
+        self._error: BaseException | None = None  # likewise
         self._timeouts = Timeouts(pool, t) if (t := self._objective.timeout) else None
         self._deadline, self._longest = math.inf, 0.0
         self._seconds = math.inf  # a point, on one worker
@@ -118,20 +119,17 @@ class PoolEvaluator:
         if task.enclose:  # one more worker has it now
             for other in self._queue:
                 other.encloses = False
-        try:
-            outcome = future.result()
-        except self._pool.deaths as death:
-            error = self._pool.explain(death)
-            if not self._objective.catch:
-                raise error from error.__cause__
-            self._answer(call, [Failed(error)] * len(call.asked.points))
-            return
-        if outcome is None:
+        if isinstance(error := future.exception(), self._pool.deaths):
+            failure = Failed(error := self._pool.explain(error))
+            if self._objective.catch:
+                error = None
+                self._answer(call, [failure] * len(call.asked.points))
+        elif error is None and (outcome := future.result()) is None:
             self._retry(call, task)
-            return
-        self._answer(call, outcome.values)
-        if outcome.failure:
-            raise outcome.failure.error
+        elif error is None:
+            error = outcome.failure and outcome.failure.error
+            self._answer(call, outcome.values)
+        self._error = error if self._error is None else self._error
 
     def _retry(self, call: _Call, task: Task) -> None:
         """Its worker lacked the objective. If the pool cannot mend that, the task must carry it."""
@@ -165,28 +163,28 @@ class PoolEvaluator:
                 call, late = self._calls.pop(future)[0], Failed.late(self._timeouts.seconds)
                 self._answer(call, [late] * len(call.asked.points))
         with contextlib.suppress(Empty):
-            self._done.put(self._done.get(timeout=seconds))
-        while not self._done.empty():
-            self._receive(self._done.get())
+            self._receive(self._done.get(timeout=seconds))
+            while True:
+                self._receive(self._done.get_nowait())
         if monotonic() > self._watch_at:
             self._pool.watch()
             self._watch_at = monotonic() + GLANCE
 
     def collect(self, until: float) -> Answers:
-        error, start = None, monotonic()
+        self._error, start = None, monotonic()
         try:
-            while self.is_busy:
+            while self.is_busy and self._error is None:
                 self._wait(until if self._asynchronous else math.inf)
                 if self._asynchronous and (self._values or monotonic() > until):
                     break
-        except BaseException as raised:
-            error = raised
+        except BaseException as error:
+            self._error = error
         values, self._values = self._values, {}
         if values and not self._asynchronous:
             width = min(self.width or len(values), len(values))
             self._seconds = (monotonic() - start) * width / len(values)
         tickets = sorted(values)  # so that the order of their arrival decides nothing
-        return Answers(np.array(tickets, np.int64), [values[each] for each in tickets], error)
+        return Answers(np.array(tickets, np.int64), [values[each] for each in tickets], self._error)
 
     def close(self) -> None:
         self._pool.close([*self._calls, *(self._timeouts.holding if self._timeouts else ())])

@@ -54,6 +54,11 @@ class _Workers:
         self._processes.append(self._loky.backend.get_context("loky").Process(**settings))
         return self._processes[-1]
 
+    def raise_if_unloaded(self) -> None:
+        """An objective that no worker can load is no point's fault, and no `catch` applies."""
+        if self.ready.done() and (error := self.ready.exception()) is not None:
+            raise error
+
     def watch(self) -> None:
         """loky does not notice a death while a child of the dead worker lives on."""
         if sum(process.is_alive() for process in self._processes) >= self._count:
@@ -97,8 +102,7 @@ class ProcessPool(Pool):
         """Replace the dead."""
         self.parcel.pickled  # noqa: B018 - if that fails, no process has been started
         for workers in [each for each in self._workers if each.call.done()]:
-            if workers.ready.exception():
-                raise workers.ready.exception()
+            workers.raise_if_unloaded()
             if workers.call.cancelled() or isinstance(workers.call.exception(), self.deaths):
                 self._remove(workers)
         size = 1 if self.is_strict else self._count
@@ -118,7 +122,8 @@ class ProcessPool(Pool):
                 workers.call = workers.executor.submit(perform, task)
                 return workers.call
             except BrokenExecutor:  # between two calls, and so no point's fault
-                if not (self.parcel.objective.catch and workers.ready.exception() is None):
+                workers.raise_if_unloaded()
+                if not self.parcel.objective.catch:
                     raise
                 self._remove(workers)
                 self._fill()

@@ -62,12 +62,10 @@ def outputs_for(plan: Plan, open_rows: int = 0) -> Outputs:
     return new_outputs(rows, count, slots * plan.gives.jac, dim)
 
 
-@functools.lru_cache(maxsize=32)
-def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> tuple[Prototype[Ledger], Any]:
-    """Also the code of `set_up`."""
+def _blank(capacity: int, free: int, dim: int, noisy: bool) -> Ledger:
     by_variable = ("best_x", "typical_x", "center", "radius", "low", "high")
     limits = record(max_evals=0, max_iter=0, target=0.0, has_target=False, tol=0.0)
-    ledger = Ledger(
+    return Ledger(
         tally=new_tally(),
         limits=limits,
         points=zeros(capacity, free),
@@ -89,7 +87,20 @@ def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> tuple[Prototy
         noise=record(error=math.inf) if noisy else None,
         **{name: zeros(free) for name in by_variable},
     )
-    examples = ledger, ledger.free, (ledger.template,) * 4, np.uint64(0), limits.item()
+
+
+def ledger_kind(plan: Plan) -> Any:
+    """The type of its ledger, without the kernels that make one."""
+    constraints = _constraints(plan, plan.free, 1) if plan.rules.any else None
+    grid = new_grid(1, 1, 0) if plan.has_grid else None
+    return kind_of(replace(_blank(1, 1, 1, plan.noisy), constraints=constraints, grid=grid))
+
+
+@functools.lru_cache(maxsize=32)
+def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> tuple[Prototype[Ledger], Any]:
+    """Also the code of `set_up`."""
+    ledger = _blank(capacity, free, dim, noisy)
+    examples = ledger, ledger.free, (ledger.template,) * 4, np.uint64(0), ledger.limits.item()
     return Prototype(ledger), bind(set_up, *map(kind_of, examples))
 
 
@@ -114,7 +125,7 @@ def new_ledger(plan: Plan) -> Ledger:
         ledger = replace(ledger, constraints=_constraints(plan, free, capacity))
     if plan.integers and not plan.all_fixed:
         whole, low, high = problem.whole[free], problem.low[free], problem.high[free]
-        if not plan.noisy:
+        if plan.has_grid:
             ledger = replace(ledger, grid=_grid(plan, free, capacity, ledger.constraints))
         ledger.low[whole] -= HALF * (np.abs(low[whole]) < 2**40)  # farther out, it might round up
         ledger.high[whole] += HALF * (np.abs(high[whole]) < 2**40)

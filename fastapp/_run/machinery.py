@@ -13,6 +13,8 @@ from ..kernels.glue.building import Unit, build
 from ..kernels.glue.jit import DISABLED, DOUBLES, bind
 from ..kernels.glue.pointer import PointerType, pointer
 from ..methods.base import Method, Setup, kernels_of
+from .ledgers import ledger_kind, new_ledger
+from .plan import Plan
 
 REMEMBERED = 64  # kinds of search
 # What to compile while other processes are at the kernels. It gets the `kinds` below.
@@ -32,7 +34,7 @@ class Machinery(NamedTuple):
     summarize: Callable[..., Any]  # compiled with the others, so that no Ctrl-C has to wait for it
 
 
-_known: dict[tuple[Method, Setup, Any], Machinery] = {}
+_known: dict[tuple[Method, Setup, bool], Machinery] = {}
 
 
 def _entry_points(kinds: tuple[Any, ...]) -> list[Unit]:
@@ -47,23 +49,23 @@ def _entry_points(kinds: tuple[Any, ...]) -> list[Unit]:
     ]
 
 
-def _build(method: Method, setup: Setup, ledger: Any, meanwhile: Meanwhile | None) -> Machinery:
+def _build(plan: Plan, setup: Setup, meanwhile: Meanwhile | None) -> Machinery:
+    method, ledger = plan.method, ledger_kind(plan)
     state, units = method._kernels(setup, ledger)
     steps = kernels_of(method, state, ledger)
     results = zip((none, int64, none), steps, strict=False)
     types = [PointerType(result(*parameters)) for result, (_, parameters) in results]
     kinds = *(*types, none)[:3], state, ledger
     entries = _entry_points(kinds)
-    build([*units, *entries], lambda: meanwhile and meanwhile(kinds))
+    build([*units, *entries], lambda: (new_ledger(plan), meanwhile and meanwhile(kinds)))
     propose, update, work, *_ = *(each if DISABLED else pointer(each, k) for each, k in steps), None
     bound = (bind(kernel, *parameters) for kernel, parameters in (steps[0], *entries))
     return Machinery(propose, update, work, kinds, *bound)
 
 
-def machinery(method: Method, setup: Setup, ledger: Any, meanwhile: Meanwhile | None) -> Machinery:
-    """For a ledger of this type."""
-    if (found := _known.get(key := (method, setup, ledger))) is None:
+def machinery(plan: Plan, setup: Setup, meanwhile: Meanwhile | None) -> Machinery:
+    if (found := _known.get(key := (plan.method, setup, plan.has_grid))) is None:
         if len(_known) >= REMEMBERED:
             _known.clear()
-        found = _known[key] = _build(method, setup, ledger, meanwhile)
+        found = _known[key] = _build(plan, setup, meanwhile)
     return found

@@ -64,7 +64,12 @@ class Plan(NamedTuple):
     @property
     def is_discrete(self) -> bool:
         """Whether all variables are integers and f is exact, so that any value can be recalled."""
-        return len(self.integers) == self.free.size and not (self.noisy or self.all_fixed)
+        return self.has_grid and len(self.integers) == self.free.size
+
+    @property
+    def has_grid(self) -> bool:
+        """Whether points come again, and are remembered."""
+        return bool(self.integers) and not (self.noisy or self.all_fixed)
 
     @property
     def log_limit(self) -> int:

@@ -7,10 +7,10 @@ import numpy as np
 
 from .._input.checks import LARGEST_COUNT
 from ..kernels.engine.grid import forget
-from ..kernels.engine.ledger import CONFINED, Ledger
+from ..kernels.engine.ledger import CONFINED
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.engine.stepping import regrade
-from ..kernels.glue.jit import Floats, Ints, kind_of
+from ..kernels.glue.jit import Floats, Ints
 from ..kernels.status import RUNNING, Status
 from ..methods.base import Setup
 from .ledgers import new_ledger, refit, with_room
@@ -21,15 +21,14 @@ from .ranks import FEWEST, compare_with_last, may_be_ranks
 NO_ROWS, NO_VALUES = np.zeros(0, np.int64), np.zeros(0)
 
 
-def _setup(plan: Plan, ledger: Ledger) -> Setup:
-    constraints = ledger.constraints
-    columns = 0 if constraints is None else constraints.best.size
+def _setup(plan: Plan) -> Setup:
+    called = sum(plan.rules.columns)
     return Setup(
         dim=plan.free.size,
         guessed=plan.guessed,
         integers=plan.integers,
-        columns=columns,
-        linear=constraints is not None and constraints.shift.size == columns - 1,
+        columns=1 + called + len(plan.rules.matrix) if plan.rules.any else 0,
+        linear=plan.rules.any and not called,
         noisy=plan.noisy,
         residuals=plan.gives.length,
         jac=plan.gives.jac and plan.gives.settled,
@@ -45,10 +44,9 @@ class Stepper:
     def start(self, plan: Plan, meanwhile: Meanwhile | None = None) -> None:
         """With a new ledger and a new state."""
         self.plan, self.dim, self.scale = plan, plan.problem.x0.size, plan.problem.scale[plan.free]
-        self.ledger = ledger = new_ledger(plan)
-        method, setup = plan.method, _setup(plan, ledger)
-        self.code = machinery(method, setup, kind_of(ledger), meanwhile)
-        self.state = method._start(ledger, setup, self.known_points)
+        method, setup = plan.method, _setup(plan)
+        self.code, self.ledger = machinery(plan, setup, meanwhile), new_ledger(plan)
+        self.state = method._start(self.ledger, setup, self.known_points)
         self._idle = True  # whether the open batch may need no evaluation
         self._keeps, self._may_be_ranks = plan.rules.keeps, method._judges_values
 

@@ -66,14 +66,18 @@ def shuffle(table, order, out):
     for j in range(order.size):
         row = table[order[j]]
         for i in range(row.size):
-            out[j, i] = row[i] + table[j, 1]
+            out[j - 3, i] = row[i - 11] + table[j, -1]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.int64])
 def test_indexing_follows_numpy(dtype):
-    table, order, out = np.arange(33, dtype=dtype).reshape(3, 11), np.array([2, 0, 1]), zeros(3, 11)
+    table, order, out = (
+        np.arange(33, dtype=dtype).reshape(3, 11),
+        np.array([2, -3, -2]),
+        zeros(3, 11),
+    )
     kernel()(shuffle)(table, order, out)
-    np.testing.assert_array_equal(out, table[order] + table[:, 1:2])
+    np.testing.assert_array_equal(out, table[order] + table[:, -1:])
 
 
 @pytest.mark.parametrize(
@@ -106,7 +110,7 @@ def slices(table, row, first, last):
 
 def test_slices_and_ranges_follow_python():
     compiled, table = kernel()(slices), np.arange(15.0).reshape(5, 3)
-    for first, last in itertools.product(range(9), repeat=2):
+    for first, last in itertools.product(range(-9, 9), repeat=2):
         ours, theirs = np.arange(7.0), np.arange(7.0)
         assert compiled(table, ours, first, last) == slices(table, theirs, first, last)
         np.testing.assert_array_equal(ours, theirs)

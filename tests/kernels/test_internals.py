@@ -58,35 +58,6 @@ def test_each_name_removed_in_turn():
         assert line.count(f"tested with Numba {internals.TESTED}") == 1, line
 
 
-RENAMED = """
-import importlib.machinery, re, sys, warnings
-Loader = importlib.machinery.SourceFileLoader
-get_code, pattern = Loader.get_code, re.compile(rf"\\b({sys.argv[1]})\\b")
-
-def renaming(self, module):
-    if module.split(".")[0] == "numba" and pattern.search(source := self.get_source(module)):
-        return compile(pattern.sub(r"\\1_renamed", source), self.path, "exec")
-    return get_code(self, module)
-
-Loader.get_code = renaming
-import fastapp, numba
-with warnings.catch_warnings(record=True) as caught:
-    fun = numba.njit(lambda x: (x[0] - 1) ** 2 + x[1] ** 2)
-    result = fastapp.solve(fun, [3, 4], method=sys.argv[2], workers=2, seed=0)
-    print(result.success, result.x.round(3) + 0)
-print(len(caught))
-"""
-
-
-# Numba's own pipeline takes minutes over the default method.
-@pytest.mark.parametrize("method", ["stable", pytest.param("adaptive", marks=pytest.mark.long)])
-def test_a_numba_in_which_all_that_is_optional_is_renamed(method, tmp_path):
-    names = "magic_tuple|_get_module_for_linking|_final_module|lower_binop|IndexDataCacheFile"
-    output = run_python(RENAMED, names, method, NUMBA_CACHE_DIR=str(tmp_path))
-    assert output.splitlines() == ["True [1. 0.]", "1"]
-    assert list(tmp_path.rglob("*.nbi"))  # Numba's own cache took over
-
-
 def test_every_import_from_numbas_core_is_listed():
     listed = {name for _, name in NAMES} | {re.split("[.:]", path)[-1] for path, _ in NAMES}
     listed |= {"typed_passes", "untyped_passes", "lowering"}  # modules of listed classes

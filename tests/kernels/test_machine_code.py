@@ -13,27 +13,26 @@ on_avx2 = pytest.mark.skipif(
 )
 
 VECTORIZED = r"""
-import re, numpy as np, numba
+import re, numpy as np, numba, fastapp
 from fastapp import functions, simd
-from fastapp.kernels.numerics import halton, normal, placing, weighting
+from fastapp.kernels.glue import building
+from fastapp.methods import schedule
+from fastapp.methods.adaptive.searches.calling import ENTRIES
 
-def check(instruction, kernel, *args, registers="yz"):
-    signature = tuple(map(numba.typeof, args))
-    kernel = numba.jit(**kernel.targetoptions)(kernel.py_func)  # alone it has no machine code
-    kernel.compile(signature)
-    assert re.search(f"({instruction}).*%[{registers}]mm", kernel.inspect_asm(signature)), kernel
+def check(kernel, *instructions, registers="yz"):
+    (code,) = kernel.inspect_asm().values()
+    for each in instructions:
+        assert re.search(f"({each}).*%[{registers}]mm", code), (kernel, each)
 
-x, z, sequence = np.ones(9), np.ones(9, np.float32), halton.halton(9, 1)
+building.MOST_HELPERS = 0  # code that comes from the cache cannot be inspected
 FMA = r"vfn?m(add|sub)\d+p"
-check("vsqrtps", normal.tails_to_normals, z)
-check("vpmulld", normal.fill_normal, z, np.uint64(1))
-check("vcvttps2dq", halton.step, sequence, registers="xyz")  # four lanes on AVX2
-check("vcvtpd2ps", halton.fill_halton, z[None], sequence)
-check("vrndscalepd|vroundpd", functions.revised_rastrigin._on_point, x)
-check(FMA, weighting.add_rows, x, x, x[None])
-check("vdivpd", weighting.weighted_mean, x, x[None], x, 1.0, x)
-check(r"vcmp\w+pd", weighting.double_ranks, np.ones(9, int), x)
-check("vsubpd", placing.place_pair, x, x, x, x, z)
+for method in ("adaptive", "stable"):
+    fastapp.solve(lambda x: functions.revised_rastrigin(x), np.ones(9), method=method, max_evals=99)
+check(ENTRIES["descent"], "vpmulld", "vsqrtps", r"vcmp\w+pd", FMA)  # normals, ranks, the mean
+check(schedule.propose, "vpmulld", "vsqrtps", "vcvtps2pd")  # normals, placing
+check(fastapp.Stable._update, "vcvtpd2ps", "vdivpd", FMA)  # Halton, weights, the mean
+check(fastapp.Stable._update, "vcvttps2dq", registers="xyz")  # four lanes on AVX2
+check(functions.revised_rastrigin._on_point, "vrndscalepd|vroundpd")
 for name in simd.__all__:
     function = getattr(simd, name)
 
@@ -44,7 +43,8 @@ for name in simd.__all__:
             total += function(x[i])
         return total
 
-    check(FMA, users_loop, x)
+    users_loop(np.ones(9))
+    check(users_loop, FMA)
 """
 
 CORRECT = """
@@ -58,8 +58,9 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *tests]))
 
 
 @on_avx2
+@pytest.mark.long
 def test_kernels_vectorize_here(tmp_path):
-    run_python(VECTORIZED, NUMBA_CACHE_DIR=str(tmp_path))  # cached code cannot be inspected
+    run_python(VECTORIZED, NUMBA_CACHE_DIR=str(tmp_path))
 
 
 @on_avx2
@@ -68,6 +69,7 @@ def test_kernels_vectorize_and_are_correct_on_avx2(tmp_path):
     run_python(VECTORIZED + CORRECT, NUMBA_CACHE_DIR=str(tmp_path), **cpu)
 
 
+@pytest.mark.long
 def test_kernels_are_correct_on_a_generic_processor():
     run_python(CORRECT, NUMBA_CPU_NAME="generic")
 

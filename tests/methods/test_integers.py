@@ -86,3 +86,14 @@ def test_integers_and_reals_that_share_a_narrow_valley():
         return fastapp.solve(fun, target=1e-8, seed=seed, **options)
 
     assert sum(run(seed).success for seed in range(20)) >= 18
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"batch_size": 16}, {"constraints": {"type": "ineq", "fun": sum}}]
+)
+def test_with_real_variables_too_a_point_is_seldom_repeated(options):
+    fun = lambda x: np.sum([100, 1, 1, 1] * (x - [0.05, 4, 0.8, 4500]) ** 2)  # noqa: E731
+    space = {"bounds": [(1e-3, 1), (1, 12), (0, 1), (100, 10000)], "integrality": [0, 1, 0, 1]}
+    result = fastapp.solve(fun, max_evals=2000, keep_evaluations=True, seed=0, **space, **options)
+    assert len(np.unique(result.evaluations.x, axis=0)) > 0.99 * result.nfev
+    assert result.fun < 1e-12

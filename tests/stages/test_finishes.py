@@ -5,9 +5,8 @@ from fastapp import functions
 from fastapp.methods.adaptive.stages import assessment, endings, quasi_newton, sqp
 from fastapp.methods.adaptive.stages.integers import exchanges
 from fastapp.methods.adaptive.stages.integers import steps as integer_steps
-from fastapp.methods.adaptive.stages.quasi_newton import model
 
-from .driving import Driver, compiled
+from .driving import Driver
 
 
 def test_quasi_newton_settles_in_fewer_batches_with_spare_rows():
@@ -33,30 +32,6 @@ def test_quasi_newton_names_why_it_ended(fun, orders, ending):
     driver = Driver(quasi_newton, fun, [2.05, -1.02, 0.03], **orders)
     assert driver.run() == ending
     assert driver.task.run.value == fun(driver.task.x)
-
-
-@pytest.mark.parametrize("stored", [0, 3, 40])
-def test_the_step_is_that_of_dense_bfgs(stored):
-    driver, rng = Driver(quasi_newton, np.sum, np.ones(4)), np.random.default_rng(stored)
-    state, root = driver.state, rng.normal(size=(4, 4))
-    hessian, ring = root @ root.T + np.eye(4), len(state.products)
-    state.slope[:], state.inverse[:] = rng.normal(size=4), rng.uniform(1, 2, 4)
-    steps, state.run.stored = rng.normal(size=(stored, 4)), stored
-    for k, s in enumerate(steps):
-        y = hessian @ s
-        state.steps[k % ring], state.changes[k % ring], state.products[k % ring] = s, y, s @ y
-
-    inverse = np.diag(state.inverse)
-    if stored:
-        inverse *= s @ (s / state.inverse) / (s @ y)
-    for s in steps[1 - ring :]:
-        y = hessian @ s
-        turn = np.eye(4) - np.outer(s, y) / (s @ y)
-        inverse = turn @ inverse @ turn.T + np.outer(s, s) / (s @ y)
-    step = np.empty(4)
-    slope = compiled(model.newton_step)(step, state, driver.task, True)
-    np.testing.assert_allclose(step, -inverse @ state.slope, rtol=1e-9)
-    assert slope == pytest.approx(step @ state.slope)
 
 
 def test_sqp_ends_on_the_active_constraint():

@@ -24,6 +24,9 @@ class Design(NamedTuple):
     # The portfolio
     reward: float = 10.0  # a stage that set all the recent records gets this many shares more
     without: tuple[str, ...] = ()  # stages that get no share
+    magnitudes: bool = True  # variables that span decades are also searched so
+    windows: bool = True  # a fit's variables that lie far from zero, also nearby
+    noise_floor: bool = True  # a noisy descent stops contracting there
     # The stopping rule
     quorum: bool = True  # searches that all agree end it early
     patience: float = 1.0  # a factor on the time that a record must stand

@@ -21,7 +21,6 @@ from .stages import (
     given_point,
     hop,
     lagrangian,
-    new_point,
     opening,
     population,
     probes,
@@ -157,7 +156,6 @@ TABLE = {
     ),
     # What the planner does at the best point.
     "evaluation": Row(evaluation, _always, ALONE),
-    "new_point": Row(new_point, _exact, ALONE),
     "scale_test": Row(scale_test, _always, ALONE),
     "flat_test": Row(flat_test, _exact, ALONE),
     "constraint_check": Row(constraint_check, lambda shape: shape.columns, ALONE),

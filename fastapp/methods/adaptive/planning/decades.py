@@ -58,7 +58,8 @@ def _knee(state: State, i: int) -> float:
 def _may_span(state: State, i: int) -> bool:
     """A given `sigma` is trusted, and `reach=0` keeps a search near."""
     design = state.problem.design
-    return design.guessed and design.reach > 0 and _top(state, i) >= SEVERAL * _nearest(state, i)
+    is_free = design.magnitudes and design.guessed and design.reach > 0
+    return is_free and _top(state, i) >= SEVERAL * _nearest(state, i)
 
 
 @inner()
@@ -197,7 +198,7 @@ def go_to_middle(state: State, search: LocalSearch) -> None:
     """Start by magnitude, from the middle of each range of one sign."""
     task = search.task
     go_by_magnitude(state, search, 1.0)
-    state.run.credit_of_magnitudes = 1.0
+    state.run.credit_of_magnitudes, task.run.value = 1.0, math.nan
     for i in range(task.x.size):
         if search.knees[i] and not search.span[0, i] < 0.0 < search.span[1, i]:
             task.x[i] = 0.5 * (task.problem.low[i] + task.problem.high[i])

@@ -38,11 +38,8 @@ def _stage_for(state: State, ledger: Core, step: int) -> int:
     if step == MAGNITUDES:  # a finish in the values would creep from there
         is_due = state.noise is None and state.evidence.best_is != SMOOTH
         is_stuck = state.run.has_decades and ledger.tally.best == state.evidence.record
-        return (
-            STAGE.new_point
-            if is_due and (is_stuck or decades.is_far_down(state, ledger.best_x))
-            else NONE
-        )
+        is_due &= is_stuck or decades.is_far_down(state, ledger.best_x)
+        return STAGE.given_point if is_due else NONE
     return NONE
 
 

@@ -126,5 +126,5 @@ def explore(state: State, ledger: Core, stage: int) -> None:
     if state.run.has_decades:
         is_due = state.run.lead_of_magnitudes <= 0.0 and state.portfolio[lead].by_magnitude
         decades.choose(state, ledger, search, is_due)
-    if search.finish.fits:
+    if search.finish.fits and state.problem.design.windows:
         windows.choose(state, search)

@@ -103,7 +103,8 @@ def _update(state: Descent, floor: Floor, task: Task, rows: int) -> None:
     run, center = floor.run, task.x
     rate = RESPONSE * path_rate(state.run.pairs, center.size)
     _measure_noise(state, floor, task)
-    run.contrast += (_contrast(state, floor, task) - run.contrast) / MEMORY
+    contrast = _contrast(state, floor, task) if task.problem.design.noise_floor else 1.0
+    run.contrast += (contrast - run.contrast) / MEMORY
     on_floor = run.contrast < LEVEL
     state.run.drift = 0.0 if on_floor and state.run.fading else run.drift
     if on_floor:

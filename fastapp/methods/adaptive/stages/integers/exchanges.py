@@ -52,7 +52,9 @@ def _start_round(state: Exchanges, task: Task) -> int:
 
 @inner()
 def begin(state: Exchanges, task: Task) -> int:
-    state.run.rounds, state.run.moved, state.run.longest = 0, False, 1.0
+    """After a turn of the real variables, its steps are as long as they had become."""
+    run = state.run
+    run.rounds, run.moved, run.longest = 0, False, run.longest if run.moved else 1.0
     return _start_round(state, task)
 
 
@@ -115,4 +117,5 @@ def tell(state: Exchanges, task: Task, rows: int) -> int:
     gives_up = run.longest > ASTRAY or (not feasible and run.rounds >= INFEASIBLE_ROUNDS)
     if run.gained and not (reals_can_gain or gives_up):
         return _start_round(state, task)
-    return MOVED if run.moved and not gives_up else UNMOVED
+    run.moved &= not gives_up
+    return MOVED if run.moved else UNMOVED
