@@ -125,7 +125,8 @@ def test_ctrl_c_while_large_args_are_on_their_way():
         fastapp.solve(np.sum, [1], max_evals=2)
         threading.Timer(2, _thread.interrupt_main).start()
         try:
-            fastapp.solve(lambda x, *_: 0, [1], args=(Slow(), np.ones(10**6)), workers=2, batch_size=9)
+            args = Slow(), np.ones(10**6)
+            fastapp.solve(lambda x, *_: 0, [1], args=args, workers=2, batch_size=9)
         except KeyboardInterrupt as interrupt:
             print(interrupt.result.status.name)
     """

@@ -4,6 +4,8 @@
 """
 
 import functools
+import itertools
+import warnings
 import zlib
 from typing import Any, NamedTuple
 
@@ -19,7 +21,8 @@ from fastapp.methods.adaptive.stages.endings import CHECKED, DONE, PROMISING, UN
 from fastapp.methods.adaptive.table import NONE, STAGE
 
 from ..runs import variant
-from . import choices, decades
+from . import choices, decades, uneven
+from .solvers import Task
 
 BUDGET = 60_000
 DATE = 1.7e9
@@ -57,28 +60,22 @@ def wide_funnel(rng):
     )
 
 
-def kinks(rng):
+def kinks(rng, **options):
     centre, axes = rng.uniform(-3, 3, 8), _rotated(rng, 8, 10)
-    return _boxed(lambda x: np.abs((x - centre) @ axes).max(), 8, 1e-7, rng)
+    return _boxed(lambda x: np.abs((x - centre) @ axes).max(), 8, 1e-7, rng, **options)
 
 
 def vast_bounds(rng):
-    centre = rng.uniform(-3, 3, 3)
-    options = {"fun": lambda x: rastrigin(x - centre), "x0": rng.uniform(-5, 5, 3)}
-    return Case(options | {"bounds": [(-1e12, 1e12)] * 3}, 1e-6)
+    centre = rng.uniform(1, 3, 3)
+    fun = lambda x: np.log1p(np.sum((x - centre) ** 2)) + np.sum(np.sin(3 * (x - centre)) ** 2)  # noqa: E731
+    return Case({"fun": fun, "x0": np.zeros(3), "bounds": [(-1e12, 2e12)] * 3}, 1e-6)
 
 
-def tiny_units(rng):
-    centre = rng.uniform(-3, 3, 3)
-    return Case({"fun": lambda x: rastrigin(x * [1e9, 1, 1] - centre), "x0": np.zeros(3)}, 1e-6)
-
-
-def fast_decay(rng):
-    """Nearly all rates give the same curve, in a range too narrow to show that it spans decades."""
-    t, rate = np.linspace(0, 2000, 30), rng.uniform(1e-3, 3e-3)
-    data = 2 * np.exp(-rate * t)
-    options = {"fun": lambda p: np.sum((p[0] * np.exp(-p[1] * t) - data) ** 2)}
-    return Case(options | {"bounds": [(0, 5), (0, 900)]}, 1e-8)
+def well_in_a_flat(rng):
+    """It lies far down a range that is too narrow to show that it spans decades."""
+    centre = rng.uniform(0.03, 0.07, 2)
+    fun = lambda x: np.sum(1 - np.exp(-(np.log(x / centre) ** 2)))  # noqa: E731
+    return Case({"fun": fun, "bounds": [(0, 900)] * 2}, 1e-6)
 
 
 def over_decades(rng):
@@ -174,8 +171,23 @@ def in_batches(rng):
     return _boxed(rosen, 10, 1e-8, rng, batch_size=32)
 
 
-def ripples_in_batches(rng):
-    return ripples(rng, 10, batch_size=128)
+def kinks_in_batches(rng):
+    return kinks(rng, batch_size=128)
+
+
+def uneven_workers(rng):
+    return ripples(rng, 10, batch_size=uneven.WORKERS, asynchronous=True)
+
+
+def outage(rng):
+    """The objective stops working long before the search could be right."""
+    case, calls = ripples(rng, 10), itertools.count()
+    fun = lambda x: case.options["fun"](x) if next(calls) < 300 else np.nan  # noqa: E731
+    return case._replace(options=case.options | {"fun": fun, "max_evals": 200_000})
+
+
+def wrong_gradient(rng):
+    return _boxed(rosen, 5, 1e-8, rng, jac=lambda x: rosen_der(x) + 0.1)
 
 
 def with_known(rng):
@@ -238,14 +250,16 @@ MECHANISMS = {
     "smoothness test": (idle("smoothness", PROMISING), wide_funnel),
     "polish": (idle("polish", DONE), kinks),
     "scale test": (idle("scale_test", UNMOVED), vast_bounds),
-    "flat test": (idle("flat_test", CHECKED), fast_decay),
+    "flat test": (idle("flat_test", CHECKED), well_in_a_flat),
     "magnitudes": (design(magnitudes=False), over_decades),
     "retries": (design(retries=False), flaky),
+    "test for an outage": (design(outages=False), outage),
     "cuts": (design(cuts=False), kinked_constraint),
     "walls": (design(walls=False), price_bracket),
     "constraint check": (idle("constraint_check", CHECKED), constrained_date),
     "Lagrangian": (unfinished("merit"), ripples_on_a_plane),
     "integer steps": (unfinished("second"), whole_bowl),
+    "memory of points": (design(recall=False), mixed_valley),
     "nudges": (design(without=("nudge",)), mixed_valley),
     "exchanges": (unfinished("second"), _choice(choices.quadratic_assignment, 7)),
     "swaps": (design(without=("swap",)), _choice(choices.assets, 20, 5)),
@@ -257,10 +271,21 @@ MECHANISMS = {
     "check of a fit": (unfinished("check"), peak_on_a_date),
     "windows": (design(windows=False), peak_on_a_date),
     "given gradient": (unfinished("informed", "check"), gradient),
+    "test of a gradient": (unfinished("check"), wrong_gradient),
     "speculation": (design(speculate=False), in_batches),
-    "greed": (design(greed=1.0), ripples_in_batches),
+    "greed": (design(greed=1.0), kinks_in_batches),
+    "impatience": (design(impatience=0.0), uneven_workers),
     "prior": (changing(None), with_known),
 }
+
+
+def _solve(fun, asynchronous=False, **options):
+    """Uneven workers are simulated: each value that comes back is an iteration."""
+    if not asynchronous:
+        return fastapp.solve(fun, **options)
+    optimizer = fastapp.Optimizer(**options)
+    uneven.overlap(optimizer, Task(fun, (), None, None, None, 0, None, options["seed"]), np.inf)
+    return optimizer.result()
 
 
 def trial(method, make, seeds):
@@ -272,8 +297,8 @@ def trial(method, make, seeds):
     for seed in seeds:
         case = make(np.random.default_rng(seed))
         options = {"seed": seed, "max_evals": BUDGET, "history": True} | case.options
-        with np.errstate(all="ignore"):
-            result = fastapp.solve(method=method, **options)
+        with warnings.catch_warnings(action="ignore"):
+            result = _solve(method=method, **options)
         value = case.truth(result.x) if case.truth else result.fun
         is_right = value <= case.enough and result.status is not fastapp.Status.INFEASIBLE
         costs = 1 + np.arange(result.nit) if "batch_size" in options else result.history.nfev

@@ -17,19 +17,20 @@ import fastapp
 from .solvers import Run
 
 WORKERS, HORIZON = 32, 300  # the latter in mean evaluation times
+LOGNORMAL = -0.5, 1.0  # of mean 1
 
 
 def duration(rng, size=None):
-    return rng.lognormal(-0.5, 1.0, size)  # of mean 1
+    return rng.lognormal(*LOGNORMAL, size)
 
 
-def _overlapped(task, ask, tell):
+def _overlapped(task, ask, tell, horizon=HORIZON):
     """Each point is evaluated at the simulated time at which its worker is done."""
     rng, running, order, now = np.random.default_rng([task.seed, 1]), [], itertools.count(), 0.0
     while True:
         for x, token in ask(WORKERS - len(running)):
             heapq.heappush(running, (now + duration(rng), next(order), x, token))
-        if not running or running[0][0] > HORIZON:
+        if not running or running[0][0] > horizon:
             return Run(next(order), math.nan, False)
         now, _, x, token = heapq.heappop(running)
         tell(token, task.fun(x, *task.args))
@@ -40,13 +41,17 @@ def _optimizer(task):
     return fastapp.Optimizer(task.x0, batch_size=WORKERS, **settings)
 
 
-def asynchronous(task):
-    optimizer = _optimizer(task)
+def overlap(optimizer, task, horizon=HORIZON):
     return _overlapped(
         task,
         lambda count: [(x, x) for x in optimizer.ask(count)],
         lambda x, value: optimizer.tell([value], points=[x]),
+        horizon,
     )
+
+
+def asynchronous(task):
+    return overlap(_optimizer(task), task)
 
 
 def synchronous(task):
@@ -79,13 +84,18 @@ def nevergrad(task):
 SOLVERS = {"fastapp": asynchronous, "synchronous": synchronous, "nevergrad": nevergrad}
 
 
-def sleeper(x, log, mean):
-    start = time.perf_counter()
-    time.sleep(mean * duration(np.random.default_rng(x.view(np.uint64))))
-    file = os.open(log, os.O_WRONLY | os.O_APPEND)
-    os.write(file, struct.pack("dd", start, time.perf_counter()))
-    os.close(file)
-    return float(np.sum(x * x + np.sin(5 * x) ** 2))
+def sleeper(log, mean):
+    """A closure, so that a worker need not import this module, and Numba with it."""
+
+    def fun(x):
+        start = time.perf_counter()
+        time.sleep(mean * np.random.default_rng(x.view(np.uint64)).lognormal(*LOGNORMAL))
+        file = os.open(log, os.O_WRONLY | os.O_APPEND)
+        os.write(file, struct.pack("dd", start, time.perf_counter()))
+        os.close(file)
+        return float(np.sum(x * x + np.sin(5 * x) ** 2))
+
+    return fun
 
 
 def busy(workers, mean, seconds, **options):
@@ -93,7 +103,7 @@ def busy(workers, mean, seconds, **options):
     with tempfile.NamedTemporaryFile() as log:
         limits = {"max_time": seconds, "target": -np.inf, "seed": 0}
         fastapp.solve(
-            sleeper, np.full(10, 3.0), args=(log.name, mean), workers=workers, **limits | options
+            sleeper(log.name, mean), np.full(10, 3.0), workers=workers, **limits | options
         )
         spans = np.fromfile(log.name).reshape(-1, 2)
     first, last = np.quantile(spans[:, 0], (0.25, 1))

@@ -1,5 +1,7 @@
 """Constrained problems with known answers."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
@@ -81,6 +83,16 @@ def test_x_is_the_best_feasible_point_seen_and_the_target_counts_no_other():
     assert (False, result.fun) == min(seen)[:2]
     assert (False, result.fun, *result.x) in seen
     assert result.history.fun[[0, -1]].tolist() == [INF, result.fun]
+
+
+def test_infeasible_starts_do_not_make_all_minima_look_alike():
+    centre, normal = np.linspace(-2.3, 2.9, 6), np.arange(1.0, 7.0)
+    plane = LinearConstraint(normal, normal @ centre, normal @ centre)
+    fun = lambda x: fastapp.functions.rastrigin(x - centre)  # noqa: E731
+    for seed in range(3):
+        message = fastapp.solve(fun, bounds=[(-5, 5)] * 6, constraints=plane, seed=seed).message
+        same, ends = map(int, re.search(r"(\d+) of (\d+) local searches", message).groups())
+        assert same < ends / 2
 
 
 def test_the_minima_are_feasible():

@@ -15,23 +15,26 @@ class Design(NamedTuple):
     # The finish
     pause: float = 0.2  # it first tries to end a descent whose radius has shrunk by this factor
     sharpness: float = 4.0  # a dip that is this many times too sharp for its bowl is a ripple
-    retries: bool = True  # of points that have failed
     # Under constraints
-    cuts: bool = True  # at a constraint's kink
-    walls: bool = True  # hidden bounds are found
     stiffness: float = 10.0  # the penalty a radius outside, against the spread of values over d
     follow: float = 0.5  # how fast the multipliers move, against the path
     # The portfolio
     reward: float = 10.0  # a stage that set all the recent records gets this many shares more
     without: tuple[str, ...] = ()  # stages that get no share
-    magnitudes: bool = True  # variables that span decades are also searched so
-    windows: bool = True  # a fit's variables that lie far from zero, also nearby
-    noise_floor: bool = True  # a noisy descent stops contracting there
     # The stopping rule
-    quorum: bool = True  # searches that all agree end it early
     patience: float = 1.0  # a factor on the time that a record must stand
     # With a batch size
     broad_share: float = 0.66  # of each batch, for the descents
     greed: float = 2.5  # the most that spare pairs raise a descent's beta and drift by
     impatience: float = 0.15  # the share of its points that an asynchronous stage may leave behind
     speculate: bool = True  # a line search probes the next slope too
+    # Mechanisms that can only be turned off
+    quorum: bool = True  # searches that all agree end the whole early
+    retries: bool = True  # of points that have failed
+    outages: bool = True  # the best point is evaluated again after many failures
+    recall: bool = True  # of points that come again, with integers
+    cuts: bool = True  # at a constraint's kink
+    walls: bool = True  # hidden bounds are found
+    magnitudes: bool = True  # variables that span decades are also searched so
+    windows: bool = True  # a fit's variables that lie far from zero are also searched nearby
+    noise_floor: bool = True  # a noisy descent stops contracting there

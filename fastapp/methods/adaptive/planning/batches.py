@@ -93,9 +93,8 @@ def _may_recall(state: State, ledger: Core, slot: int) -> bool:
     """Not a value that is to be tested, or one whose residuals or derivative are wanted too."""
     purpose, run = state.plans[slot].purpose, state.searches[slot].task.run
     is_test = purpose == RECALL or (purpose == REPEAT and state.problem.reals.size > 0)
-    return not (
-        is_test or run.wants_derivative or (run.wants_residuals and ledger.outputs.best.size)
-    )
+    wants_more = run.wants_derivative or (run.wants_residuals and ledger.outputs.best.size > 0)
+    return state.problem.design.recall and not (is_test or wants_more)
 
 
 @inner()

@@ -21,7 +21,8 @@ def is_due(state: State, ledger: Core) -> bool:
     """On a grid that is exhausted, no longer streak can come."""
     tally = ledger.tally
     is_long = min(tally.failing, tally.nfev - state.run.recalled_at) >= STREAK
-    return tally.best < FAILED and (is_long or (tally.failing > 0 and state.run.exhausted))
+    is_suspect = is_long or (tally.failing > 0 and state.run.exhausted)
+    return state.problem.design.outages and tally.best < FAILED and is_suspect
 
 
 @inner()

@@ -196,7 +196,8 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
     # Where a finish has failed, as at a singular start, its accuracy says nothing of other basins.
     margin = accuracy if new and evidence.best_is != SMOOTH else max(accuracy, evidence.accuracy)
     record = value < evidence.record - margin
-    if use.independent and use.survey:  # not before: the start may be singular
+    is_graded = state.problem.design.constrained and search.run.lead_value > UNFIT  # and so no f
+    if use.independent and use.survey and not is_graded:  # not before: the start may be singular
         evidence.baseline = min(evidence.baseline, search.run.lead_value, state.run.prelude_value)
     # At the bottom of a flat valley, digits go on improving long after they have ceased to matter.
     fallen = evidence.baseline - evidence.record
