@@ -168,16 +168,10 @@ class Optimizer:
             )
         self._require_checks()
         if points is None:
-            tickets = self._offered
-            asked = (
-                run.look_up(tickets)
-                if search.has_readings or constraint_values is not None
-                else None
-            )
-            run.tell(
-                tickets,
-                read_told(search, self._jac, values, constraint_values, tickets.size, asked),
-            )
+            tickets, is_plain = self._offered, constraint_values is None and not search.has_readings
+            asked = None if is_plain else run.look_up(tickets)
+            told = read_told(search, self._jac, values, constraint_values, tickets.size, asked)
+            run.tell(tickets, told)
             self._offered, self._in_vain = tickets[:0], 0
         else:
             self._tell_at(read_points("points", points, search.dim), values, constraint_values)

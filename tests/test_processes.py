@@ -100,6 +100,16 @@ def test_a_time_limit_within_a_worker_of_a_pool():
     assert found == [fastapp.solve(valley, [2, 2], max_evals=20, seed=0).fun]
 
 
+def test_many_isolated_workers_get_the_files_that_they_need():
+    code = """
+        import resource, fastapp
+        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (40, hard))
+        print(fastapp.solve(sum, [1], workers=6, batch_size=6, catch=OSError, max_evals=12).nfail)
+    """
+    assert run_python(code) == "0\n"
+
+
 def test_an_idle_worker_that_is_killed_costs_no_point(tmp_path):
     def fun(x):
         (tmp_path / "pid").write_text(str(os.getpid()))

@@ -176,7 +176,7 @@ def kinks_in_batches(rng):
 
 
 def uneven_workers(rng):
-    return ripples(rng, 10, batch_size=uneven.WORKERS, asynchronous=True)
+    return kinks(rng, batch_size=uneven.WORKERS, asynchronous=True, max_evals=15_000)
 
 
 def outage(rng):

@@ -92,6 +92,8 @@ class PoolEvaluator:
 
         Under a time limit none is to queue in the pool, since few tell when one begins.
         """
+        if not self._queue:
+            return
         room = self._free_workers if self._timeouts or self._pool.is_strict else len(self._queue)
         enclosures = (self.width or cores()) - sum(t.enclose for _, t in self._calls.values())
         calls, tasks, due = list[_Call](), [], time.time() + (self._deadline - monotonic())

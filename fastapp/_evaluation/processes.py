@@ -8,8 +8,9 @@ import copy
 import multiprocessing
 import os
 import signal
+import sys
 from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import Future
 from time import monotonic
 from typing import Any
 
@@ -21,6 +22,7 @@ from .worker import attach
 LAST_WORDS = 5.0  # seconds that a worker gets to exit by itself
 # Seconds for which a worker may be missing: loky replaces one that has leaked memory.
 MISSING = 0.5
+FILES, OTHER_FILES = 12, 256  # that each executor holds open, and the rest of the program
 
 
 @contextlib.contextmanager
@@ -32,6 +34,18 @@ def _children_allowed() -> Iterator[None]:
         yield
     finally:
         process.daemon = was_daemon
+
+
+def _allow_files(more: int) -> None:
+    """The usual soft limit of 1,024 open files would stop at about a hundred executors."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < (wanted := more + OTHER_FILES):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (min(wanted, hard) if hard > 0 else wanted, hard)
+            )
 
 
 class _Workers:
@@ -97,6 +111,8 @@ class ProcessPool(Pool):
         self._death = errors.TerminatedWorkerError
         self.deaths = self._death, errors.ShutdownExecutorError
         self.is_strict, self._workers = objective.may_fail, list[_Workers]()
+        if self.is_strict:
+            _allow_files(FILES * count)
 
     def _fill(self) -> None:
         """Replace the dead."""
@@ -121,7 +137,7 @@ class ProcessPool(Pool):
             try:
                 workers.call = workers.executor.submit(perform, task)
                 return workers.call
-            except BrokenExecutor:  # between two calls, and so no point's fault
+            except self.deaths:  # between two calls, and so no point's fault
                 workers.raise_if_unloaded()
                 if not self.parcel.objective.catch:
                     raise

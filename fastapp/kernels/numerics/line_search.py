@@ -8,7 +8,7 @@ from .placing import clip, vertex
 MOST_TRIES, ENOUGH_TRIES = 10, 4
 CLOSE = 0.35  # a step this near the parabola's minimum will do
 LEAP = 8.0  # the most that a step grows in one try
-SHORTEST, LONGEST = 0.05, 0.5  # of a step that failed
+SHORTEST, LONGEST = 0.03, 0.5  # of a step that failed
 FAR_ENOUGH = 2.0  # times the near distance: ripples show only against a point this far out
 
 

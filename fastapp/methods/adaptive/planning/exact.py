@@ -1,45 +1,47 @@
-"""The plan without noise: refine the best point, judge the evidence, and explore."""
+"""The plan without noise: file outcomes, follow up the best point, judge, and explore."""
 
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
-from fastapp.kernels.numerics.differences import FINE_ERROR
 from fastapp.kernels.status import RUNNING
 
-from ..searches.state import FIRST, NEVER, ONLY, LocalSearch
+from ..searches.state import ONLY, LocalSearch
 from ..stages.endings import BEHIND, CHECKED, DONE, MOVED, RIPPLED, SETTLED
 from ..stages.flat_test import OFF_SCALE, UNUSED
-from ..stages.task import Task, is_near_target
+from ..stages.task import Task
 from ..table import NONE, STAGE
-from . import batches, decades, derivatives, outcomes, portfolio, prelude, scales, stopping
+from . import (
+    batches,
+    decades,
+    derivatives,
+    follow_ups,
+    outcomes,
+    portfolio,
+    prelude,
+    scales,
+    stopping,
+)
 from .starts import dismiss_all, explore, start
 from .state import (
     MEASURE,
-    POLISHED,
     PREPARE,
     RAW,
     REFINE,
     REPEAT,
-    REPEATED,
     RESCALE,
     SMOOTH,
     SURVEY,
-    TRIED,
     State,
 )
 
 FEW = 8  # in up to so many variables, a finish is too cheap to need caution or a descent before it
-LASTED = 1.5  # against the time it took to find: such a record's digits are worth having
-UNDISTURBED = 100.0  # evaluations a variable: a budget may end first, so its Jacobian is measured
-FIRST_SURVEY = 150.0  # evaluations a variable before a flat test, which takes 2; then twice as many
-ALL_SCALES = 50  # variables, up to which a verdict waits for a test of them all, at 30 a variable
 
 
 @inner()
 def _file_flat_test(state: State, ledger: Core, task: Task) -> None:
     evidence, is_news = state.evidence, False
     # Among many variables some are small by chance, and in a rough f any step makes a rise.
-    is_telling = evidence.best_is == SMOOTH or task.x.size <= ALL_SCALES
+    is_telling = evidence.best_is == SMOOTH or task.x.size <= follow_ups.ALL_SCALES
     for i in state.problem.reals:
         if task.doubts[i] == OFF_SCALE and not is_telling:
             continue
@@ -75,50 +77,6 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         ledger.tally.needs_jacobian, state.run.measured = False, ledger.limits.target
     if derivatives.file(state, search):
         outcomes.restart_wait(evidence, ledger.tally.nfev)
-
-
-@inner()
-def _follow_up(state: State, ledger: Core, enough: bool) -> bool:
-    """Take the best point one step further, if it needs that. Returns whether it does."""
-    run, evidence = state.run, state.evidence
-    stage, purpose, check = NONE, REFINE, NEVER
-    lasted = enough or evidence.clock > LASTED * evidence.record_at
-    may_measure = evidence.clock > evidence.record_at + UNDISTURBED * state.scale.size
-    may_measure &= derivatives.may_check(state)
-    may_rescale = (enough or evidence.best_is == POLISHED) and not run.rescaled
-    may_size = state.searches[0].finish.first == STAGE.sqp and not run.sized
-    lacks_digits = is_near_target(state.problem, evidence.record) and not run.polished
-    is_sure = stopping.vanishes(evidence) or ledger.tally.best == math.inf
-    is_time = enough or evidence.clock > max(FIRST_SURVEY * state.scale.size, 2.0 * run.surveyed_at)
-    doubts_all = evidence.best_is != SMOOTH or (state.scale.size <= ALL_SCALES and not is_sure)
-    if evidence.best_is == RAW and ledger.tally.best < math.inf:
-        evidence.best_is, stage = TRIED, STAGE.given_point
-    elif evidence.best_is == TRIED:  # was it noise that stopped the finish?
-        evidence.best_is, stage, purpose = REPEATED, STAGE.evaluation, REPEAT
-    elif evidence.best_is >= REPEATED and lasted and may_size:
-        run.sized, stage = True, STAGE.constraint_check
-    elif evidence.best_is == REPEATED and lasted:
-        evidence.best_is, stage, run.strategy = POLISHED, STAGE.polish, STAGE.polish
-    elif evidence.best_is == SMOOTH and lasted and lacks_digits:
-        run.polished, stage, run.strategy = True, STAGE.polish, STAGE.polish
-    elif evidence.best_is == SMOOTH and lasted and derivatives.is_unchecked(state):
-        evidence.best_is, stage, run.checked, check = TRIED, STAGE.given_point, True, FIRST
-    elif is_time and not (run.surveyed or is_sure):
-        run.surveyed, run.surveyed_at = True, evidence.clock
-        stage, purpose = STAGE.flat_test, SURVEY
-    elif may_rescale and scales.doubt_vast(state, ledger, doubts_all):
-        run.rescaled, stage, purpose = True, STAGE.scale_test, RESCALE
-    elif (enough or may_measure) and derivatives.has_moved(state, ledger):
-        stage, purpose, check = STAGE.given_point, MEASURE, ONLY
-    if stage != NONE:
-        search = start(state, ledger, stage, purpose, run.strategy)
-        if run.by_magnitude and purpose in (REFINE, MEASURE):
-            decades.go_by_magnitude(state, search, 0.0)
-        search.task.run.careful = stage == STAGE.constraint_check
-        if check != NEVER:
-            search.run.check, search.task.run.enough = check, FINE_ERROR
-        run.follow_ups += 1
-    return stage != NONE
 
 
 @inner()
@@ -199,7 +157,7 @@ def start_next(state: State, ledger: Core) -> bool:
         )
         enough = stopping.suffices(evidence, design, tol, has_stood, is_due)
         record_is_challenged = outcomes.lowest_running(state) < evidence.record - evidence.accuracy
-        if not record_is_challenged and _follow_up(state, ledger, enough):
+        if not record_is_challenged and follow_ups.start_next(state, ledger, enough):
             return True
         if enough and not record_is_challenged and ledger.tally.outcome == RUNNING:
             ledger.tally.outcome = stopping.finding(evidence)
