@@ -82,3 +82,16 @@ def test_the_check_names_a_wrong_column_and_keeps_the_right_jacobian(factors, wr
 def test_a_few_axes_tell_ripples_from_a_bowl(fun, ending):
     driver = Driver(smoothness, fun, np.full(40, 2.0))
     assert (driver.run(), sum(map(len, driver.batches))) == (ending, 16)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_at_a_minimum_does_not_make_a_gradient_wrong(seed):
+    rng = np.random.default_rng(seed)
+    centre, levels = rng.uniform(0.01, 0.02, 400), rng.uniform(1, 2, 400)
+
+    def fun(x):
+        return np.sum(levels + 30 * (x - centre) ** 2) + 3e-13 * np.sin(1e12 * np.sum(x - centre))
+
+    start = centre + rng.normal(0, 1e-8, 400)
+    driver = Informed(derivative_check, fun, start, lambda x: 60 * (x - centre))
+    assert (driver.run(), driver.task.run.wrong) == (endings.CHECKED, -1)

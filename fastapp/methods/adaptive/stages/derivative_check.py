@@ -13,7 +13,7 @@ from fastapp.kernels.numerics import differences
 from fastapp.kernels.numerics.differences import FAILED, FIRST_RUNG, FOUND, LINEAR, USUAL_ERROR
 from fastapp.kernels.numerics.weighting import dot
 
-from .endings import CHECKED, GOING
+from .endings import CHECKED, EPSILON, GOING, ROUNDINGS
 from .probes import ask_ladders, ask_line, gradient_rows, has_derivative, quick_offset, write
 from .task import Shape, Task
 
@@ -118,17 +118,20 @@ def _read_pair(state: DerivativeCheck, task: Task, j: int) -> None:
     if lacks_one != lacks_other and a * b < 0.0:  # a wall, which serves as a bound
         ladder.way = b if lacks_one else a
         return
-    size, had_slopes = math.nan if lacks_one or lacks_other else size, ladder.width > 0.0
+    size = math.nan if lacks_one or lacks_other else size
+    # A pair that looks for a kink shares a probe with the last, and so its rounding too.
+    is_second_opinion = ladder.width > 0.0 and not ladder.doubt
     if differences.judge(ladder, abs(a), size, bend, change, task.run.enough):
         differences.write_slopes(centre, one, other, a, b, slopes)
     if ladder.phase == FIRST_RUNG and not run.refines:
         ladder.phase, ladder.error = FOUND, max(ladder.bend * ladder.bend, USUAL_ERROR)
     if has_derivative(task) and size < math.inf:
         apart = differences.compare(centre, one, other, a, b, task.extras.derivative[i])[2]
-        is_visible = size > 0.0 or apart * abs(a) > SINGLE * math.sqrt(dot(centre, centre))
+        least = (ROUNDINGS * EPSILON if size else SINGLE) * math.sqrt(dot(centre, centre))
+        is_visible = apart * abs(a) > least
         # Probes that are far too wide agree as well, in showing next to no slope.
         is_telling = is_visible and (bend <= LINEAR * size or not task.extras.at_x.size)
-        if had_slopes and is_telling and max(change / AGREEING, bend) < apart < math.inf:
+        if is_second_opinion and is_telling and max(change / AGREEING, bend) < apart < math.inf:
             state.suspects[i] = 1.0
         _test_given(state, task, i, size, bend, apart)
     if ladder.pairs == GRADIENT_PAIRS and not task.extras.at_x.size:
