@@ -196,6 +196,7 @@ def test_stop_iteration_from_a_constraint_arrives_as_itself(options):
     assert caught.value.result.nfev >= 5
 
 
+@pytest.mark.long
 def test_without_the_jit_no_value_is_a_domain_error():
     code = """
         import itertools, fastapp, numpy as np

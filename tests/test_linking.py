@@ -100,6 +100,7 @@ def test_a_short_search_starts_no_thread_and_keeps_no_function(monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="opens a terminal")
+@pytest.mark.long
 def test_a_cold_compile_is_announced_on_a_terminal_only(tmp_path):
     code = """
         import os, sys, fastapp

@@ -50,6 +50,7 @@ def test_the_switch(method, tmp_path):
     assert ours[0] == "True 0"
 
 
+@pytest.mark.long
 @methods
 def test_a_numba_in_which_what_is_optional_is_renamed(method, tmp_path):
     ours = run_python(SEARCH, method, "compiled").splitlines()

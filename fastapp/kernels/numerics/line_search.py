@@ -9,6 +9,7 @@ MOST_TRIES, ENOUGH_TRIES = 10, 4
 CLOSE = 0.35  # a step this near the parabola's minimum will do
 LEAP = 8.0  # the most that a step grows in one try
 SHORTEST, LONGEST = 0.03, 0.5  # of a step that failed
+SHORTEST_IF_FAIR = 0.05  # a caller who takes the first fair step cannot mend one that is too short
 FAR_ENOUGH = 2.0  # times the near distance: ripples show only against a point this far out
 
 
@@ -64,7 +65,8 @@ def next_step(line: Record, noise: float) -> float:
     line.tries += 1
     if line.best == 0.0:
         step = _by_slope(line, line.above, line.above_value)
-        step = clip(step, SHORTEST * line.above, LONGEST * line.above)
+        shortest = SHORTEST_IF_FAIR if line.fair else SHORTEST
+        step = clip(step, shortest * line.above, LONGEST * line.above)
         is_over = not -line.slope * step > noise
     elif line.above == math.inf:
         step = min(_by_slope(line, line.best, line.best_value), LEAP * line.best)
