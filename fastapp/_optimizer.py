@@ -14,12 +14,13 @@ from ._checkpoint import file as checkpoint_file
 from ._checkpoint.storage import has_content, read_path, reserved
 from ._input.checks import flag, integer
 from ._input.constraints import read_constraints
-from ._input.known import read_points, read_start, usable
+from ._input.known import read_points, usable
 from ._input.objective import Check, read_jac
 from ._input.outputs import Gives
-from ._input.problem import Region
 from ._input.readings import Asked
-from ._run.plan import Seed, check_batch, make_plan, read_limits, read_settings, require_default
+from ._input.seeds import Seed
+from ._run.arguments import Arguments, read_arguments
+from ._run.plan import check_batch
 from ._run.result import report, warn_of_wrong_input
 from ._run.run import Run
 from ._run.search import Search
@@ -29,9 +30,7 @@ from .kernels.glue.jit import Floats, Ints
 from .kernels.status import Status
 from .methods import Adaptive, Original, Stable
 
-IN_VAIN = (
-    2  # calls of `ask` in a row that get nothing, after which the pending points count as lost
-)
+IN_VAIN = 2  # calls of `ask` in a row that get nothing; the pending points then count as lost
 
 
 class Optimizer:
@@ -75,25 +74,11 @@ class Optimizer:
         known: Any = None,
         keep_evaluations: bool = False,
     ) -> None:
-        residuals, region = flag("residuals", residuals), Region(bounds, sigma, integrality)
-        problem, earlier = read_start(x0, known, region, residuals, constraint_tol)
-        rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
-        gives = Gives.of(residuals, jac := read_jac(jac))
-        settings = read_settings(
-            method=method,
-            seed=seed,
-            noisy=noisy,
-            batch_size=batch_size,
-            history=history,
-            keep_evaluations=keep_evaluations,
-        )
-        limits = read_limits(
-            max_evals=max_evals, max_iter=max_iter, max_time=max_time, target=target, tol=tol
-        )
-        plan = make_plan(problem, region, rules, gives, settings, limits)
+        arguments, jac = Arguments.among(locals()), read_jac(jac)
+        gives = Gives.of(flag("residuals", residuals), jac)
+        plan, checks, earlier = read_arguments(arguments, gives)
         self._adopt(Run(Search(plan)), {}, checks, jac if callable(jac) else None)
         if earlier:
-            require_default(plan.method, "known")
             warm_start(self._search, earlier)
 
     def _adopt(self, run: Run, notes: dict[str, Any], checks: tuple[Check, ...], jac: Any) -> None:

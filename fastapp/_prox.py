@@ -11,7 +11,8 @@ from scipy.special import softmax
 
 from ._input.checks import each, integer, real, vector
 from ._input.objective import read_objective
-from ._run.plan import Seed, check_batch, read_seed
+from ._input.seeds import Seed, read_seed
+from ._run.plan import check_batch
 from ._solve import solve
 from .kernels.glue.jit import Floats
 from .kernels.numerics.halton import fill_halton, halton, random_index

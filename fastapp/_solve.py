@@ -17,12 +17,11 @@ from ._driver.loop import Driver
 from ._driver.workers import Workers, read_workers
 from ._evaluation.base import evaluate_one
 from ._input.checks import LARGEST_COUNT, flag
-from ._input.constraints import read_constraints
-from ._input.known import read_start
 from ._input.objective import Objective, read_objective
 from ._input.outputs import Gives
-from ._input.problem import Region
-from ._run.plan import Seed, make_plan, read_limits, read_settings, require_default
+from ._input.seeds import Seed
+from ._run.arguments import Arguments, read_arguments
+from ._run.plan import require_default
 from ._run.result import report, warn_of_wrong_input
 from ._run.run import Run
 from ._run.warm_start import warm_start
@@ -160,30 +159,15 @@ def solve(
     >>> result.x.round(6)
     array([ 1., -2.])
     """
+    arguments = Arguments.among(locals())
     objective = read_objective(fun, args, vectorized, residuals, jac, catch, eval_timeout)
     pool = read_workers(workers, asynchronous, objective)
     listener = None if callback is None else Callback(callback)
     progress = flag("progress", progress)
-    region = Region(bounds, sigma, integrality)
-    problem, earlier = read_start(x0, known, region, objective.residuals, constraint_tol)
-    rules, checks = read_constraints(constraints, constraint_tol, problem.x0.size)
+    plan, checks, earlier = read_arguments(arguments, Gives.of(objective.residuals, objective.jac))
     objective = objective._replace(checks=checks) if checks else objective
-    settings = read_settings(
-        method=method,
-        seed=seed,
-        noisy=noisy,
-        batch_size=batch_size,
-        history=history,
-        keep_evaluations=keep_evaluations,
-    )
-    limits = read_limits(
-        max_evals=max_evals, max_iter=max_iter, max_time=max_time, target=target, tol=tol
-    )
-    plan = make_plan(
-        problem, region, rules, Gives.of(objective.residuals, objective.jac), settings, limits
-    )
-    if asynchronous or earlier:
-        require_default(plan.method, "known" if earlier else "asynchronous=True")
+    if asynchronous:
+        require_default(plan.method, "asynchronous=True")
     autosave = Autosave(checkpoint)
     with autosave.reserve():
         resumed = autosave.resume(plan, any_seed=seed is None, in_order=not pool.asynchronous)

@@ -21,8 +21,9 @@ from ..kernels.engine.ledger import (
     set_up,
 )
 from ..kernels.engine.outputs import UNWANTED, Outputs, new_outputs
+from ..kernels.glue.building import Unit
 from ..kernels.glue.jit import Floats, Ints, bind, kind_of
-from ..kernels.glue.prototype import Prototype
+from ..kernels.glue.prototype import RELOCATE, Prototype
 from ..kernels.glue.struct import record, zeros
 from .plan import Plan
 
@@ -90,18 +91,27 @@ def _blank(capacity: int, free: int, dim: int, noisy: bool) -> Ledger:
 
 
 def ledger_kind(plan: Plan) -> Any:
-    """The type of its ledger, without the kernels that make one."""
+    """The type of its ledger."""
     constraints = _constraints(plan, plan.free, 1) if plan.rules.any else None
     grid = new_grid(1, 1, 0) if plan.has_grid else None
     return kind_of(replace(_blank(1, 1, 1, plan.noisy), constraints=constraints, grid=grid))
 
 
+def _filling(ledger: Ledger) -> Unit:
+    examples = ledger, ledger.free, (ledger.template,) * 4, np.uint64(0), ledger.limits.item()
+    return set_up, tuple(map(kind_of, examples))
+
+
+def ledger_units(plan: Plan) -> list[Unit]:
+    """The kernels that make one."""
+    return [_filling(_blank(1, 1, 1, plan.noisy)), RELOCATE]
+
+
 @functools.lru_cache(maxsize=32)
 def _prototype(capacity: int, free: int, dim: int, noisy: bool) -> tuple[Prototype[Ledger], Any]:
     """Also the code of `set_up`."""
-    ledger = _blank(capacity, free, dim, noisy)
-    examples = ledger, ledger.free, (ledger.template,) * 4, np.uint64(0), ledger.limits.item()
-    return Prototype(ledger), bind(set_up, *map(kind_of, examples))
+    kernel, kinds = _filling(ledger := _blank(capacity, free, dim, noisy))
+    return Prototype(ledger), bind(kernel, *kinds)
 
 
 def new_ledger(plan: Plan) -> Ledger:

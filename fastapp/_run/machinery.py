@@ -13,7 +13,7 @@ from ..kernels.glue.building import Unit, build
 from ..kernels.glue.jit import DISABLED, DOUBLES, bind
 from ..kernels.glue.pointer import PointerType, pointer
 from ..methods.base import Method, Setup, kernels_of
-from .ledgers import ledger_kind, new_ledger
+from .ledgers import ledger_kind, ledger_units
 from .plan import Plan
 
 REMEMBERED = 64  # kinds of search
@@ -57,7 +57,7 @@ def _build(plan: Plan, setup: Setup, meanwhile: Meanwhile | None) -> Machinery:
     types = [PointerType(result(*parameters)) for result, (_, parameters) in results]
     kinds = *(*types, none)[:3], state, ledger
     entries = _entry_points(kinds)
-    build([*units, *entries], lambda: (new_ledger(plan), meanwhile and meanwhile(kinds)))
+    build([*units, *ledger_units(plan), *entries], lambda: meanwhile and meanwhile(kinds))
     propose, update, work, *_ = *(each if DISABLED else pointer(each, k) for each, k in steps), None
     bound = (bind(kernel, *parameters) for kernel, parameters in (steps[0], *entries))
     return Machinery(propose, update, work, kinds, *bound)

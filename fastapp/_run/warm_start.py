@@ -7,10 +7,10 @@ import numpy as np
 
 from .._input.known import Known
 from .._input.readings import Reading, Value
+from .._input.seeds import read_seed
 from ..kernels.engine.constraints import UNFIT
 from ..kernels.engine.grid import MOST_SLOTS, list_keys
 from .claims import Claims
-from .plan import read_seed
 from .search import Search
 
 SAMPLE = 8  # known points of a grid that are checked, besides the best

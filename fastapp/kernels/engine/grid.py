@@ -23,13 +23,7 @@ class Grid(Struct):
 def new_grid(points: float | None, capacity: int, width: int) -> Grid:
     """`points` is how many there are, if all variables are whole. `width` is that of a reading."""
     slots = int(min(2 * (points or MIXED), MOST_SLOTS, MOST_NUMBERS // (1 + width))) + 4 * capacity
-    run = record(
-        points=float(points or np.inf),
-        is_whole=points is not None,
-        stored=0,
-        stale=0,
-        exhausted=False,
-    )
+    run = record(points=float(points or np.inf), stored=0, stale=0, exhausted=False)
     keys, batch = zeros(slots, dtype=np.int64), zeros(capacity, dtype=np.int64)
     return Grid(run, keys, zeros(slots, 1 + width), batch)
 

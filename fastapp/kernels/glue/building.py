@@ -48,12 +48,11 @@ def _claim(kernel: Any, what: str, patience: float = 0.0) -> Iterator[bool]:
 
     with contextlib.ExitStack() as stack:
         is_ours = True
-        with contextlib.suppress(OSError):  # the cache may not be writable
+        try:
             lock = FileLock(Path(kernel.stats.cache_path, f"{what}.lock"))
-            try:
-                stack.enter_context(lock.acquire(patience, POLL))
-            except Timeout:
-                is_ours = False
+            stack.enter_context(lock.acquire(patience, POLL))
+        except OSError as error:  # the cache may not be writable
+            is_ours = not isinstance(error, Timeout)
         yield is_ours
 
 

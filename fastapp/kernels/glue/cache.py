@@ -67,9 +67,5 @@ def reload(function: Any, parameters: tuple[Any, ...]) -> Any:
 
 
 def is_on_disk(kernel: Any, parameters: tuple[Any, ...]) -> bool:
-    cache = kernel._cache
-    return (
-        isinstance(cache, KernelCache)
-        and cache._cache_file.load(cache._index_key(parameters, kernel.targetctx.codegen()))
-        is not None
-    )
+    key = kernel._cache._index_key(parameters, kernel.targetctx.codegen())
+    return kernel._cache._cache_file.load(key) is not None

@@ -5,6 +5,8 @@ from typing import Any
 from llvmlite.ir import InsertValue
 from numba.core import cgutils, lowering, types
 
+from .arrays import contiguous
+
 
 def _is_plain(kind: Any) -> bool:
     return type(kind) is types.Array and kind.layout == "C" and kind.ndim in (1, 2)
@@ -28,17 +30,6 @@ class LeanIndexing(lowering.Lower):
             layer = layer.aggregate
         return self.builder.extract_value(whole, place)
 
-    def _build(self, kind: Any, **fields: Any) -> Any:
-        """A structure from some of its fields; a list stands for a field with axes."""
-        model = self.context.data_model_manager[kind]
-        whole = model.get_value_type()(None)
-        for name, value in fields.items():
-            position = model.get_field_position(name)
-            for axis, part in enumerate(value) if isinstance(value, list) else [(None, value)]:
-                place = [position] if axis is None else [position, axis]
-                whole = self.builder.insert_value(whole, part, place)
-        return whole
-
     def _read(self, variable: Any, kind: Any) -> Any:
         given = self.typeof(variable.name)
         return self.context.cast(self.builder, self.loadvar(variable.name), given, kind)
@@ -56,11 +47,8 @@ class LeanIndexing(lowering.Lower):
         return address if column is None else self.builder.gep(address, [column], inbounds=True)
 
     def _view(self, kind: Any, array: Any, address: Any, shape: list[Any]) -> Any:
-        size = self._field(array, "itemsize")
-        count = shape[0] if len(shape) == 1 else self.builder.mul(*shape)
-        strides = [size] if len(shape) == 1 else [self.builder.mul(shape[1], size), size]
-        fields = {"data": address, "nitems": count, "itemsize": size, "strides": strides}
-        return self._build(kind, meminfo=self._field(array, "meminfo"), shape=shape, **fields)
+        owner = self._field(array, "meminfo")
+        return contiguous(self.context, self.builder, kind, shape, data=address, meminfo=owner)
 
     def _span(self, array: Any, index: Any) -> tuple[Any, Any]:
         """The address and the length of a slice along the first axis."""

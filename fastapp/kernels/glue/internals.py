@@ -18,11 +18,10 @@ Names = dict[str, str]  # by module or class within numba.core
 
 REQUIRED: Names = {
     "base:BaseContext": "call_conv cast data_model_manager get_dummy_value get_value_type"
-    " get_abi_sizeof get_data_type make_array populate_array",
+    " get_abi_sizeof get_data_type make_array",
     "callconv:CPUCallConv": "call_function get_function_type return_status_propagate",
     "callconv:Status": "is_error",
     "cgutils": "alloca_once get_or_insert_function if_unlikely intp_t raw_memmove unpack_tuple",
-    "cgutils:_StructProxy": "_getvalue",
     "codegen:JITCodeLibrary": "get_pointer_to_function",
     "compiler:CompileResult": "entry_point fndesc library signature",
     "compiler:Compiler": "define_pipelines flags func_ir state",
@@ -99,7 +98,8 @@ OPTIONAL: dict[str, Names] = {
         "typeinfer:TypeVarMap": "set_context",
         "types": "literal range_iter64_type range_state64_type",
         "types:Callable": "get_call_type",
-        "typing.context:BaseContext": "resolve_getattr resolve_value_type unify_types",
+        "typing.context:BaseContext": "resolve_getattr resolve_setitem resolve_value_type"
+        " unify_types",
         "untyped_passes": "DeadBranchPrune FixupArgs GenericRewrites RewriteSemanticConstants"
         " TranslateByteCode",
     },

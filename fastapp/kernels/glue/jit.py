@@ -111,14 +111,13 @@ def _array_kind(dtype: Any, axes: int) -> Any:
     return numba.typeof(np.empty((1,) * axes, dtype))
 
 
-_EMPTY = numba.typeof(())
 _tuple_kind = functools.lru_cache(maxsize=64)(numba.types.BaseTuple.from_types)
 
 
 def kind_of(value: Any) -> Any:
     """`numba.typeof`, with short cuts past its many microseconds."""
     if type(value) is tuple:
-        return _tuple_kind(tuple(map(kind_of, value))) if value else _EMPTY
+        return _tuple_kind(tuple(map(kind_of, value)))
     if type(value) is np.ndarray and value.flags.carray:
         return _array_kind(value.dtype, value.ndim)
     if value is None:
@@ -140,7 +139,7 @@ def bind(function: Function, *kinds: Any) -> Function:
 def needs_compiling(kernel: Any, kinds: tuple[Any, ...]) -> bool:
     """Whether this signature's machine code is known to be neither in memory nor on disk."""
     known = "cache" in USABLE and not DISABLED and kinds not in kernel.overloads
-    return known and not cache.is_on_disk(kernel, kinds)
+    return known and not (kernel.stats.cache_path and cache.is_on_disk(kernel, kinds))
 
 
 def doubles(x: Any) -> Floats:

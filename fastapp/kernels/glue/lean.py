@@ -1,7 +1,8 @@
 """A shorter way through Numba's compiler: its own passes, less those that kernels never need."""
 
 import contextlib
-from collections.abc import Callable, Hashable, Iterator
+import functools
+from collections.abc import Iterator
 from types import BuiltinFunctionType
 from typing import Any
 
@@ -69,41 +70,31 @@ _LEAN = (
 )
 
 
-def _remembering(method: Any, key: Callable[..., Hashable | None]) -> Any:
-    """The method, with a memory for the calls that have a key."""
-    known: dict[Hashable, Any] = {}
+def _with_memory(typing: Any) -> dict[str, Any]:
+    """Its methods that type a call, a global, an attribute or a store."""
+    resolve, value = typing.resolve_function_type, typing.resolve_value_type
+    call, builtin = functools.cache(lambda f, *args: resolve(f, args, {})), functools.cache(value)
 
-    def remembering(*args: Any, **named: Any) -> Any:
-        if named or (call := key(*args)) is None:
-            return method(*args, **named)
-        if call not in known:
-            known[call] = method(*args)
-        return known[call]
+    def resolve_call(function: Any, args: Any, kws: Any) -> Any:
+        is_plain = not kws and all(isinstance(arg, Type) for arg in args)
+        return call(function, *args) if is_plain else resolve(function, args, kws)
 
-    return remembering
-
-
-def _call_key(function: Any, args: Any, named: Any) -> Hashable | None:
-    return (function, *args) if not named and all(isinstance(a, Type) for a in args) else None
-
-
-_KEYS: dict[str, Callable[..., Hashable | None]] = {
-    "resolve_function_type": _call_key,
-    "resolve_getattr": lambda kind, name: (kind, name) if isinstance(kind, Type) else None,
-    "resolve_value_type": lambda value: value if isinstance(value, BuiltinFunctionType) else None,
-}
+    return {
+        "resolve_function_type": resolve_call,
+        "resolve_value_type": lambda v: (builtin if type(v) is BuiltinFunctionType else value)(v),
+        "resolve_getattr": functools.cache(typing.resolve_getattr),
+        "resolve_setitem": functools.cache(typing.resolve_setitem),
+    }
 
 
 @contextlib.contextmanager
 def _memoized(typing: Any) -> Iterator[None]:
-    """Remember how each call, attribute and operator was typed."""
-    names = _KEYS.keys() - vars(typing).keys()  # none, if this function is a callee of another
-    for name in names:
-        setattr(typing, name, _remembering(getattr(typing, name), _KEYS[name]))
+    is_callee = "resolve_getattr" in vars(typing)
+    vars(typing).update(methods := {} if is_callee else _with_memory(typing))
     try:
         yield
     finally:
-        for name in names:
+        for name in methods:
             delattr(typing, name)
 
 

@@ -13,6 +13,7 @@ from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
 
+from .arrays import assemble
 from .operations import LeanOperations
 
 # Instructions. To inline longer functions doubles the time that LLVM takes and gains no speed.
@@ -125,7 +126,7 @@ class _Lower(LeanOperations):
             given = [self._read(argument, types.int64) for argument in call.args]
             zero, one = cgutils.intp_t(0), cgutils.intp_t(1)
             start, stop, step = [zero] * (len(given) == 1) + given + [one] * (len(given) < 3)
-            return self._build(kind, start=start, stop=stop, step=step)
+            return assemble(self.context, self.builder, kind, start=start, stop=stop, step=step)
         return super().lower_call(kind, call)
 
     def _start_counter(self, span: Any) -> Any:
@@ -133,7 +134,7 @@ class _Lower(LeanOperations):
             cell = self.builder.alloca(cgutils.intp_t)
         start, stop, step = (self._field(span, name) for name in ("start", "stop", "step"))
         self.builder.store(start, cell)
-        return self._build(_COUNTER, iter=cell, stop=stop, step=step)
+        return assemble(self.context, self.builder, _COUNTER, iter=cell, stop=stop, step=step)
 
     def _count(self, kind: Any, counter: Any) -> Any:
         builder = self.builder
@@ -141,7 +142,8 @@ class _Lower(LeanOperations):
         index, is_upward = builder.load(cell), builder.icmp_signed(">", step, step.type(0))
         builder.store(builder.add(index, step, flags=["nsw"]), cell)
         below, above = (builder.icmp_signed(order, index, stop) for order in "<>")
-        return self._build(kind, first=index, second=builder.select(is_upward, below, above))
+        goes_on = builder.select(is_upward, below, above)
+        return assemble(self.context, builder, kind, first=index, second=goes_on)
 
     def _member(self, kind: Any, expression: Any) -> Any:
         """A Struct's members never move, so each is looked up once on any path."""

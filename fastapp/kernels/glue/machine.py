@@ -11,6 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .arrays import contiguous
 from .jit import DISABLED
 
 
@@ -82,11 +83,8 @@ def window(_: Any, table: Any, start: Any, size: Any) -> Any:
     kind = table.copy(ndim=1)
 
     def codegen(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        old = context.make_array(table)(context, builder, args[0])
-        new, data = context.make_array(kind)(context, builder), builder.gep(old.data, [args[1]])
-        layout = {"shape": [args[2]], "strides": [old.itemsize], "itemsize": old.itemsize}
-        context.populate_array(new, data=data, meminfo=None, **layout)
-        return new._getvalue()
+        data = builder.gep(context.make_array(table)(context, builder, args[0]).data, [args[1]])
+        return contiguous(context, builder, kind, [args[2]], data=data)
 
     return kind(table, types.intp, types.intp), codegen
 

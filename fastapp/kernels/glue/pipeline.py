@@ -17,13 +17,8 @@ class PlainCompiler(Compiler):
         return [passes]
 
 
-def _compiler(name: str, *mixins: type) -> Any:
-    return type(name, (*mixins, PlainCompiler), {})
-
-
 _lean: tuple[type, ...] = ()
-_unlinked: tuple[type, ...] = ()
-_once: tuple[type, ...] = ()
+_unlinked = _once = _lean
 if "lean" in USABLE:
     from .lean import LeanPasses
 
@@ -33,8 +28,8 @@ if "unlinked" in USABLE:
 
     _unlinked, _once = (NoMachineCode,), (OptimizedOnce,)
 
-KernelCompiler = _compiler("KernelCompiler", *_once, *_lean)
-InnerCompiler = _compiler("InnerCompiler", *_unlinked, *_lean)
+KernelCompiler: Any = type("KernelCompiler", (*_once, *_lean, PlainCompiler), {})
+InnerCompiler: Any = type("InnerCompiler", (*_unlinked, *_lean, PlainCompiler), {})
 ColdCompiler = type("ColdCompiler", (KernelCompiler,), {"cold": True})
 
 

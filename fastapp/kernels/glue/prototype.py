@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numba import intp
 
 from .jit import Array, kernel
 from .machine import copy
@@ -50,6 +51,9 @@ def _relocate(raw: Array, image: Array, addresses: Array) -> tuple[int, int]:
     for k in addresses:
         block[k] += start + skip
     return skip, start + skip
+
+
+RELOCATE = _relocate, (intp[::1],) * 3  # the kernel that `clone` needs
 
 
 class Prototype(Generic[Kind]):

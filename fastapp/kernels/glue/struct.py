@@ -15,7 +15,6 @@ from typing import Any, ClassVar, Generic, TypeVar, dataclass_transform
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -32,6 +31,7 @@ from numba.extending import (
     unbox,
 )
 
+from .arrays import contiguous
 from .internals import unsupported
 from .jit import Array, Record
 
@@ -103,11 +103,9 @@ class Struct:
                 words += (array.ctypes.data, *array.shape, 0, 0)[:SLOT]
                 variant.append(array.dtype)
         table = np.array(words, np.intp)
-        kind = _types.get(tuple(variant))
-        if kind is None:
+        if (kind := _types.get(key := tuple(variant))) is None:
             label = f"{type(self).__module__}.{type(self).__name__}"
-            kind = StructType(label, {k: numba.typeof(v) for k, v in members.items()})
-            _types[tuple(variant)] = kind
+            kind = _types[key] = StructType(label, {k: numba.typeof(v) for k, v in members.items()})
         vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
 
     @classmethod
@@ -245,17 +243,12 @@ class _Members(AttributeTemplate):
         return kind.members.get(name)
 
 
-@functools.cache
-def _item_size(kind: Any) -> int:
-    return kind.size if isinstance(kind, types.Record) else kind.bitwidth // 8
-
-
 @lower_getattr_generic(StructType)
 def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str) -> Any:
     member, first = kind.members[name], SLOT * list(kind.members).index(name)
 
     def word(k: int) -> Any:
-        value = builder.load(builder.gep(table, [ir.Constant(cgutils.intp_t, first + k)]))
+        value = builder.load(builder.gep(table, [cgutils.intp_t(first + k)]))
         value.set_metadata("invariant.load", builder.module.add_metadata([]))  # hoists out of loops
         return value
 
@@ -263,18 +256,5 @@ def _member(context: Any, builder: Any, kind: StructType, table: Any, name: str)
         return context.get_dummy_value()
     if not isinstance(member, types.Array):
         return builder.inttoptr(word(0), context.get_value_type(member))
-    # Field by field into a constant: Numba's own helper emits five times the code to compile.
-    layout, position = context.get_value_type(member), context.data_model_manager[member]
-    field, itemsize = position.get_field_position, _item_size(member.dtype)
-    shape = [word(1 + axis) for axis in range(member.ndim)]
-    size = ir.Constant(cgutils.intp_t, itemsize)
-    array = builder.insert_value(ir.Constant(layout, None), size, field("itemsize"))
-    data = builder.inttoptr(word(0), layout.elements[field("data")])
-    array = builder.insert_value(array, data, field("data"))
-    count = shape[0] if member.ndim == 1 else builder.mul(*shape)
-    array = builder.insert_value(array, count, field("nitems"))
-    strides = [size] if member.ndim == 1 else [builder.mul(shape[1], size), size]
-    for axis in range(member.ndim):
-        array = builder.insert_value(array, shape[axis], [field("shape"), axis])
-        array = builder.insert_value(array, strides[axis], [field("strides"), axis])
-    return array
+    data = builder.inttoptr(word(0), context.get_data_type(member.dtype).as_pointer())
+    return contiguous(context, builder, member, [*map(word, (1, 2)[: member.ndim])], data=data)

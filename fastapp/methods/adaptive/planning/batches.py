@@ -107,7 +107,7 @@ def _take_new_rows(state: State, ledger: Core, grid: Grid, slot: int) -> int:
         if row == batch.run.room or batch.run.segments == batch.segments.size:
             break
         recipe.write(search, j, j + 1, ledger.points[row:], False)
-        if not grid.run.is_whole:
+        if state.problem.reals.size:
             _step_aside(state, ledger, ledger.points[row])
         place, twin = memory.find(grid, row, ledger.points[row])
         if may_recall and place != memory.NEW:

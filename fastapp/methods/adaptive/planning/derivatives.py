@@ -5,11 +5,10 @@ from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
-from fastapp.kernels.numerics.differences import FINE_ERROR, UNSUITABLE, USUAL_ERROR
+from fastapp.kernels.numerics.differences import FINE_ERROR, USUAL_ERROR
 
 from ..searches.state import FIRST, IF_ROUGH, NEVER, LocalSearch
-from ..stages.probes import usual
-from ..stages.task import Task
+from ..stages.probes import is_coarse
 from ..table import NONE, STAGE
 from . import windows
 from .state import MEASURE, RAW, REFINE, State
@@ -45,16 +44,11 @@ def brief(state: State, ledger: Core, search: LocalSearch) -> None:
 
 
 @inner()
-def _is_coarse(state: State, task: Task, i: int) -> bool:
-    return task.extras.offsets[i] > UNSUITABLE * usual(task, i, state.scale[i])
-
-
-@inner()
 def keep(state: State, search: LocalSearch, purpose: int) -> None:
     """What a search has measured at the record."""
-    task, known = search.task, state.jacobian
+    task, known, offsets = search.task, state.jacobian, search.task.extras.offsets
     for i in range(task.x.size if search.run.lead == STAGE.constraint_check else 0):
-        state.offsets[i] = task.extras.offsets[i] if _is_coarse(state, task, i) else 0.0
+        state.offsets[i] = offsets[i] if is_coarse(task, i, offsets[i], state.scale[i]) else 0.0
     is_record = task.run.value <= state.evidence.record + state.evidence.accuracy
     if not (search.run.checks and (purpose == MEASURE or is_record)):
         return
@@ -62,8 +56,8 @@ def keep(state: State, search: LocalSearch, purpose: int) -> None:
     if purpose == REFINE and state.run.checked and task.run.careful:  # where a finish had settled
         state.run.needs_care |= task.run.value < MISSED * state.evidence.record - task.run.accuracy
     for i in range(task.x.size):
-        is_kept = windows.mark(state, task, i) or _is_coarse(state, task, i)
-        state.offsets[i] = task.extras.offsets[i] if is_kept else 0.0
+        is_kept = windows.mark(state, task, i) or is_coarse(task, i, offsets[i], state.scale[i])
+        state.offsets[i] = offsets[i] if is_kept else 0.0
         if task.run.has_jacobian:
             known.x[i], known.scale[i] = task.x[i], task.scale[i]
             known.errors[i] = task.extras.errors[i]

@@ -10,10 +10,10 @@ from fastapp.kernels.glue.jit import Floats, Record, inner
 from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics import columns
 from fastapp.kernels.numerics.columns import Columns
-from fastapp.kernels.numerics.differences import FAR, UNSUITABLE
+from fastapp.kernels.numerics.differences import FAR
 
 from .endings import CHECKED, GOING, PROMISING
-from .probes import ask_axis, ask_ladders, gradient_rows, usual, write
+from .probes import ask_axis, ask_ladders, gradient_rows, is_coarse, write
 from .task import Shape, Task
 
 __all__ = ["begin", "new", "tell", "write"]
@@ -69,7 +69,7 @@ def _adopt(state: ConstraintCheck, task: Task, i: int) -> bool:
     """Returns whether the usual probes are unsuitable."""
     offset, span = columns.single_offset(state.real, i), state.real.ladders[i].span
     is_far = offset > 0.0 and FAR * span < max(abs(task.x[i]), task.scale[i])
-    if is_far or offset > UNSUITABLE * usual(task, i, task.scale[i]):
+    if is_far or is_coarse(task, i, offset, task.scale[i]):
         task.extras.offsets[i] = offset
         task.scale[i] = min(task.scale[i], span) if is_far else task.scale[i]
         return True

@@ -8,6 +8,7 @@ from fastapp.kernels.numerics.differences import (
     FINEST,
     FOUND,
     QUICK_OFFSET,
+    UNSUITABLE,
     next_pair,
     usual_offset,
 )
@@ -78,6 +79,12 @@ def gradient_rows(task: Task) -> int:
 @inner()
 def usual(task: Task, i: int, scale: float) -> float:
     return usual_offset(task.x[i], scale, task.problem.high[i] - task.problem.low[i])
+
+
+@inner()
+def is_coarse(task: Task, i: int, offset: float, scale: float) -> bool:
+    """Whether an offset that a ladder has found shows the usual one to be too fine."""
+    return offset > UNSUITABLE * usual(task, i, scale)
 
 
 @inner()
