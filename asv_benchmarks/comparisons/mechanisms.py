@@ -176,7 +176,9 @@ def kinks_in_batches(rng):
 
 
 def uneven_workers(rng):
-    return kinks(rng, batch_size=uneven.WORKERS, asynchronous=True, max_evals=15_000)
+    """Each value is told by itself, which is slow to simulate; so two digits have to do."""
+    case = kinks(rng, batch_size=uneven.WORKERS, asynchronous=True, max_evals=15_000)
+    return case._replace(enough=1e-2)
 
 
 def outage(rng):
