@@ -14,11 +14,15 @@ from ._host.garbage import uncollected
 __version__ = "0.1.0"
 __all__ = [
     "Adaptive",
+    "Choice",
+    "Integer",
     "Optimizer",
     "Original",
+    "Real",
     "Stable",
     "Status",
     "curve_fit",
+    "find_minima",
     "functions",
     "plot",
     "prox",
@@ -31,6 +35,8 @@ __all__ = [
 if TYPE_CHECKING:
     from . import functions, plot, simd, theory
     from ._fitting import curve_fit
+    from ._input.parameters import Choice, Integer, Real
+    from ._minima import find_minima
     from ._optimizer import Optimizer
     from ._prox import prox
     from ._scipy import scipy_method
@@ -43,9 +49,13 @@ else:
         "Adaptive": "methods",
         "Original": "methods",
         "Stable": "methods",
+        "Choice": "_input.parameters",
+        "Integer": "_input.parameters",
+        "Real": "_input.parameters",
         "Status": "kernels.status",
         "Optimizer": "_optimizer",
         "curve_fit": "_fitting",
+        "find_minima": "_minima",
         "prox": "_prox",
         "scipy_method": "_scipy",
         "solve": "_solve",

@@ -3,6 +3,7 @@
 import io
 import math
 import os
+from collections.abc import Mapping
 from time import monotonic
 from typing import Any, Self
 
@@ -11,14 +12,17 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ._checkpoint import file as checkpoint_file
+from ._checkpoint.parameters import with_objects
 from ._checkpoint.storage import has_content, read_path, reserved
 from ._input.checks import flag, integer
 from ._input.constraints import read_constraints
 from ._input.known import read_points, usable
+from ._input.naming import DERIVATIVE, by_name, checks_by_name
 from ._input.objective import Check, read_jac
 from ._input.outputs import Gives
 from ._input.readings import Asked
 from ._input.seeds import Seed
+from ._input.space import Space
 from ._run.arguments import Arguments, read_arguments
 from ._run.plan import check_batch
 from ._run.result import report, warn_of_wrong_input
@@ -52,7 +56,7 @@ class Optimizer:
 
     def __init__(
         self,
-        x0: ArrayLike | None = None,
+        x0: ArrayLike | Mapping[str, Any] | None = None,
         *,
         residuals: bool = False,
         jac: Any = None,
@@ -61,7 +65,7 @@ class Optimizer:
         constraint_tol: float | None = None,
         integrality: ArrayLike | None = None,
         noisy: bool = False,
-        sigma: ArrayLike | None = None,
+        sigma: ArrayLike | Mapping[str, float] | None = None,
         method: str | Adaptive | Stable | Original = "adaptive",
         max_evals: float | None = None,
         max_iter: int | None = None,
@@ -82,7 +86,10 @@ class Optimizer:
             warm_start(self._search, earlier)
 
     def _adopt(self, run: Run, notes: dict[str, Any], checks: tuple[Check, ...], jac: Any) -> None:
-        self._run, self._search, run.search.checks, self._jac = run, run.search, checks, jac
+        self._run, self._search, self._space = run, run.search, run.search.plan.problem.space
+        self._functions = [*map(tuple, checks), *filter(callable, [jac])]
+        run.search.checks = checks_by_name(checks, self._space)
+        self._jac = by_name("jac", jac, self._space, DERIVATIVE)
         self._offered: Ints = np.array(notes.get("offered", ()), np.int64)  # by `ask()`
         self._in_vain: int = notes.get("in_vain", 0)
         self._deadline = monotonic() + (run.search.plan.limits.max_time or math.inf)
@@ -106,8 +113,8 @@ class Optimizer:
             self._run.prepare()  # also after loading, or after Ctrl-C in `tell`
         return self._cause() is not Status.RUNNING or not self._search.running
 
-    def ask(self, n: int | None = None) -> Floats:
-        """The next points, one a row.
+    def ask(self, n: int | None = None) -> Any:
+        """The next points, one a row; or a list of dicts, if `bounds` is a dict.
 
         Without `n`, a whole batch, and asking again gives the same ones. Their number varies,
         unless there is a `batch_size`. With `n`, so many more, whatever is pending, to be told
@@ -127,14 +134,14 @@ class Optimizer:
                 dispatcher.abandon(every=True)  # all that is left of a small grid is out
             asked = run.ask(0 if self._late else n)
         self._in_vain += n != 0 and not asked.tickets.size
-        return asked.points
+        return self._space.points(asked.points) if self._space else asked.points
 
     def tell(
         self,
         values: Any,
         constraint_values: ArrayLike | None = None,
         *,
-        points: ArrayLike | None = None,
+        points: Any = None,
     ) -> None:
         """Give the values of the points from `ask()`, in their order. Use NaN for a failure.
 
@@ -159,7 +166,8 @@ class Optimizer:
             run.tell(tickets, told)
             self._offered, self._in_vain = tickets[:0], 0
         else:
-            self._tell_at(read_points("points", points, search.dim), values, constraint_values)
+            rows = read_points("points", points, search.dim, self._space)
+            self._tell_at(rows, values, constraint_values)
         if run.dispatcher is None:
             run.prepare(self._deadline)
         self._late = monotonic() > self._deadline
@@ -172,6 +180,7 @@ class Optimizer:
         tickets, wanted = np.array([found[j] for j in ours], np.int64), np.zeros(len(points), bool)
         if others:
             dispatcher = run.unorder("a point that was not asked for", self._offered.size)
+            points[others] = self._space.wrap(points[others]) if self._space else points[others]
         wanted[ours] = run.wants_derivatives(tickets)
         given = Asked(tickets, points, wanted)
         told = read_told(self._search, self._jac, values, constraint_values, len(points), given)
@@ -214,14 +223,22 @@ class Optimizer:
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], constraints: Any = None, *, jac: Any = None
+        cls,
+        path: str | os.PathLike[str],
+        constraints: Any = None,
+        *,
+        jac: Any = None,
+        bounds: Any = None,
     ) -> Self:
         """Continue from a file written by `save` or by ``solve(checkpoint=...)``.
 
         A file holds no functions. If the search has any among its `constraints`, give them all.
-        Likewise for `jac`.
+        Likewise for `jac`, and for `bounds` if a `Choice` has objects other than Python's literals.
         """
         saved = checkpoint_file.read(read_path("path", path))
+        if saved.plan.niches:
+            raise ValueError(f"checkpoint {path} is from find_minima, which alone can resume it")
+        saved = saved.within(with_objects(saved.plan.problem, bounds, str(path)))
         old = saved.plan.rules
         rules, checks = read_constraints(constraints, old.tol, saved.plan.problem.x0.size)
         if constraints is not None and not rules.same_as(old._replace(functions=old.called)):
@@ -242,13 +259,17 @@ class Optimizer:
     def __getstate__(self) -> bytes | tuple[Any, ...]:
         file = io.BytesIO()
         checkpoint_file.dump(self._run, self._notes, file)
-        functions = [*map(tuple, self._search.checks), *filter(callable, [self._jac])]
-        return (file.getvalue(), *functions) if functions else file.getvalue()
+        extras: list[Any] = list(self._functions)
+        if self._space and self._space.choices:
+            extras.append({"bounds": self._space.bounds})
+        return (file.getvalue(), *extras) if extras else file.getvalue()
 
     def __setstate__(self, state: bytes | tuple[Any, ...]) -> None:
         content, *checks = (state,) if isinstance(state, bytes) else state
-        jac = checks.pop() if checks and callable(checks[-1]) else None
         saved = checkpoint_file.load(io.BytesIO(content), "in this pickle")
+        if checks and isinstance(checks[-1], dict):
+            saved = saved.within(Space(checks.pop()["bounds"]))
+        jac = checks.pop() if checks and callable(checks[-1]) else None
         truths = [sides.demands_truth for sides in saved.plan.rules.called]
         pairs = zip(checks, truths, strict=False)  # a loaded search may lack its functions
         self._restore(

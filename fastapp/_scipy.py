@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from ._input.checks import vector
 from ._input.objective import read_jac
 from ._input.problem import read_bounds
+from ._input.space import read_space
 from ._solve import solve
 from .methods import Adaptive
 
@@ -26,6 +27,15 @@ def _without_gradient(pair: Callable[..., Any], x: Any, *args: Any) -> Any:
 def _can_use_jac(options: dict[str, Any]) -> bool:
     method = options.get("method", "adaptive")
     return (isinstance(method, Adaptive) or method == "adaptive") and not options.get("noisy")
+
+
+def _one_pair_each(bounds: Any, dim: int) -> Any:
+    """SciPy repeats a single pair for each variable."""
+    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) in (1, 2):
+        one_pair = bounds if len(bounds) == 1 else [bounds]
+        if np.shape(np.array(one_pair, object)) == (1, 2):
+            return [one_pair[0]] * dim
+    return bounds
 
 
 def scipy_method(
@@ -77,12 +87,13 @@ def scipy_method(
         options = {name: value for name, value in options.items() if name not in unknown}
 
     start = vector("x0", x0)
-    if isinstance(bounds, list | tuple | np.ndarray) and len(bounds) in (1, 2):
-        one_pair = bounds if len(bounds) == 1 else [bounds]
-        if np.shape(np.array(one_pair, object)) == (1, 2):  # SciPy repeats it for each variable
-            bounds = [one_pair[0]] * start.size
-    if bounds is not None and np.isfinite(start).all():  # basinhopping steps out of the bounds
-        start = np.clip(start, *read_bounds(bounds, start.size))
+    if space := read_space(bounds):
+        if start.size == space.low.size:
+            start = np.clip(space.wrap(start), space.low, space.high)
+    elif bounds is not None:
+        bounds = _one_pair_each(bounds, start.size)
+        if np.isfinite(start).all():  # basinhopping steps out of the bounds
+            start = np.clip(start, *read_bounds(bounds, start.size))
     result = solve(
         fun, start, args=args, jac=jac, bounds=bounds, constraints=constraints, **options
     )

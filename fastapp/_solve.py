@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from time import monotonic
 from typing import Any
 
@@ -17,11 +17,12 @@ from ._driver.loop import Driver
 from ._driver.workers import Workers, read_workers
 from ._evaluation.base import evaluate_one
 from ._input.checks import LARGEST_COUNT, flag
+from ._input.naming import by_name, objective_by_name
 from ._input.objective import Objective, read_objective
 from ._input.outputs import Gives
 from ._input.seeds import Seed
 from ._run.arguments import Arguments, read_arguments
-from ._run.plan import require_default
+from ._run.plan import Niches, require_default
 from ._run.result import report, warn_of_wrong_input
 from ._run.run import Run
 from ._run.warm_start import warm_start
@@ -29,10 +30,12 @@ from ._run.watching import Callback, progress_bar
 from .kernels.status import Status
 from .methods import Adaptive, Original, Stable
 
+_OF_OBJECTIVE = ("fun", "args", "vectorized", "residuals", "jac", "catch", "eval_timeout")
+
 
 def solve(
     fun: Callable[..., Any],
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
     *,
     args: Any = (),
     residuals: bool = False,
@@ -42,7 +45,7 @@ def solve(
     constraint_tol: float | None = None,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
-    sigma: ArrayLike | None = None,
+    sigma: ArrayLike | Mapping[str, float] | None = None,
     method: str | Adaptive | Stable | Original = "adaptive",
     max_evals: float | None = None,
     max_iter: int | None = None,
@@ -72,7 +75,7 @@ def solve(
     fun : callable
         ``fun(x, *args)`` returns a number; NaN and +inf count as worst. If it is an ``@njit``
         function, the whole loop runs compiled.
-    x0 : array_like, optional
+    x0 : array_like or dict, optional
         The start. By default the middle of the bounds, which must then be finite.
     args : tuple
         Further arguments of `fun` and `jac`.
@@ -81,9 +84,10 @@ def solve(
     jac : callable or True, optional
         ``jac(x, *args)`` returns the gradient, or the (m, d) Jacobian of the residuals. True means
         that `fun` returns the pair of its value and that.
-    bounds : sequence of (low, high) or scipy.optimize.Bounds, optional
+    bounds : sequence or dict of (low, high), Real, Integer or Choice; or Bounds, optional
         No point outside is evaluated. None and inf leave a side open; low == high fixes a variable.
-        A range that spans decades is also searched by magnitude.
+        A range that spans decades is also searched by magnitude. With a dict, every point is a
+        dict too: `x0`, those that the functions get, and the result's.
     constraints : LinearConstraint, NonlinearConstraint, Bounds, dict, or a sequence of them
         As in SciPy. Each is evaluated right after `fun`, at the same point; so `fun` does see
         points that violate them, unless they have `keep_feasible`. NaN is a violation.
@@ -96,7 +100,7 @@ def solve(
     noisy : bool
         `fun` gives a different value each time. `x` is then an estimate of the minimizer, and
         `fun` the mean of fresh evaluations there, with standard error `fun_error`.
-    sigma : float or array_like, optional
+    sigma : float, array_like or dict, optional
         How far from `x0` the answer may be. By default, variable by variable: a quarter of the
         bounds' width, else ``abs(x0)``, else 1.
     method : {"adaptive", "stable", "original"}, Adaptive, Stable or Original
@@ -159,23 +163,36 @@ def solve(
     >>> result.x.round(6)
     array([ 1., -2.])
     """
-    arguments = Arguments.among(locals())
-    objective = read_objective(fun, args, vectorized, residuals, jac, catch, eval_timeout)
-    pool = read_workers(workers, asynchronous, objective)
-    listener = None if callback is None else Callback(callback)
-    progress = flag("progress", progress)
-    plan, checks, earlier = read_arguments(arguments, Gives.of(objective.residuals, objective.jac))
+    return minimize(locals())
+
+
+def minimize(
+    given: dict[str, Any], niches: Niches | None = None, key: Callable[..., Any] | None = None
+) -> OptimizeResult:
+    """`given` has all the arguments of `solve`. The other two are those of `find_minima`."""
+    objective = read_objective(*map(given.get, _OF_OBJECTIVE))
+    workers = read_workers(given["workers"], given["asynchronous"], objective)
+    callback = None if given["callback"] is None else Callback(given["callback"])
+    progress, gives = (
+        flag("progress", given["progress"]),
+        Gives.of(objective.residuals, objective.jac),
+    )
+    plan, checks, known = read_arguments(Arguments.among(given), gives, niches)
     objective = objective._replace(checks=checks) if checks else objective
-    if asynchronous:
+    if space := plan.problem.space:
+        objective = objective_by_name(objective, space)
+    if given["asynchronous"]:
         require_default(plan.method, "asynchronous=True")
-    autosave = Autosave(checkpoint)
+    key, autosave = by_name("key", key, space), Autosave(given["checkpoint"])
     with autosave.reserve():
-        resumed = autosave.resume(plan, any_seed=seed is None, in_order=not pool.asynchronous)
-        run = resumed or new_run(plan, objective, pool)
+        resumed = autosave.resume(plan, given["seed"] is None, in_order=not workers.asynchronous)
+        run = resumed or new_run(plan, objective, workers)
         run.search.evaluate_by(objective)
-        if earlier and not resumed:
-            warm_start(run.search, earlier)
-        result = _complete(run, objective, pool, listener, progress, autosave)
+        if known and not resumed:
+            warm_start(run.search, known)
+        if key and not run.search.tell_apart_by(key):
+            raise OtherProblem(given["checkpoint"], "key")
+        result = _complete(run, objective, workers, callback, progress, autosave)
     warn_of_wrong_input(run.search)
     return result
 

@@ -24,6 +24,8 @@ from . import (
 from . import decades as wide
 from . import fits as own_fits
 from . import mechanisms as special
+from . import niching as many
+from . import tuning as tables
 from .solvers import NEED_BOUNDS, SOLVERS
 from .timing import MEASURES
 
@@ -287,6 +289,36 @@ def decades(options):
         row(name, f"times {unit:g}", reached, f"{wrong} wrong")
 
 
+def tuning(options):
+    """Tuning tables: the mean (median) share that beats 100 evaluations' result. --only exact."""
+    for (name, solver), part in itertools.product(chosen(tables.SOLVERS, options), tables.PARTS):
+        cells = []
+        for suite, names in tables.PARTS[part].items():
+            runs = itertools.product(names, options.seeds)
+            found = [tables.share_better(solver, suite, *r, noisy=not options.only) for r in runs]
+            cells.append(f"{suite} {np.mean(found):.3%} ({np.median(found):.3%})")
+        row(name, part, *cells)
+
+
+def niching(options):
+    """CEC 2013's peak ratios at 1e-4. --only short: in 50,000 calls; angles; own: compositions."""
+    only, seeds = options.only or (), options.seeds
+    for name, solver in chosen(many.ANGLES, options) if "angles" in only else ():
+        *counts, calls = np.transpose([solver(seed) for seed in seeds])
+        row(name, "found, twice, false", *(sum(c) for c in counts), f"{np.median(calls):,.0f}")
+    for name, solver in chosen(many.SOLVERS, options):
+        for title, number in many.SHORT.items() if "short" in only else ():
+            row(name, title, *(many.peaks(solver, number, s, many.SHORT_BUDGET)[0] for s in seeds))
+        if "own" in only:
+            row(name, *(f"{ratio:.2f}" for ratio in many.own_peak_ratios(solver, seeds)))
+        if not only:
+            counts = [[many.peaks(solver, k, s) for s in seeds] for k in range(1, 21)]
+            ratios = np.divide(*np.mean(counts, axis=1).T)
+            held = np.isin(range(1, 21), many.HELD_OUT)
+            means = ratios.mean(), ratios[~held].mean(), ratios[held].mean()
+            row(name, "all, seen, held out", *(f"{mean:.3f}" for mean in means), ratios.round(2))
+
+
 def ablation(options):
     """The default with one part taken out; needs --scipy."""
     row("without", *parts.COLUMNS)
@@ -313,7 +345,7 @@ def timing(options):
 
 COMMANDS = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories, rounds)
 COMMANDS += (cec2006, tilted, mixint, choices, noise, budgets, fits, clusters, stragglers, warm)
-COMMANDS += (claims, decades, ablation, mechanisms, timing)
+COMMANDS += (claims, decades, tuning, niching, ablation, mechanisms, timing)
 SOLVER_NAMES = list(
     SOLVERS
     | constrained.SOLVERS
@@ -321,4 +353,6 @@ SOLVER_NAMES = list(
     | informed.FITTERS
     | informed.RELAXERS
     | uneven.SOLVERS
+    | tables.SOLVERS
+    | many.SOLVERS
 )

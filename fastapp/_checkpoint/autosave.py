@@ -13,7 +13,7 @@ from .._input.checks import warn
 from .._run.plan import Plan
 from .._run.run import Run
 from ..kernels.status import Status
-from . import file
+from . import file, parameters
 from .recognition import Evaluate, correct, is_mended_somewhere, reader, recognizes
 from .storage import has_content, read_path, reserved
 
@@ -23,13 +23,22 @@ PATIENCE = 20  # and this many times the last save's own duration
 
 def _difference(saved: Plan, plan: Plan) -> str | None:
     """The first argument in which two plans differ, limits aside."""
+    if bool(saved.niches) != bool(plan.niches):
+        return f"the function that wrote it ({'find_minima' if saved.niches else 'solve'})"
+    if saved.niches and plan.niches and saved.niches.has_key != plan.niches.has_key:
+        return "key"
+    has_space = saved.problem.space or plan.problem.space
+    if has_space and (different := parameters.difference(saved.problem, plan.problem)):
+        return different
     if saved.problem.x0.size != plan.problem.x0.size:
         return f"dimension ({saved.problem.x0.size} variables)"
+    if has_space and saved.key != plan.key:  # which may be why x0 differs
+        return "seed"
     if saved.method != plan.method:
         return f"method ({saved.method!r})"
     # A default sigma may be another in this release.
     names = ("x0", "bounds", "bounds", "sigma")[: 3 if saved.guessed and plan.guessed else 4]
-    for name, old, new in zip(names, saved.problem, plan.problem, strict=False):
+    for name, old, new in zip(names, saved.problem[:4], plan.problem[:4], strict=False):
         if not np.array_equal(old, new):
             return name
     if not np.array_equal(saved.problem.whole, plan.problem.whole):
@@ -49,6 +58,15 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
     if plan.keep_evaluations and not saved.keep_evaluations:
         return "keep_evaluations (none were kept)"
     return "history (none was recorded)" if plan.history and not saved.history else None
+
+
+def _with_seed_of(saved: Plan, plan: Plan) -> Plan:
+    """A choice's start may have been drawn by it."""
+    problem = plan.problem
+    if problem.space and problem.x0.size == saved.problem.x0.size:
+        x0 = np.where(problem.space.unordered, saved.problem.x0, problem.x0)
+        problem = problem._replace(x0=x0)
+    return plan._replace(key=saved.key, problem=problem)
 
 
 class OtherProblem(ValueError):
@@ -79,14 +97,18 @@ class Autosave:
             return None
         saved = file.read(self._path)
         if any_seed:
-            plan = plan._replace(key=saved.plan.key)
+            plan = _with_seed_of(saved.plan, plan)
         if different := _difference(saved.plan, plan):
             raise OtherProblem(self._path, different)
         gives = saved.plan.gives._replace(paired=plan.gives.paired)
         rules = saved.plan.rules._replace(relative=plan.rules.relative)
         self._is_migrated = saved.header["version"] < file.VERSION
-        plan = saved.plan._replace(limits=plan.limits, gives=gives, rules=rules)
-        return saved.run(plan, in_order)
+        saved = saved.within(plan.problem.space)
+        plan = saved.plan._replace(limits=plan.limits, gives=gives, rules=rules, niches=plan.niches)
+        run = saved.run(plan, in_order)
+        if plan.niches != saved.plan.niches:
+            run.search.reopen()
+        return run
 
     def begin(self, run: Run, evaluate: Evaluate) -> None:
         """Check the objective against the saved values, and that the file can be written."""

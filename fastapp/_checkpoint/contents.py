@@ -74,6 +74,7 @@ def unpack(search: Search) -> dict[str, Array]:
     batch = {"ledger.points": ledger.points[: ledger.tally["rows"]]}
     state = {name: np.stack(group) for name, group in _state(search).items()}
     grown = {"trace": ledger.trace[: search.nit], "log": ledger.log[: ledger.tally["nfev"]]}
+    state |= search.collector.arrays() if search.collector else {}
     return dict(_ledger(search)) | batch | state | grown | {"known": ledger.known}
 
 
@@ -105,6 +106,8 @@ def restore(search: Search, arrays: dict[str, Array], has_state: bool) -> None:
     search.reserve()
     ledger = search.ledger
     ledger.tally["placed"], ledger.tally["parts"] = False, 0
+    if search.collector:
+        search.collector.restore(arrays, has_state)
     if has_state:
         for name, group in _state(search).items():
             for array, saved in zip(group, arrays[name], strict=True):

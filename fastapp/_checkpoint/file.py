@@ -16,19 +16,21 @@ from .._input.checks import MEMORY_LIMIT
 from .._input.constraints import Rules, Sides
 from .._input.outputs import Gives
 from .._input.problem import Problem
+from .._input.space import Space
 from .._run.claims import Claims
 from .._run.failures import Failures
 from .._run.pending import Pending
-from .._run.plan import Limits, Plan, variables
+from .._run.plan import Limits, Niches, Plan, variables
 from .._run.run import Run
 from .._run.search import Search
 from ..kernels.glue.jit import Array
 from ..methods import METHODS
-from . import contents, version1, version2, version3
+from . import contents, parameters, version1, version2, version3
 from .storage import replacing
 
 FORMAT = "fastapp checkpoint"
 VERSION = 4
+VECTORS = ("x0", "low", "high", "scale", "whole")  # of a problem
 LARGE, PARTS = MEMORY_LIMIT // 8, 64  # bytes of a table; it is then read in so many parts
 
 
@@ -36,6 +38,11 @@ class Saved(NamedTuple):
     plan: Plan
     arrays: dict[str, Array]
     header: dict[str, Any]
+
+    def within(self, space: Space | None) -> "Saved":
+        """With a space like its own, which has the user's objects."""
+        problem = self.plan.problem._replace(space=space)
+        return self._replace(plan=self.plan._replace(problem=problem))
 
     def run(self, plan: Plan, in_order: bool = False) -> Run:
         """Rebuild the search, under a plan that may have other limits.
@@ -68,6 +75,7 @@ def dump(run: Run, notes: dict[str, Any], file: IO[bytes]) -> None:
         "method": next(name for name, kind in METHODS.items() if isinstance(method, kind)),
         "settings": dataclasses.asdict(method),
         "revision": method._revision,
+        "parameters": parameters.describe(space) if (space := plan.problem.space) else None,
         "guessed": plan.guessed,
         "key": plan.key,
         "limits": plan.limits._asdict(),
@@ -81,11 +89,12 @@ def dump(run: Run, notes: dict[str, Any], file: IO[bytes]) -> None:
         "known": search.note,
         "claims": dataclasses.asdict(search.claims),
         "concurrency": plan.concurrency,
+        "niches": plan.niches and plan.niches._asdict(),
         "pending": pending,
         "notes": notes,
     }
     arrays: dict[str, Any] = contents.unpack(search) | points
-    arrays |= {f"problem.{name}": array for name, array in plan.problem._asdict().items()}
+    arrays |= {f"problem.{name}": getattr(plan.problem, name) for name in VECTORS}
     arrays["problem.matrix"] = plan.rules.matrix
     np.savez(file, header=json.dumps(header), **arrays)
 
@@ -127,7 +136,8 @@ def load(file: IO[bytes], name: str) -> Saved:
         if header["version"] <= 3:
             version3.migrate(header, arrays)
         if header["version"] <= VERSION:
-            problem = Problem(*(arrays[f"problem.{field}"] for field in Problem._fields))
+            space = header["parameters"] and parameters.restore(header["parameters"])
+            problem = Problem._make([*(arrays[f"problem.{name}"] for name in VECTORS), space])
             plan = Plan(
                 problem,
                 *variables(problem),
@@ -142,6 +152,7 @@ def load(file: IO[bytes], name: str) -> Saved:
                 Gives(**header["gives"]),
                 header["keep_evaluations"],
                 header["concurrency"],
+                header["niches"] and Niches(**header["niches"]),
             )
             saved = Saved(plan, arrays, header)
             saved.run(plan)

@@ -63,15 +63,15 @@ def _draw(rng: np.random.Generator, x: Floats, y: Floats) -> float:
 def _round(model: Model, draw: Callable[[], float], rng: np.random.Generator) -> Floats:
     """From the model's own start. At a tie it moves on, and so crosses flats."""
     best, count = model.start, model.start.size
-    least = model.value(best)
+    least, is_real = model.value(best), model.parameters.is_real
     for tries in range((ROUND - 1) * count - 1):
         p, is_redrawn = best.copy(), rng.random(count) < ALSO_REDRAWN / count
         is_redrawn[tries % count] = True
         p[is_redrawn] = [draw() for _ in range(np.count_nonzero(is_redrawn))]
-        p = np.where((model.box.lb < p) & (p < model.box.ub) & (p != 0), p, best)
+        p = np.where((model.box.lb < p) & (p < model.box.ub) & (p != 0) & is_real, p, best)
         if (p != best).any() and (value := model.value(p)) <= least:
             best, least = p, value
-    for i in np.flatnonzero(np.abs(best) > ORDINARY):  # any number at all will do for a phase
+    for i in np.flatnonzero(is_real & (np.abs(best) > ORDINARY)):  # any number does for a phase
         p = np.where(np.arange(count) == i, best % math.tau, best)
         if model.box.lb[i] < p[i] < model.box.ub[i] and model.value(p) <= least * (1 + ALIKE):
             best = p
@@ -89,8 +89,7 @@ def _is_determined(model: Model, p: Floats, value: float) -> bool:
 def guess_start(model: Model, budget: float, seconds: float) -> Floats:
     """The guess from which a short fit gets lowest. It is always the same, for a checkpoint."""
     (x, y), data = _columns(model), model.data
-    is_boxed = np.isfinite(model.box.ub - model.box.lb).all()  # which says where to look
-    if is_boxed or all(map(_is_ordinary, (*x, y))):
+    if model.parameters.is_boxed or all(map(_is_ordinary, (*x, y))):  # a box says where to look
         return model.start
     flat = data.weigh(data.y - data.y.mean())
     variance = np.sum(np.square(model.loss.roots(flat) if model.loss else flat))

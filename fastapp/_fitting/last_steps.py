@@ -46,7 +46,8 @@ class _Steps:
         jac = self._jacobian if callable(model.jac) or model.jac == "cs" else None
         self._box = model.box.lb, model.box.ub
         self._fit = LocalFit((self._residuals, jac), x, self._box, residuals)
-        self._fit.scale = keywords.scale
+        if keywords.scale is not None:
+            self._fit.scale = keywords.scale[model.parameters.varies]
 
     def _count(self, calls: int = 1) -> None:
         if self._model.calls + calls > self._keywords.budget:
@@ -74,7 +75,8 @@ class _Steps:
 
     def _measure(self) -> tuple[Floats, Floats]:
         if (steps := self._keywords.steps) is not None:
-            self._fit.fix_offsets(steps * np.where(self._fit.x, np.abs(self._fit.x), 1.0))
+            sizes = np.where(self._fit.x, np.abs(self._fit.x), 1.0)
+            self._fit.fix_offsets(steps[self._model.parameters.varies] * sizes)
         jacobian, errors = self._fit.jacobian()
         if not np.isfinite(jacobian).all():
             raise NotConverged(f"f is not finite beside {self._fit.x}.")

@@ -1,61 +1,47 @@
 """A model and its data, as residuals for a search."""
 
-import inspect
 import math
 import reprlib
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
-from .._input.checks import each, function, parameters, vector
 from .._input.reals import Floats
 from ..kernels.glue.jit import Array
 from .data import Data, as_numbers
 from .keywords import Keywords
+from .parameters import Parameters
 
 COMPLEX_STEP = 1e-30  # of a parameter: nothing cancels, so it can be far below rounding
-_POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-
-
-def parameter_names(f: Any) -> list[str]:
-    """Those that the signature shows."""
-    try:
-        return [p.name for p in parameters(f) if p.kind in _POSITIONAL][1:]
-    except (TypeError, ValueError):  # some built-ins have no signature
-        return []
-
-
-@np.errstate(all="ignore")
-def read_start(f: Any, p0: Any, bounds: Any) -> tuple[Floats, Bounds]:
-    """Without `p0`, SciPy's: the middle of the bounds, or 1 inside a single one, or 1."""
-    function("f", f)
-    start = None if p0 is None else vector("p0", np.ravel(p0))
-    count = len(parameter_names(f)) if start is None else start.size
-    if count < 1:
-        raise ValueError("Unable to determine number of fit parameters from f; give p0.")
-    sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
-    if len(sides) != 2 or any(np.size(side) not in (1, count) for side in sides):
-        raise ValueError(f"bounds must be (lower, upper), each with 1 or {count} values")
-    low, high = (np.resize(vector("bounds", side), count) for side in sides)
-    each("bounds[0]", low, low < high, "strictly less than bounds[1]")
-    if start is None:
-        one_sided = np.where(np.isfinite(low), low + 1, np.where(np.isfinite(high), high - 1, 1))
-        start = np.where(np.isfinite(high - low), 0.5 * (low + high), one_sided)
-    is_inside = np.isfinite(start) & (low <= start) & (start <= high)
-    each("p0", start, is_inside, "finite and within the bounds")
-    return start, Bounds(low, high)
 
 
 class Model:
     def __init__(
-        self, f: Any, jac: Any, data: Data, start: Floats, box: Bounds, keywords: Keywords
+        self, f: Any, jac: Any, data: Data, parameters: Parameters, keywords: Keywords
     ) -> None:
         self.f, self.jac, self._by_columns = f, jac, keywords.by_columns
-        self.data, self.start, self.box, self.loss = data, start, box, keywords.loss
-        has_jac = callable(jac) and not self.loss  # a loss would need f too, in a call of its own
-        self.options = {"bounds": box, "residuals": True, "jac": self.jacobian if has_jac else None}
+        self.data, self.parameters, self.loss = data, parameters, keywords.loss
         self.calls = self.jacobians = 0  # of f, and of jac
+        self._look_up_parameters()
+
+    def _look_up_parameters(self) -> None:
+        has_jac = callable(self.jac) and not self.loss  # a loss would need a call of f too
+        self.start, self.box = self.parameters.start, self.parameters.box
+        self.options = {"bounds": self.parameters.bounds, "residuals": True}
+        self.options["jac"] = self.jacobian if has_jac else None
+
+    def hold_discrete(self, result: OptimizeResult) -> OptimizeResult:
+        """Go on with only the real parameters. Returns the search's result in those."""
+        varies = self.parameters.is_real
+        if varies.all():
+            return result
+        self.parameters.hold(result.x)
+        self._look_up_parameters()
+        is_alike = (result.minima.x == result.x)[:, ~varies].all(axis=1)
+        minima = OptimizeResult(x=result.minima.x[is_alike][:, varies])
+        minima.fun = result.minima.fun[is_alike]
+        return OptimizeResult(result | {"x": result.x[varies], "minima": minima})
 
     def count(self, result: OptimizeResult) -> OptimizeResult:
         """A search's calls are added once it is over, since workers may have made them."""
@@ -66,7 +52,7 @@ class Model:
     def _call(self, name: str, p: Floats) -> Array | None:
         """None where it raises; at the start, that is a fault of the model."""
         try:
-            given = getattr(self, name)(self.data.x, *p)
+            given = getattr(self, name)(self.data.x, *self.parameters.arguments(p))
         except (ArithmeticError, ValueError):
             if np.array_equal(p, self.start):
                 raise
@@ -104,17 +90,18 @@ class Model:
         if (table := self._call("jac", p)) is None:
             return math.nan
         table = np.atleast_2d(table.T if self._by_columns else table)
-        if table.shape[-1] != p.size:
+        if table.shape[-1] != (count := (varies := self.parameters.varies).size):
             raise ValueError(
-                f"jac must return a column for each of {p.size} parameters, got shape {table.shape}"
+                f"jac must return a column for each of {count} parameters, got shape {table.shape}"
             )
-        columns = [self.data.select(each) for each in np.moveaxis(table, -1, 0)]
+        columns = [self.data.select(each) for each in np.moveaxis(table, -1, 0)[varies]]
         return self.data.weigh(np.transpose(columns))
 
     @np.errstate(all="ignore")
     def complex_steps(self, p: Floats) -> Floats:
         """The same for jac="cs", at a call for each parameter (Squire and Trapp, 1998)."""
         steps = COMPLEX_STEP * np.where(p, np.abs(p), 1.0)
-        values = (np.imag(self.f(self.data.x, *(p + 1j * row))) for row in np.diag(steps))
+        moved = (self.parameters.arguments(p + 1j * row) for row in np.diag(steps))
+        values = (np.imag(self.f(self.data.x, *arguments)) for arguments in moved)
         columns = [self.data.select(np.asarray(each)) + 0 * self.data.y for each in values]
         return self.data.weigh(np.transpose(columns) / steps)

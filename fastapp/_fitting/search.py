@@ -67,7 +67,8 @@ def _look_longer(
 def find_best(model: Model, budget: float, keywords: Keywords, has_p0: bool) -> tuple[Floats, bool]:
     """The parameters, within so many calls; and whether the search came to an end by itself."""
     if budget < 1:
-        return model.start, False
+        minima = OptimizeResult(x=model.start[None], fun=np.zeros(1))
+        return model.hold_discrete(OptimizeResult(x=model.start, minima=minima)).x, False
     options = keywords.search
     limit = min(budget, options.get("max_evals", math.inf))
     seconds = GUESSING * options.get("max_time", math.inf)
@@ -78,6 +79,9 @@ def find_best(model: Model, budget: float, keywords: Keywords, has_p0: bool) -> 
     if not math.isfinite(result.fun):
         raise NotConverged("f gave no finite values, at p0 or anywhere else.")
     spare = min(budget - model.calls, EASY - model.calls if model.calls < EASY else model.calls)
-    if np.array_equal(start, model.start):
-        return nearest_tie(model, result, keywords, spare), result.success
-    return plainest_tie(model, start, result, spare), result.success
+    was_guessed, result = not np.array_equal(start, model.start), model.hold_discrete(result)
+    if not result.x.size:
+        return result.x, result.success
+    if was_guessed:
+        return plainest_tie(model, start[model.parameters.varies], result, spare), result.success
+    return nearest_tie(model, result, keywords, spare), result.success

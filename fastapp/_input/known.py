@@ -11,6 +11,7 @@ from .checks import warn
 from .constraints import read_tolerance
 from .problem import Problem, Region, read_domain, read_problem
 from .reals import Flags, Floats, as_reals
+from .space import Space, has_names
 
 OUTSIDE = "outside the bounds, not finite or not whole"
 
@@ -25,8 +26,12 @@ class Known(NamedTuple):
     note: str  # for the result's message
 
 
-def read_points(name: str, points: Any, dim: int | None) -> Floats:
+def read_points(name: str, points: Any, dim: int | None, space: Space | None) -> Floats:
     """One a row. A flat sequence is one point, or else several of one variable."""
+    if space and space.names:
+        return space.read_rows(name, points)
+    if space:
+        return space.snap(read_points(name, points, space.low.size, None))
     array = as_reals(points)
     if array is not None and array.ndim == 1 and dim:
         array = array.reshape(-1, dim) if array.size in (0, dim) or dim == 1 else array
@@ -39,7 +44,7 @@ def read_points(name: str, points: Any, dim: int | None) -> Floats:
 
 def in_domain(points: Floats, problem: Problem) -> Flags:
     inside = np.isfinite(points) & (problem.low <= points) & (points <= problem.high)
-    return np.all(inside & (~problem.whole | (points == np.rint(points))), axis=1)
+    return np.all(inside & (~problem.integer | (points == np.rint(points))), axis=1)
 
 
 def usable(points: Floats, rows: list[int], problem: Problem) -> list[int]:
@@ -60,7 +65,11 @@ def _column(name: str, values: Any, count: int) -> Floats:
     return array.ravel()
 
 
-def _split(known: Any) -> tuple[Any, Any, Any]:
+def _split(known: Any, space: Space | None) -> tuple[Any, Any, Any]:
+    if space and space.names and has_names(known):
+        if (column := space.beside("fun")) not in known:
+            raise ValueError(f"known must have the values in a column {column!r}")
+        return known, known[column], known.get(space.beside("maxcv"))
     if isinstance(known, Mapping) and np.ndim(known.get("x", 0)) == 2 and "fun" in known:
         return known["x"], known["fun"], known.get("maxcv")
     if isinstance(known, tuple | list) and len(known) == 2:
@@ -90,11 +99,14 @@ def read_start(
     x0: Any, known: Any, region: Region, residuals: bool, tol: Any
 ) -> tuple[Problem, Known | None]:
     """Without `x0`, the best known point serves."""
+    if (space := region.space) and x0 is not None:
+        x0 = space.read_start("x0", x0)
     if known is None:
         return read_problem(x0, region), None
-    points, values, violations = _split(known)
+    points, values, violations = _split(known, space)
     problem = None if x0 is None else read_problem(x0, region)
-    points = read_points("known points", points, None if problem is None else problem.x0.size)
+    points = read_points("known points", points, problem.x0.size if problem else None, space)
+    points = space.wrap(points) if space else points
     table = as_reals(values) if residuals else None
     table = table if table is not None and table.ndim == 2 and table.shape[1] > 1 else None
     values = _column(

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds
 
-from .checks import each, first_bad, vector
+from .checks import each, first_bad, real, vector
 from .reals import Flags, Floats
+from .space import Space, has_names
 
 
 class Region(NamedTuple):
@@ -16,6 +17,8 @@ class Region(NamedTuple):
     bounds: Any = None
     sigma: Any = None
     integrality: Any = None
+    space: Space | None = None  # the bounds and the integers, if they are more than pairs
+    key: int = 0  # by which a choice's start is drawn
 
 
 class Problem(NamedTuple):
@@ -23,7 +26,12 @@ class Problem(NamedTuple):
     low: Floats
     high: Floats
     scale: Floats
-    whole: Flags  # which variables are integers
+    whole: Flags  # which variables are integers or choices
+    space: Space | None = None
+
+    @property
+    def integer(self) -> Flags:
+        return self.whole & ~self.space.unordered if self.space else self.whole
 
 
 def _one_each(name: str, values: Floats, dim: int) -> Floats:
@@ -84,8 +92,55 @@ def _read_sigma(sigma: Any, low: Floats, high: Floats) -> Floats:
     return scale
 
 
+@np.errstate(all="ignore")
+def middle_of(space: Space, key: int) -> Floats:
+    """Not finite where a side is open. A choice has no middle, so its value is drawn."""
+    low, high, rng = space.low, space.high, np.random.default_rng(key)
+    ends: Any = np.where(space.periodic, np.nextafter(high, np.inf), high)
+    x = np.where(space.log, np.sqrt(low) * np.sqrt(ends), low / 2 + ends / 2)
+    x = np.where(space.whole, np.rint(x) + 0.0, x).clip(low, high)
+    for i, choice in space.choices.items():
+        x[i] = rng.choice(choice.numbers)
+    return np.where(np.isfinite(low) & np.isfinite(high), x, np.nan)
+
+
+@np.errstate(all="ignore")
+def _scale_in(space: Space, start: Floats, sigma: Any) -> Floats:
+    """A logarithmic parameter's is the one at the start."""
+    low, high = space.low, space.high
+    widths: Any = np.where(space.log, start * np.log(high / low), high - low)
+    quarter = widths / 4 + space.whole / 4
+    scale: Floats = np.where(np.isfinite(quarter), quarter, np.abs(start))
+    scale[scale == 0] = 1.0
+    if space.names and has_names(sigma):  # those left out keep their defaults
+        space.refuse_other_names("sigma", sigma)
+        for i, name in enumerate(space.names):
+            if name in sigma and i in space.choices:
+                raise ValueError(f"sigma has {name!r}, but a Choice has no distances")
+            scale[i] = real(f"sigma[{name!r}]", sigma.get(name, scale[i]), above=0)
+    elif sigma is not None:
+        scale = _read_sigma(sigma, low, high)
+    for i, choice in space.choices.items():
+        scale[i] = np.diff(np.sort(choice.numbers)).min(initial=1.0)
+    return scale
+
+
+def _problem_in(space: Space, start: Floats | None, region: Region) -> Problem:
+    if start is None:
+        start = middle_of(space, region.key)
+        if (i := first_bad(np.isfinite(start))) is not None:
+            raise ValueError(
+                f"without x0, {space.label('bounds', i)} must be finite, got {space.parameters[i]}"
+            )
+    scale = _scale_in(space, start, region.sigma)
+    return Problem(start, space.low, space.high, scale, space.whole, space)
+
+
 def read_problem(x0: Any, region: Region) -> Problem:
-    bounds, sigma, integrality = region
+    """In a space, `x0` is a vector that has been checked."""
+    bounds, sigma, integrality, space, _ = region
+    if space:
+        return _problem_in(space, x0, region)
     start = None if x0 is None else vector("x0", x0)
     if bounds is not None:
         low, high = read_bounds(bounds, None if start is None else start.size)
@@ -128,7 +183,10 @@ def _read_start(start: Floats | None, low: Floats, high: Floats) -> Floats:
 def read_domain(dim: int, region: Region) -> Problem:
     """The problem from some start, for known points in so many variables to be held against."""
     bounds, everywhere = region.bounds, np.full((2, dim), [[-np.inf], [np.inf]])
-    low, high = everywhere if bounds is None else read_bounds(bounds, None)
+    if region.space:
+        low, high = region.space.low, region.space.high
+    else:
+        low, high = everywhere if bounds is None else read_bounds(bounds, None)
     if low.size != dim and not (low.size == 1 and isinstance(bounds, Bounds)):
         raise ValueError(
             f"known points must have shape (n, {low.size}), as bounds do, got (n, {dim})"

@@ -13,7 +13,7 @@ Flags = NDArray[np.bool_]
 _PLAIN = {float, int, bool, np.float64}
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     """NaN, pandas's NA and NumPy's `masked` all fail to equal themselves; Arrow has a flag."""
     if getattr(value, "is_valid", True) is False:
         return True
@@ -28,7 +28,7 @@ def _one(value: Any) -> float:
         isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real)
     ):
         raise TypeError
-    return math.nan if _is_missing(value) else float(value)
+    return math.nan if is_missing(value) else float(value)
 
 
 def _read(value: Any) -> Floats:

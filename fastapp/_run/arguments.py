@@ -1,7 +1,7 @@
 """The arguments that every entry point shares, checked once and made into a plan."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,8 +13,9 @@ from .._input.objective import Check
 from .._input.outputs import Gives
 from .._input.problem import Region
 from .._input.seeds import Seed, read_seed
+from .._input.space import Space, read_space
 from ..methods import resolve
-from .plan import Limits, Plan, check_batch, require_default, variables
+from .plan import Limits, Niches, Plan, check_batch, require_default, variables
 
 DEFAULT_TOL = 1e-10
 BUDGET, BUDGET_A_VARIABLE = 200_000, 20_000  # evaluations, if no limit is given
@@ -78,6 +79,29 @@ def _fit_history(limits: Limits, batch: int, dim: int) -> Limits:
     return limits._replace(max_iter=min(limits.max_iter or fits, fits))
 
 
+def _check_space(plan: Plan, space: Space) -> None:
+    for i in np.flatnonzero(space.whole | space.log | space.periodic).tolist():
+        require_default(plan.method, f"{space.label('bounds', i)} = {space.parameters[i]!r}")
+    is_binding = np.isfinite([plan.rules.linear.low, plan.rules.linear.high]).any(axis=0)
+    for i, choice in space.choices.items():
+        if not choice.is_numeric and plan.rules.matrix[is_binding, i].any():
+            raise ValueError(
+                f"a linear constraint has a coefficient for {space.label('bounds', i)}, "
+                "whose values are not numbers"
+            )
+
+
+def _check_niching(plan: Plan) -> None:
+    require_default(plan.method, "find_minima")
+    if plan.noisy:
+        raise ValueError("find_minima takes no noisy=True: noise hides which points are minima")
+    if plan.limits.target not in (None, -math.inf):
+        raise ValueError(
+            "find_minima takes no target but -inf, which spends the whole budget; "
+            f"got {plan.limits.target}. To limit the values, use within"
+        )
+
+
 def _check_options(plan: Plan) -> None:
     informed = {"residuals=True": plan.gives.residuals, "jac": plan.gives.jac}
     if plan.noisy and any(informed.values()):
@@ -85,6 +109,10 @@ def _check_options(plan: Plan) -> None:
             f"noisy=True cannot be combined with {max(informed, key=informed.__getitem__)}, which "
             "serves only an exact function; let fun return f alone"
         )
+    if plan.niches:
+        _check_niching(plan)
+    if space := plan.problem.space:
+        _check_space(plan, space)
     whole = np.count_nonzero(plan.problem.whole) > 0
     options = {"constraints": plan.rules.any, "integrality": whole, "noisy=True": plan.noisy}
     for name, is_used in (options | informed | {"batch_size": bool(plan.batch_size)}).items():
@@ -105,8 +133,10 @@ def _fit_limits(plan: Plan) -> Limits:
     return _fit_history(limits, sizes.usual, dim) if plan.history else limits
 
 
-def read_arguments(given: Arguments, gives: Gives) -> Checked:
-    region = Region(given.bounds, given.sigma, given.integrality)
+def read_arguments(given: Arguments, gives: Gives, niches: Niches | None = None) -> Checked:
+    bounds = list(given.bounds) if isinstance(given.bounds, Iterator) else given.bounds
+    space, key = read_space(bounds, given.x0, given.integrality), read_seed(given.seed)
+    region = Region(bounds, given.sigma, given.integrality, space, key)
     problem, known = read_start(
         given.x0, given.known, region, gives.residuals, given.constraint_tol
     )
@@ -117,7 +147,7 @@ def read_arguments(given: Arguments, gives: Gives) -> Checked:
         free=free,
         integers=integers,
         method=resolve(given.method, problem, free, not guessed),
-        key=read_seed(given.seed),
+        key=key,
         limits=_read_limits(given),
         history=flag("history", given.history),
         guessed=guessed,
@@ -126,6 +156,7 @@ def read_arguments(given: Arguments, gives: Gives) -> Checked:
         batch_size=None if rows is None else integer("batch_size", rows, least=1),
         gives=gives,
         keep_evaluations=flag("keep_evaluations", given.keep_evaluations),
+        niches=niches,
     )
     _check_options(plan)
     if known:

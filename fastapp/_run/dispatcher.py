@@ -100,7 +100,7 @@ class Dispatcher:
     ) -> None:
         search, tally = self._search, self._search.ledger.tally
         while tally["waiting"] and tally["rows"]:  # values cannot wait
-            tally["waiting"] = not search.plan.method._serve(search.state)
+            search.give_turn()
         tally["demand"], tally["least"], tally["room"] = demand, least, room
         search.tell(rows, values)
         self._drop_stale_addresses()

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._input.checks import LARGEST_COUNT, check_size
 from ..kernels.engine.constraints import Constraints, Ranges, new_run
-from ..kernels.engine.grid import Grid, new_grid
+from ..kernels.engine.grid import HALF, Grid, new_grid
 from ..kernels.engine.ledger import (
     MOST_MINIMA,
     MOST_PARTS,
@@ -29,7 +29,6 @@ from .plan import Plan
 
 FEWEST_BATCHES = 64  # that a history or a log grows by
 FEWEST_ROWS = 2  # that a ledger has room for: x0, and the best known point
-HALF = 0.499  # an integer's range is widened by this, so that its end values are as likely as any
 
 
 @np.errstate(all="ignore")
@@ -50,7 +49,11 @@ def _constraints(plan: Plan, free: Ints, capacity: int) -> Constraints:
 
 @np.errstate(over="ignore")
 def _grid(plan: Plan, free: Ints, capacity: int, constraints: Constraints | None) -> Grid:
-    points = float(np.prod((plan.problem.high - plan.problem.low + 1)[free]))
+    counts, space = plan.problem.high - plan.problem.low + 1, plan.problem.space
+    for i, choice in space.choices.items() if space else ():
+        counts[i] = choice.numbers.size
+    # Seeing all the points is not yet knowing which are minima.
+    points = float(np.prod(counts[free])) if plan.niches is None else math.inf
     width = 0 if constraints is None else constraints.best.size
     return new_grid(points if plan.is_discrete else None, capacity, width)
 
@@ -64,7 +67,7 @@ def outputs_for(plan: Plan, open_rows: int = 0) -> Outputs:
 
 
 def _blank(capacity: int, free: int, dim: int, noisy: bool) -> Ledger:
-    by_variable = ("best_x", "typical_x", "center", "radius", "low", "high")
+    by_variable = ("best_x", "typical_x", "center", "radius", "low", "high", "periods")
     limits = record(max_evals=0, max_iter=0, target=0.0, has_target=False, tol=0.0)
     return Ledger(
         tally=new_tally(),
@@ -129,12 +132,14 @@ def new_ledger(plan: Plan) -> Ledger:
     if plan.keep_evaluations:
         ledger.limits["max_evals"] = min(ledger.limits["max_evals"], plan.log_limit)
         ledger = replace(ledger, log=np.zeros((capacity, 2 + problem.x0.size)))
+    if problem.space:
+        np.subtract(ledger.high, ledger.low, ledger.periods, where=problem.space.periodic[free])
     if plan.gives.residuals or plan.gives.jac:
         ledger = replace(ledger, outputs=outputs_for(plan))
     if plan.rules.any:
         ledger = replace(ledger, constraints=_constraints(plan, free, capacity))
     if plan.integers and not plan.all_fixed:
-        whole, low, high = problem.whole[free], problem.low[free], problem.high[free]
+        whole, low, high = problem.integer[free], problem.low[free], problem.high[free]
         if plan.has_grid:
             ledger = replace(ledger, grid=_grid(plan, free, capacity, ledger.constraints))
         ledger.low[whole] -= HALF * (np.abs(low[whole]) < 2**40)  # farther out, it might round up

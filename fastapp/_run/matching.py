@@ -16,8 +16,9 @@ def key_of(x: Floats) -> bytes:
 @np.errstate(all="ignore")
 def nearest_rows(points: Floats, asked: Floats, problem: Problem) -> list[int | None]:
     """For each point, the row of `asked` that it may be a rounding of; none twice."""
-    reach = ROUNDED * np.maximum(np.abs(asked), problem.scale)
-    reach[:, problem.whole] = np.maximum(SINGLE * np.abs(asked[:, problem.whole]), SINGLE)
+    scale = np.where(problem.space.log, 0.0, problem.scale) if problem.space else problem.scale
+    reach = ROUNDED * np.maximum(np.abs(asked), scale)
+    reach = np.where(problem.whole, SINGLE * np.maximum(np.abs(asked), scale.clip(max=1)), reach)
     is_free, rows = np.ones(len(asked), bool), list[int | None]()
     for x in points:
         distances = np.where(is_free, (np.abs(asked - x) / reach).max(axis=1), np.inf)

@@ -7,6 +7,7 @@ import numpy as np
 from .._input.checks import MEMORY_LIMIT, check_size
 from .._input.constraints import Rules
 from .._input.outputs import Gives
+from .._input.parameters import Axis
 from .._input.problem import Problem
 from .._input.reals import Ints
 from ..methods import Method
@@ -20,6 +21,13 @@ class Limits(NamedTuple):
     max_time: float | None
     target: float | None
     tol: float
+
+
+class Niches(NamedTuple):
+    """Which minima `find_minima` is after."""
+
+    within: float
+    has_key: bool
 
 
 class Plan(NamedTuple):
@@ -37,6 +45,7 @@ class Plan(NamedTuple):
     gives: Gives
     keep_evaluations: bool = False
     concurrency: int = 0  # points that are out at once, if their values come back in any order
+    niches: Niches | None = None
 
     @property
     def width(self) -> int | None:
@@ -52,6 +61,13 @@ class Plan(NamedTuple):
     def has_grid(self) -> bool:
         """Whether points come again, and are remembered."""
         return bool(self.integers) and not (self.noisy or self.all_fixed)
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        """One for each variable to search; none if all are plain."""
+        space = self.problem.space
+        axes = tuple(map(space.axis, self.free.tolist())) if space and not self.all_fixed else ()
+        return axes if any(map(any, axes)) else ()
 
     @property
     def log_limit(self) -> int:

@@ -1,12 +1,14 @@
 """What a search reports."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from .._input.checks import warn
+from .._input.space import Space
 from ..kernels.engine.constraints import HUGE, UNFIT, decompress
 from ..kernels.engine.ledger import MOST_MINIMA, log_batch, trace_row
 from ..kernels.engine.limits import REFUSALS
@@ -54,7 +56,7 @@ MESSAGES = {
 EXHAUSTED = "Every point that the search can reach has been evaluated."
 LOG_IS_FULL = "The kept evaluations reached the memory limit; go on in a new search, with `known`."
 NOISY = " One point gave values that differ by {:.2g}, so fun may be a lucky one: pass noisy=True."
-WRONG_JAC = " jac disagrees with the values of fun in x[{}], so differences were used instead."
+WRONG_JAC = " jac disagrees with the values of fun in {}, so differences were used instead."
 COPIED = 2**26  # bytes
 _OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
 
@@ -90,9 +92,14 @@ def _status(search: Search, cause: Status, now: _Standing) -> Status:
     return Status.FLAT if status is Status.CONVERGED and not tally["varied"] else status
 
 
+def _label(search: Search, variable: int) -> str:
+    i, space = int(search.ledger.free[variable]), search.plan.problem.space
+    return space.label("x", i) if space else f"x[{i}]"
+
+
 def wrong_derivative(search: Search) -> str | None:
     variable = search.plan.method._wrong_variable(search.state) if search.plan.gives.jac else None
-    return None if variable is None else WRONG_JAC.format(search.ledger.free[variable])
+    return None if variable is None else WRONG_JAC.format(_label(search, variable))
 
 
 def warn_of_wrong_input(search: Search) -> None:
@@ -101,8 +108,11 @@ def warn_of_wrong_input(search: Search) -> None:
         warn(message.strip(), OptimizeWarning)
 
 
-def _message(search: Search, status: Status) -> str:
-    return _reason(search, status) + search.note + search.failures.describe()
+def _message(search: Search, status: Status, minima: int) -> str:
+    message = _reason(search, status)
+    if search.collector and minima and not search.plan.all_fixed:
+        message += " " + search.collector.describe(search.state, minima, search.nfev)
+    return message + search.note + search.failures.describe()
 
 
 def _reason(search: Search, status: Status) -> str:
@@ -110,10 +120,12 @@ def _reason(search: Search, status: Status) -> str:
     if search.plan.integers and ledger.grid is not None and ledger.grid.run["exhausted"]:
         if status in (Status.CONVERGED, Status.MAX_EVALS):
             return EXHAUSTED + " None reaches the target." * (status is Status.MAX_EVALS)
+    elif status is Status.CONVERGED and search.collector:
+        message = "The search converged."
     elif (status is Status.FLAT and ledger.tally["varied"]) or (
         status is Status.CONVERGED and not search.plan.all_fixed
     ):
-        message = method._evidence(search.state, ledger) or message
+        message = method._evidence(search.state, ledger, partial(_label, search)) or message
     elif (
         status is Status.MAX_EVALS
         and search.plan.rules.any
@@ -182,6 +194,18 @@ def _derivatives(search: Search, now: _Standing) -> int:
     return now.nfev if search.plan.gives.paired else int(outputs.run["njev"] + in_batch)
 
 
+def _in_terms_of(space: Space, result: OptimizeResult) -> None:
+    result.bounds, result.sigma[space.unordered] = space.bounds, 0.0
+    if not space.names:
+        return
+    result.x, result.center = space.point(result.x), space.point(result.center)
+    result.sigma = dict(zip(space.names, result.sigma.tolist(), strict=True))
+    result.minima.x = space.points(result.minima.x)
+    if kept := result.get("evaluations"):
+        result.evaluations = OptimizeResult(space.columns(kept.pop("x")))
+        result.evaluations.update({space.beside(name): column for name, column in kept.items()})
+
+
 def report(
     search: Search, cause: Status = Status.RUNNING, whole: bool = True, is_last: bool = False
 ) -> OptimizeResult:
@@ -195,8 +219,13 @@ def report(
     given = code.propose, search.state, ledger, search.scale, vectors, minima
     now = _Standing(*code.summarize(*given))
     status = _status(search, cause, now)
+    minima = minima[: now.minima]
+    if whole and search.collector and now.minima:
+        others = search.collector.minima(vectors[0, ledger.free], now.value, ledger)
+        minima = np.tile(minima[0], (1 + len(others), 1))
+        minima[1:, [0, *(1 + ledger.free)]] = others
     result = OptimizeResult(
-        message=_message(search, status),
+        message=_message(search, status, len(minima) * whole),
         success=status in (Status.CONVERGED, Status.TARGET),
         status=status,
         fun=float(now.fun),
@@ -207,7 +236,7 @@ def report(
         center=vectors[1].copy(),
         sigma=np.zeros(search.dim) if search.plan.all_fixed else vectors[2].copy(),
         maxcv=now.maxcv,
-        minima=_minima(search, minima[: now.minima]),
+        minima=_minima(search, minima),
     )
     if search.plan.noisy:
         assert ledger.noise is not None
@@ -223,4 +252,6 @@ def report(
         result.evaluations = _evaluations(search, is_last)
     if whole and search.plan.history:
         result.history = _history(search, now, is_last)
+    if space := search.plan.problem.space:
+        _in_terms_of(space, result)
     return result

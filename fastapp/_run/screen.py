@@ -52,6 +52,7 @@ class Screen:
         self._tol, self._first_linear = ranges.tol, 1 + sum(plan.rules.columns)
         self._equal = np.flatnonzero(ranges.kept * (ranges.low == ranges.high))
         self._scale = np.where(plan.problem.whole, 0.0, plan.problem.scale)[ledger.free]
+        self._integer = plan.problem.integer[ledger.free]
         self._offsets = np.zeros_like(self._scale)  # from a ladder; 0 for the usual
 
     def _read(self, points: Floats, call: bool = True) -> Floats:
@@ -162,7 +163,7 @@ class Screen:
         moved, ladders = np.where(x < ledger.high, x + 1, x - 1), self._climb(x)
         sizes = np.maximum(np.abs(here), np.abs(here.clip(ranges.low, ranges.high)))
         for i in range(x.size):
-            if whole[i]:
+            if self._integer[i]:
                 slopes = self._read(np.where(np.arange(x.size) == i, moved, x)[None])[0] - here
             else:
                 slopes = np.array([columns.slope(ladders, i, k) for k in range(here.size)])

@@ -1,8 +1,9 @@
 """A `Stepper` that takes failures, residuals, derivatives and constraints, batch by batch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._input.failures import Failed, Guarded
 from .._input.objective import Check, Objective
 from .._input.readings import Reading, Value
 from .._input.reals import Flags
+from ..kernels.engine.ledger import expand
 from ..kernels.engine.outputs import UNWANTED, enter_residuals
 from ..kernels.engine.stepping import inherit
 from ..kernels.glue.jit import Floats, Ints
@@ -42,6 +44,16 @@ class Search(Stepper):
         self.may_fail = objective.may_fail
         if objective.catch:  # those that we call ourselves
             self.checks = objective.wrapped(lambda f: Guarded(f, objective.catch, math.nan)).checks
+
+    def tell_apart_by(self, key: Callable[[Floats], Any]) -> bool:
+        """Use the `key` of `find_minima`. Returns whether it agrees with any that were saved."""
+
+        def of_free(point: Floats) -> Any:
+            expand(x := np.empty(self.dim), point, self.ledger)
+            return key(x)
+
+        assert self.collector
+        return self.collector.use_key(of_free, self.ledger)
 
     @property
     def has_readings(self) -> bool:

@@ -12,7 +12,7 @@ from ..kernels.engine.outputs import UNWANTED
 from ..kernels.engine.stepping import regrade
 from ..kernels.glue.jit import Floats, Ints
 from ..kernels.status import RUNNING, Status
-from ..methods.base import Setup
+from ..methods.base import Collector, Setup
 from .ledgers import new_ledger, refit, with_room
 from .machinery import Meanwhile, machinery
 from .plan import Plan
@@ -22,23 +22,28 @@ NO_ROWS, NO_VALUES = np.zeros(0, np.int64), np.zeros(0)
 
 
 def _setup(plan: Plan) -> Setup:
-    called = sum(plan.rules.columns)
+    called, axes = sum(plan.rules.columns), plan.axes
+    curved = [i for i, axis in zip(plan.free, axes, strict=False) if any(axis)] if axes else []
     return Setup(
         dim=plan.free.size,
         guessed=plan.guessed,
         integers=plan.integers,
         columns=1 + called + len(plan.rules.matrix) if plan.rules.any else 0,
-        linear=plan.rules.any and not called,
+        linear=plan.rules.any and not (called or plan.rules.matrix[:, curved].any()),
         noisy=plan.noisy,
         residuals=plan.gives.length,
         jac=plan.gives.jac and plan.gives.settled,
         batch_size=plan.width,
         asynchronous=plan.concurrency > 1,
+        axes=axes,
+        tuning=bool(plan.problem.space and plan.integers),
+        niching=plan.niches is not None,
     )
 
 
 class Stepper:
     known_points: Floats | None = None  # best first, for any state that starts anew
+    collector: Collector | None = None
     generation = 0  # counts the states that have not gone on from the one before
 
     def start(self, plan: Plan, meanwhile: Meanwhile | None = None) -> None:
@@ -47,6 +52,8 @@ class Stepper:
         method, setup = plan.method, _setup(plan)
         self.code, self.ledger = machinery(plan, setup, meanwhile), new_ledger(plan)
         self.state = method._start(self.ledger, setup, self.known_points)
+        if plan.niches and not self.collector:
+            self.collector = method._collector(setup.dim, plan.niches.within)
         self._idle = True  # whether the open batch may need no evaluation
         self._keeps, self._may_be_ranks = plan.rules.keeps, method._judges_values
 
@@ -68,6 +75,8 @@ class Stepper:
             self.plan.method._reconsider(self.state, every_value=True)
             self.ledger.tally["outcome"], self.ledger.tally["failing"] = RUNNING, 0
             self.forget_points()
+        if self.collector:
+            self.collector.reconsider(self.state, self.ledger)
 
     def forget_points(self) -> None:
         """Those of a grid, whose values are no longer to be recalled."""
@@ -158,7 +167,12 @@ class Stepper:
     def serve(self) -> None:
         """Give the method a short turn in Python, if it waits for one."""
         if self.ledger.tally["waiting"] and self.running and not self._revise_constraints():
-            self.ledger.tally["waiting"] = not self.plan.method._serve(self.state)
+            self.give_turn()
+
+    def give_turn(self) -> None:
+        if self.collector:
+            self.collector.serve(self.state, self.ledger)
+        self.ledger.tally["waiting"] = not self.plan.method._serve(self.state)
 
     def _revise_constraints(self) -> bool:
         """Start anew if the method has found that they need other treatment. Returns whether."""
@@ -171,6 +185,8 @@ class Stepper:
             constraints.ranges.tol[:] = tolerances
             self.ledger.tally["best"], self.ledger.tally["minima"] = regrade(constraints), 0
             self.forget_points()
+            if self.collector:
+                self.collector.forget()
         else:
             return False
         self.rebuild(plan)

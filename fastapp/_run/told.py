@@ -61,13 +61,16 @@ def read_told(
     assert asked
     gives, (_, points, wanted), slopes = search.plan.gives, asked, []
     rows = np.zeros(0, int) if wanted is None else np.flatnonzero(wanted)
+    space = search.plan.problem.space
+    in_order = space.read_derivative if space else lambda derivative: derivative
     if gives.paired and isinstance(values, tuple):
         values, every = split_pair(values)
+        every = list(map(in_order, every)) if isinstance(every, list) else in_order(every)
         slopes = list(derivative_rows(every, count)[rows])
     elif gives.paired:
         pairs = list(map(split_pair, values))
         values = [value for value, _ in pairs]
-        slopes = [derivative_array(pairs[j][1]) for j in rows if j < len(pairs)]
+        slopes = [derivative_array(in_order(pairs[j][1])) for j in rows if j < len(pairs)]
     found = readings(values, count, gives.residuals, "tell()")
     if gives.jac and not gives.paired:
         rows = np.array([j for j in rows if found[j].is_finite], int)

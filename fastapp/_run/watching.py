@@ -47,7 +47,7 @@ def progress_bar(search: Search, wanted: bool) -> Iterator[Callable[[], None]]:
 
         def show() -> None:
             result = report(search, whole=False)
-            text = f"best={result.fun:.6g}, radius={result.sigma.max():.2g}"
+            text = f"best={result.fun:.6g}, radius={search.ledger.radius.max():.2g}"
             bar.set_postfix_str(text, refresh=False)
             bar.update(result.nfev - bar.n)
 

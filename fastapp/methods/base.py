@@ -1,14 +1,15 @@
 """What the driver needs from a method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from numba import boolean, int64
 
+from .._input.parameters import Axis
 from ..kernels.engine.ledger import Core, Ledger
 from ..kernels.glue.building import Unit
-from ..kernels.glue.jit import DOUBLES, Floats
+from ..kernels.glue.jit import DOUBLES, Array, Floats
 
 Address = tuple[int, ...]  # where in a method's state a value is to go; only the method reads it
 
@@ -18,7 +19,7 @@ class Setup(NamedTuple):
 
     dim: int
     guessed: bool = False  # whether the scales are defaults, not the user's `sigma`
-    integers: tuple[int, ...] = ()
+    integers: tuple[int, ...] = ()  # with the choices
     columns: int = 0  # of a reading; 0 without constraints
     linear: bool = False  # whether all constraints are
     noisy: bool = False
@@ -26,6 +27,9 @@ class Setup(NamedTuple):
     jac: bool = False
     batch_size: int | None = None
     asynchronous: bool = False  # whether so many points are out at once, and return in any order
+    axes: tuple[Axis, ...] = ()  # one a variable, unless all are plain
+    tuning: bool = False  # whether any is an `Integer` or a `Choice`
+    niching: bool = False  # whether every minimum is wanted
 
 
 class BatchSizes(NamedTuple):
@@ -59,6 +63,33 @@ class Routing(Protocol):
 
     def carry_over(self, new: Any, old: Any) -> None:
         """Let a new state, for more points at once, go on from an old one and its addresses."""
+
+
+class Collector(Protocol):
+    """What a method keeps in Python, to find every minimum. It outlasts any one state."""
+
+    def use_key(self, key: Callable[[Floats], Any], ledger: Ledger) -> bool:
+        """Returns whether it agrees with the keys that are known."""
+
+    def serve(self, state: Any, ledger: Ledger) -> None:
+        """Called while tally.waiting."""
+
+    def reconsider(self, state: Any, ledger: Ledger) -> None:
+        """The search so far is no evidence that there are no more."""
+
+    def forget(self) -> None:
+        """Nor may those that it has be minima; a new state is to follow."""
+
+    def minima(self, x: Floats, value: float, ledger: Ledger) -> Floats:
+        """Rows of (value, *x), best first, but for the one at this best point."""
+
+    def describe(self, state: Any, count: int, nfev: int) -> str:
+        """Whether new ones have stopped turning up."""
+
+    def arrays(self) -> dict[str, Array]:
+        """For a checkpoint. Those that a later revision may leave behind are named `state.*`."""
+
+    def restore(self, arrays: dict[str, Array], has_state: bool) -> None: ...
 
 
 class Method(ABC):
@@ -109,6 +140,10 @@ class Method(ABC):
 
     # What follows is for a method that has more to do or to say.
 
+    def _collector(self, dim: int, within: float) -> Collector:
+        """Only if it `_takes_all_options`."""
+        raise NotImplementedError
+
     def _serve(self, state: Any) -> bool:
         """Called while tally.waiting, for a short turn in Python. Returns whether that is over."""
         return True
@@ -121,8 +156,8 @@ class Method(ABC):
         """The best point has come from outside; or `every_value` so far may be out of date."""
         return
 
-    def _evidence(self, state: Any, ledger: Ledger) -> str | None:
-        """Why the search counts as converged, if there is more to say than that it did."""
+    def _evidence(self, state: Any, ledger: Ledger, label: Callable[[int], str]) -> str | None:
+        """Why the search counts as converged, if there is more to say. `label` names a variable."""
         return None
 
     def _noise(self, state: Any, ledger: Ledger) -> float:

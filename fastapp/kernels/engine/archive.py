@@ -17,6 +17,16 @@ def distance(a: Floats, b: Floats, scale: Floats) -> float:
 
 
 @inner()
+def distance_to(ledger: Core, k: int, x: Floats, scale: Floats) -> float:
+    """The same for the k-th minimum, and the shorter way round in a periodic variable."""
+    largest = 0.0
+    for i in range(x.size):
+        apart = abs(ledger.minima[k, i] - x[i])
+        largest = max(largest, min(apart, abs(ledger.periods[i] - apart)) / scale[i])
+    return largest
+
+
+@inner()
 def _shift(ledger: Core, to: int, source: int) -> None:
     copy(ledger.minima[to], ledger.minima[source])
     ledger.depths[to], ledger.located[to] = ledger.depths[source], ledger.located[source]
@@ -46,7 +56,7 @@ def enter(
     tally, depths = ledger.tally, ledger.depths
     slot, new = tally.minima, True
     for k in range(tally.minima):
-        apart = distance(ledger.minima[k], x, scale)
+        apart = distance_to(ledger, k, x, scale)
         # A flat bottom, or a search cut short, leaves the same minimum in different places.
         vague = abs(depths[k] - value) <= accuracy or not (located and ledger.located[k])
         if apart < DISTINCT * (10.0 if vague else 1.0):

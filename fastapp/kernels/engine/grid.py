@@ -10,6 +10,7 @@ from ..numerics.normal import stream
 MOST_SLOTS, MOST_NUMBERS = 2**17, 2**21
 MIXED = 2**14  # points: with some real variables, few come again later than that
 STALE = 100_000  # recalled rows in a row, after which the search has nowhere new to go
+HALF = 0.499  # an integer's range is widened by this, so that its end values are as likely as any
 NEW = -1  # in place of a slot or a row
 
 

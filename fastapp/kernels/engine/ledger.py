@@ -60,6 +60,7 @@ class Core(Struct):
     located: Ints  # nonzero unless the search that led there was cut short
     low: Floats
     high: Floats
+    periods: Floats  # 0 for a variable that has none
     free: Ints  # where each free variable stands in a full point
     template: Floats  # a full point that holds the fixed values
     trace: Floats  # history: a row of (nfev, best, radius, *center) an iteration, or no rows

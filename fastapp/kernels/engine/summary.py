@@ -5,7 +5,7 @@ from typing import Any
 from ..glue.ieee import math
 from ..glue.jit import Floats, inner, kernel
 from ..glue.pointer import call
-from .archive import DISTINCT, distance
+from .archive import DISTINCT, distance_to
 from .constraints import UNFIT, violation
 from .grid import is_known
 from .ledger import Ledger, count_evaluations, expand, record_row
@@ -16,7 +16,7 @@ def _list_minima(out: Floats, ledger: Ledger, best_x: Floats, best: float, scale
     """Rows of (f, *x): the best point, in place of its basin's entry, then the others."""
     own, nearest = -1, 10.0 * DISTINCT
     for k in range(ledger.tally.minima):
-        apart = distance(ledger.minima[k], best_x, scale)
+        apart = distance_to(ledger, k, best_x, scale)
         if apart < nearest:
             own, nearest = k, apart
     out[0, 0], count = best, 1

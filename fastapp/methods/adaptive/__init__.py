@@ -1,6 +1,7 @@
 """The default method: local searches side by side, under one planner. See docs/method.md."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,10 +13,10 @@ from fastapp.kernels.glue.jit import Floats, Record, bind, kind_of
 from fastapp.kernels.glue.prototype import Prototype
 from fastapp.kernels.glue.struct import record
 
-from ..base import BatchSizes, Kernels, Method, Setup
+from ..base import BatchSizes, Collector, Kernels, Method, Setup
 from .design import Design
 from .linking import link, list_units
-from .planning import prior, routing
+from .planning import coordinates, prior, routing
 from .planning.derivatives import SAME_JACOBIAN
 from .planning.state import RAW, State, new_state
 from .planning.stopping import describe
@@ -23,6 +24,7 @@ from .searches.calling import serve
 from .sizes import Sizes, sizes
 from .stages.task import Shape
 from .steps import propose, start, update, work
+from .table import TABLE
 
 CLEARLY = 1e-6  # a relative difference that no order of summation explains
 
@@ -50,7 +52,7 @@ class Adaptive(Method):
     _propose: ClassVar[Any] = staticmethod(propose)
     _update: ClassVar[Any] = staticmethod(update)
     _work: ClassVar[Any] = staticmethod(work)
-    _revision: ClassVar = 6
+    _revision: ClassVar = 7
     _routing: ClassVar[Any] = routing
     _takes_all_options: ClassVar = True
     _judges_values: ClassVar = True
@@ -77,12 +79,20 @@ class Adaptive(Method):
     def _start(self, ledger: Ledger, setup: Setup, known: Floats | None) -> State:
         prototype, fill = _prototype(self, setup, kind_of(ledger))
         fill(state := prototype.clone(), ledger)
+        if state.coordinates is not None:
+            coordinates.set_up(state.coordinates, ledger, state.problem, state.origin, state.scale)
+            state.first_scale[:] = state.scale
         if known is not None:
             prior.adopt(state, known)
         if ledger.constraints is not None:
             ours, theirs = state.problem.ranges, ledger.constraints.ranges
             ours.low[:], ours.high[:], ours.kept[:] = theirs.low, theirs.high, theirs.kept
         return state
+
+    def _collector(self, dim: int, within: float) -> Collector:
+        from .niching import Niching  # a process that helps to compile has no SciPy
+
+        return Niching(dim, within)
 
     def _serve(self, state: State) -> bool:
         return all(serve(state.searches[slot]) for slot in state.queue[: state.run["queued"]])
@@ -94,19 +104,21 @@ class Adaptive(Method):
         state.run["is_void"] |= every_value
         state.evidence["best_is"] = RAW
 
-    def _evidence(self, state: State, ledger: Ledger) -> str | None:
-        return describe(
-            state.evidence, int(ledger.tally["nfev"]), ledger.noise is not None, ledger.free
-        )
+    def _evidence(self, state: State, ledger: Ledger, label: Callable[[int], str]) -> str | None:
+        return describe(state.evidence, int(ledger.tally["nfev"]), ledger.noise is not None, label)
 
     def _wrong_variable(self, state: State) -> int | None:
         return None if (wrong := int(state.run["wrong"])) < 0 else wrong
 
     def _jacobian(self, state: State, x: Floats) -> tuple[Floats, Floats] | None:
-        known = state.jacobian
+        known, units = state.jacobian, np.ones(x.size)
+        if state.coordinates is not None:
+            coordinates.stretch(state.coordinates, x, units)
+            coordinates.encode(state.coordinates, x := x.copy())
+            coordinates.turn_toward(state.coordinates, x, known.x)
         # The check's own probes may have moved the best point, so allow more than the planner.
         is_near = np.abs(known.x - x) < 2.0 * SAME_JACOBIAN * known.scale
-        return (known.slopes, known.errors) if is_near.all() else None
+        return (known.slopes / units[:, None], known.errors) if is_near.all() else None
 
     def _noise(self, state: State, ledger: Ledger) -> float:
         noise = float(state.evidence["noise"])
@@ -136,8 +148,9 @@ def design_record(method: Adaptive, setup: Setup, size: Sizes) -> Record:
 def _model(method: Adaptive, setup: Setup) -> State:
     dim, noisy, residuals = setup.dim, setup.noisy, setup.residuals
     size = sizes(dim, method.pairs, setup.batch_size, noisy, residuals, setup.asynchronous)
-    shape = Shape(dim, size.request, setup.integers, setup.columns, noisy, residuals, setup.jac)
+    shape = Shape(dim, size.request, *(getattr(setup, name) for name in Shape._fields[2:]))
     design = design_record(method, setup, size)
+    design["regression"] &= TABLE["regression"].exists(shape)
     return new_state(design, shape, size.searches, size.room, method._design.without)
 
 

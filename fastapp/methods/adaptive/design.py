@@ -36,5 +36,6 @@ class Design(NamedTuple):
     cuts: bool = True  # at a constraint's kink
     walls: bool = True  # hidden bounds are found
     magnitudes: bool = True  # variables that span decades are also searched so
+    regression: bool = True  # a tuning problem begins with it
     windows: bool = True  # a fit's variables that lie far from zero are also searched nearby
     noise_floor: bool = True  # a noisy descent stops contracting there

@@ -12,6 +12,7 @@ from fastapp.kernels.glue.ieee import math
 from .stages import (
     assessment,
     axis_scan,
+    basin_test,
     constraint_check,
     derivative_check,
     descent,
@@ -26,6 +27,7 @@ from .stages import (
     probes,
     quasi_newton,
     random_start,
+    regression,
     scale_test,
     smoothness,
     sqp,
@@ -85,6 +87,10 @@ def _has_reals(shape: Shape) -> bool:
 
 def is_combinatorial(shape: Shape) -> bool:
     return bool(shape.integers and shape.columns) and _exact(shape)
+
+
+def _is_tuning(shape: Shape) -> bool:
+    return shape.tuning and _exact(shape) and shape.dim <= regression.MOST_VARIABLES
 
 
 def _fits(shape: Shape) -> bool:
@@ -155,6 +161,7 @@ TABLE = {
         ),
     ),
     # What the planner does at the best point.
+    "regression": Row(regression, _is_tuning, Use(single=True)),
     "evaluation": Row(evaluation, _always, ALONE),
     "scale_test": Row(scale_test, _always, ALONE),
     "flat_test": Row(flat_test, _exact, ALONE),
@@ -164,6 +171,9 @@ TABLE = {
     "smoothness": Row(smoothness, lambda shape: _exact(shape) and not shape.columns, ALONE),
     "given_point": Row(given_point, _exact, Use(rare=True)),
     "polish": Row(polish, _exact, Use(single=True, wide=True)),
+    # What only orders begin with.
+    "basin_test": Row(basin_test, lambda shape: shape.niching),
+    "ordered_polish": Row(polish, lambda shape: shape.niching),
 }
 # A search uses the one of each group that exists; searches/recipe.py has their order.
 FINISHES = (

@@ -16,7 +16,8 @@ from ..searches import magnitudes, recipe
 from ..searches.retries import shift, stage_row
 from ..searches.state import LocalSearch
 from ..stages.sampling import random_point
-from .state import RECALL, REPEAT, Batch, State
+from . import coordinates
+from .state import RECALL, REPEAT, Batch, State, to_user
 
 RECALLED = 0.02  # of a row on the clock: no evidence, but a search with nowhere to go must end
 TRIES = 50  # for each spare row, to find an integer point that is new
@@ -46,6 +47,18 @@ def _add(batch: Batch, slot: int, first: int, count: int) -> None:
 def _sample(state: State, ledger: Core, draw: int, point: Floats) -> None:
     name = stream(~ledger.tally.key, ledger.tally.nit, ledger.tally.dispatches * DRAWS + draw)
     random_point(point, state.problem, name)
+    to_user(state, point)
+
+
+@inline
+def _write_rows(
+    state: State, search: LocalSearch, first: int, last: int, out: Floats, intact: bool
+) -> None:
+    """In the user's units."""
+    recipe.write(search, first, last, out, intact and state.coordinates is None)
+    if state.coordinates is not None:
+        for j in range(last - first):
+            coordinates.decode(state.coordinates, out[j])
 
 
 @inner()
@@ -85,7 +98,7 @@ def _step_aside(state: State, ledger: Core, point: Floats) -> None:
     for _ in range(TRIES if ledger.known.size else 0):
         if not memory.is_known(ledger.known, point):
             return
-        shift(state.problem, point, 1)
+        shift(state.problem.reals, ledger.low, ledger.high, point, 1)
 
 
 @inner()
@@ -106,7 +119,7 @@ def _take_new_rows(state: State, ledger: Core, grid: Grid, slot: int) -> int:
         row = batch.run.used
         if row == batch.run.room or batch.run.segments == batch.segments.size:
             break
-        recipe.write(search, j, j + 1, ledger.points[row:], False)
+        _write_rows(state, search, j, j + 1, ledger.points[row:], False)
         if state.problem.reals.size:
             _step_aside(state, ledger, ledger.points[row])
         place, twin = memory.find(grid, row, ledger.points[row])
@@ -200,7 +213,7 @@ def write(state: State, ledger: Core, first: int, last: int, out: Floats, intact
         stop = min(last, segment.row + segment.count)
         if is_waiting(state, search):
             holds_own = intact and row - len(out) >= segment.row and not ledger.known.size
-            recipe.write(search, row + offset, stop + offset, out[row - first :], holds_own)
+            _write_rows(state, search, row + offset, stop + offset, out[row - first :], holds_own)
         k, row = k + 1, stop
     for j in range(row, last):
         _sample(state, ledger, j, out[j - first])
@@ -219,6 +232,9 @@ def _store(state: State, ledger: Ledger, slot: int, row: int, first: int, count:
         copy(derivative, outputs.derivatives[slot])
         if search.run.by_magnitude:
             magnitudes.chain_rule(search, ledger.points[row])
+        if state.coordinates is not None:
+            table = search.task.extras.derivative
+            coordinates.chain_rule(state.coordinates, ledger.points[row], table)
     if ledger.constraints is not None:
         for j in range(count):
             copy(search.task.readings[first + j], ledger.constraints.readings[row + j])
@@ -238,7 +254,7 @@ def _keep_lowest(state: State, ledger: Ledger, slot: int, row: int, first: int, 
     if ledger.tally.placed:
         copy(search.found[0], ledger.points[row + j])
     else:  # the compiled loop may not have stored it
-        recipe.write(search, first + j, first + j + 1, search.found, False)
+        _write_rows(state, search, first + j, first + j + 1, search.found, False)
         _step_aside(state, ledger, search.found[0])
 
 

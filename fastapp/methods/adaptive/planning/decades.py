@@ -175,13 +175,12 @@ def reward(state: State, search: LocalSearch, is_exploring: bool) -> None:
 
 
 @inner()
-def set_resolution(state: State, search: LocalSearch) -> None:
-    """The units in which the end of this search is told from other minima."""
+def write_resolution(state: State, x: Floats, by_magnitude: bool, out: Floats) -> None:
+    """The units in which a minimum at x is told from others."""
     for i in range(state.scale.size):
-        state.resolution[i] = windows.resolution(state, i)
-        if state.decades[i] and (search.run.by_magnitude or state.run.by_magnitude):
-            size = abs(search.task.x[i]) + _knee(state, i)
-            state.resolution[i] = min(state.resolution[i], WIDEST * size)
+        out[i] = windows.resolution(state, i)
+        if state.decades[i] and by_magnitude:
+            out[i] = min(out[i], WIDEST * (abs(x[i]) + _knee(state, i)))
 
 
 @inner()

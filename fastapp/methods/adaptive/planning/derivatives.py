@@ -10,7 +10,7 @@ from fastapp.kernels.numerics.differences import FINE_ERROR, USUAL_ERROR
 from ..searches.state import FIRST, IF_ROUGH, NEVER, LocalSearch
 from ..stages.probes import is_coarse
 from ..table import NONE, STAGE
-from . import windows
+from . import coordinates, windows
 from .state import MEASURE, RAW, REFINE, State
 
 CHECK_SHARE = 0.02  # of all evaluations, roughly, for checks that no verdict waits for
@@ -88,7 +88,9 @@ def is_unchecked(state: State) -> bool:
 @inner()
 def has_moved(state: State, ledger: Core) -> bool:
     """Whether the best point has left the Jacobian behind, as it does for a tie."""
-    is_near = distance(state.jacobian.x, ledger.best_x, state.jacobian.scale) < SAME_JACOBIAN
+    if state.coordinates is not None:
+        coordinates.turn_toward(state.coordinates, state.jacobian.x, state.best_x)
+    is_near = distance(state.jacobian.x, state.best_x, state.jacobian.scale) < SAME_JACOBIAN
     return _has_covariance(state) and not is_near and ledger.tally.best < math.inf
 
 

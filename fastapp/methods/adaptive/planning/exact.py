@@ -15,6 +15,7 @@ from . import (
     decades,
     derivatives,
     follow_ups,
+    orders,
     outcomes,
     portfolio,
     prelude,
@@ -156,6 +157,10 @@ def start_next(state: State, ledger: Core) -> bool:
             state.portfolio[next_due], design
         )
         enough = stopping.suffices(evidence, design, tol, has_stood, is_due)
+        if state.orders is not None:
+            run = state.orders.run
+            run.has_stood, run.thoroughness = enough, stopping.thoroughness(tol)
+            enough &= run.is_saturated
         record_is_challenged = outcomes.lowest_running(state) < evidence.record - evidence.accuracy
         if not record_is_challenged and follow_ups.start_next(state, ledger, enough):
             return True
@@ -166,12 +171,14 @@ def start_next(state: State, ledger: Core) -> bool:
             stage = STAGE.descent
     if ledger.tally.outcome != RUNNING and not ledger.limits.has_target:
         return False
+    if not state.run.refining:
+        state.run.follow_ups = 0
+    if state.orders is not None and orders.is_due(state):
+        return orders.start_next(state, ledger)
     if stage == NONE and _lacks_slots(state):
         stage = STAGE.descent
     elif stage == NONE:
         stage = portfolio.farthest_behind(state.portfolio, evidence, design, dim, True)
     if stage != NONE:
-        if not state.run.refining:
-            state.run.follow_ups = 0
         explore(state, ledger, stage)
     return stage != NONE

@@ -39,7 +39,7 @@ def is_doubtful(state: State, ledger: Core) -> bool:
         beyond = abs(excess(ranges, k, state.reading[k]))
         if beyond > DEFAULT_TOLERANCE * abs(state.reading[k]):  # the size is at least the value
             is_wrong = _is_too_loose(state, k) and beyond > MARGIN * state.suitable[k]
-            doubtful |= is_wrong or _has_moved(state, ledger.best_x)
+            doubtful |= is_wrong or _has_moved(state, state.best_x)
     return doubtful
 
 

@@ -16,10 +16,10 @@ from ..searches.state import STARTING, LocalSearch
 from ..stages.endings import BEHIND, PAUSED, RAN_AWAY, SETTLED
 from ..stages.task import GAINED, RESUMED
 from ..table import STAGE
-from . import decades, stopping
+from . import coordinates, decades, stopping
 from .outcomes import LESS_VIOLATION, restart_wait
 from .starts import cover_region, start
-from .state import EXPLORE, State
+from .state import EXPLORE, State, read_best, to_user
 
 STAY = 100.0  # evaluations a variable that a descent spends on the floor, at least
 OUTSTAY = 4.0  # and against all the evaluations before it
@@ -32,7 +32,9 @@ def _is_progress(state: State, ledger: Ledger) -> bool:
     """Digits that come when the noise vanishes with f are no new record."""
     if ledger.tally.best > UNFIT:
         return ledger.tally.best < LESS_VIOLATION * state.evidence.record
-    return archive.distance(state.chain, ledger.best_x, state.scale) > archive.DISTINCT
+    if state.coordinates is not None:
+        coordinates.turn_toward(state.coordinates, state.chain, state.best_x)
+    return archive.distance(state.chain, state.best_x, state.scale) > archive.DISTINCT
 
 
 @inner()
@@ -40,7 +42,10 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
     """Enter an assessment. A descent that has only paused for it starts again."""
     assert state.noise is not None
     run, task, noise = search.run, search.task, state.noise
-    set_mean(ledger, task.x, task.run.value, task.run.accuracy, task.reading)
+    copy(state.best_x, task.x)
+    to_user(state, state.best_x)
+    set_mean(ledger, state.best_x, task.run.value, task.run.accuracy, task.reading)
+    read_best(state, ledger)
     state.evidence.accuracy = task.run.accuracy
     if plan.purpose != EXPLORE:
         return
@@ -56,7 +61,7 @@ def file(state: State, ledger: Ledger, search: LocalSearch, plan: Record) -> Non
         state.evidence.record = ledger.tally.best
     if is_progress:
         restart_wait(state.evidence, ledger.tally.nfev)
-        copy(state.chain, ledger.best_x)
+        copy(state.chain, state.best_x)
         decades.reward(state, search, True)
     if run.lead_ending == PAUSED:
         run.status, run.unrivalled = STARTING, False

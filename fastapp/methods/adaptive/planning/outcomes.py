@@ -15,9 +15,9 @@ from ..searches import magnitudes
 from ..searches.state import LocalSearch
 from ..stages.endings import ASTRAY, BEHIND, LOCATED, RAN_AWAY, SETTLED, SOLVED, STALLED
 from ..stages.flat_test import ORDINARY
-from ..stages.task import SURE_DIGITS, WORTHWHILE, Problem, to_go
+from ..stages.task import SURE_DIGITS, WORTHWHILE, to_go
 from ..table import BEST, CHAIN
-from . import decades, portfolio
+from . import coordinates, decades, portfolio
 from .state import EXPLORE, RAW, SMOOTH, TRIED, State
 
 NEGLIGIBLE = 1e-11  # a difference, against how far f has fallen from the baseline
@@ -61,13 +61,17 @@ def _read(state: State, ledger: Core, search: LocalSearch) -> Outcome:
         search.run.stage != search.run.lead,
     )
     if best < min(value - accuracy, evidence.record - evidence.accuracy, lowest_running(state)):
-        copy(task.x, ledger.best_x)
+        copy(task.x, state.best_x)
         gained = evidence.record - best > WORTHWHILE * to_go(state.problem, best)
         finished &= not gained or state.run.follow_ups >= RETRIES
         return Outcome(
             best, accuracy, finished, finished and ending == SETTLED, False, False, False
         )
-    if magnitudes.is_held(search, ledger.low, ledger.high, ledger.best_x):
+    is_held = magnitudes.is_held(search, ledger.low, ledger.high, state.best_x)
+    if state.coordinates is not None:
+        is_held |= coordinates.has_run_out(state.coordinates, task)
+        coordinates.turn_toward(state.coordinates, task.x, state.best_x)
+    if is_held:
         return Outcome(value, accuracy, False, False, False, False, True)
     located = ending in (SETTLED, LOCATED)
     conclusive = located or ending in (BEHIND, STALLED)
@@ -82,7 +86,7 @@ def _is_unbounded(state: State, ledger: Core, ending: int, value: float) -> bool
     # Rounding keeps the best point, which must be feasible and whole, far behind a runaway.
     strayed, state.run.ran_away = False, state.run.ran_away or ending == RAN_AWAY
     for i in range(state.scale.size):
-        way = (ledger.best_x[i] - state.origin[i]) / state.scale[i]
+        way = (state.best_x[i] - state.origin[i]) / state.scale[i]
         is_open = math.isinf(ledger.high[i] if way > 0 else ledger.low[i])
         strayed |= is_open and abs(way) > (RUNAWAY if state.run.ran_away else ASTRAY)
     return strayed and ledger.tally.best < UNFIT
@@ -161,22 +165,42 @@ def _adapt_stride(run: Record, start: float, end: float, margin: float) -> None:
 
 
 @inner()
-def _share_minima(problem: Problem, ledger: Core) -> None:
+def _share_minima(state: State, ledger: Core) -> None:
+    problem = state.problem
     for k in range(min(ledger.tally.minima, len(problem.minima))):
         copy(problem.minima[k], ledger.minima[k])
         problem.limits.minima = k + 1
+        if state.coordinates is not None:
+            coordinates.encode(state.coordinates, problem.minima[k])
+
+
+@inner()
+def has_evaluated_its_end(state: State, search: LocalSearch) -> bool:
+    found = search.found[0]
+    if state.coordinates is not None:
+        found = state.coordinates.spare[0]
+        copy(found, search.found[0])
+        coordinates.encode(state.coordinates, found)
+        coordinates.turn_toward(state.coordinates, found, search.task.x)
+    is_there = archive.distance(found, search.task.x, state.scale) < FOUND
+    return is_there and search.run.found < (UNFIT if state.reading.size else math.inf)
 
 
 @inner()
 def _archive(state: State, ledger: Core, search: LocalSearch, outcome: Outcome) -> bool:
     """A minimum goes in as the lowest point that was evaluated there. Returns whether it is new."""
-    x, value, located = search.task.x, outcome.value, outcome.located
+    x, value, located, units = search.task.x, outcome.value, outcome.located, state.resolution
+    if state.coordinates is not None:
+        x, units = state.coordinates.spare[1], state.coordinates.spare[2]
+        copy(x, search.task.x)
+        copy(units, state.resolution)
+        coordinates.decode(state.coordinates, x)
+        coordinates.stretch(state.coordinates, x, units)
     if located and state.problem.reals.size:  # on a grid, a stage's point is that already
-        is_there = archive.distance(search.found[0], x, state.scale) < FOUND
-        located = is_there and search.run.found < (UNFIT if state.reading.size else math.inf)
+        located = has_evaluated_its_end(state, search)
         if located:
             x, value = search.found[0], search.run.found
-    return archive.enter(ledger, x, state.resolution, value, outcome.accuracy, located)
+    return archive.enter(ledger, x, units, value, outcome.accuracy, located)
 
 
 @inner()
@@ -186,12 +210,13 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         ledger.tally.outcome = UNBOUNDED
     outcome = _read(state, ledger, search)
     value, accuracy = outcome.value, outcome.accuracy
-    decades.set_resolution(state, search)
+    by_magnitude = search.run.by_magnitude or state.run.by_magnitude
+    decades.write_resolution(state, task.x, by_magnitude, state.resolution)
     if state.problem.design.constrained and value > UNFIT:  # no minimum, but it may be progress
         new, accuracy = value < LESS_VIOLATION * evidence.record, 0.0
     else:
         new = value < math.inf and _archive(state, ledger, search, outcome)
-        _share_minima(state.problem, ledger)
+        _share_minima(state, ledger)
     accuracy = max(accuracy, 2.0 * evidence.noise)
     # Where a finish has failed, as at a singular start, its accuracy says nothing of other basins.
     margin = accuracy if new and evidence.best_is != SMOOTH else max(accuracy, evidence.accuracy)
@@ -211,9 +236,9 @@ def file(state: State, ledger: Core, search: LocalSearch, plan: Record) -> None:
         second_minimum = new and outcome.located and evidence.ends > 0  # though it be as low
         evidence.unanimous &= not second_minimum
         if plan.purpose == EXPLORE:
-            near = archive.distance(task.x, ledger.best_x, state.resolution) < archive.DISTINCT
+            near = archive.distance(task.x, state.best_x, state.resolution) < archive.DISTINCT
             # Among decades, asymptotes abound, and many searches end somewhere along one.
-            by_place = state.run.has_decades and decades.is_far_down(state, ledger.best_x)
+            by_place = state.run.has_decades and decades.is_far_down(state, state.best_x)
             same = value <= evidence.record + SAME * margin < math.inf and (near or not by_place)
             weigh(evidence, use, outcome, same, near, plan.twin)
     evidence.ends += outcome.conclusive

@@ -10,6 +10,7 @@ from fastapp.kernels.status import CONVERGED, FAILING, RUNNING
 
 from ..searches import magnitudes
 from ..searches.state import ENDED, STARTING, LocalSearch
+from ..stages.endings import SAME_BASIN
 from ..table import NONE, STAGE
 from . import (
     batches,
@@ -18,12 +19,14 @@ from . import (
     exact,
     feasibility,
     noisy,
+    orders,
     outages,
     outcomes,
     prelude,
     scales,
     starts,
 )
+from .order_book import NO_ORDER
 from .state import EXPLORE, PREPARE, RECALL, REFINE, RESCALE, SIZE, State
 
 
@@ -32,6 +35,10 @@ def _file_search(state: State, ledger: Any, search: LocalSearch, plan: Record) -
     search.run.lowest = math.inf
     if search.run.by_magnitude:
         magnitudes.leave(search)
+    if state.orders is not None:
+        orders.file(state, search, plan)
+        if search.run.stage == STAGE.basin_test or search.run.ending == SAME_BASIN:
+            return
     if plan.purpose in (PREPARE, RESCALE):
         scales.adopt(state, search.task, search.run.lead != STAGE.opening)
     if search.run.lead == STAGE.opening:
@@ -48,6 +55,8 @@ def _file_outcomes(state: State, ledger: Any) -> None:
     place = 0
     while place < state.run.queued:
         search, plan = state.searches[state.queue[place]], state.plans[state.queue[place]]
+        if state.orders is not None:
+            orders.stop_if_taboo(state, search, plan)
         if search.run.status == ENDED:
             if plan.purpose == RECALL:
                 outages.file(state, ledger, search)
@@ -56,7 +65,7 @@ def _file_outcomes(state: State, ledger: Any) -> None:
             else:
                 _file_search(state, ledger, search, plan)
         if search.run.status == ENDED:
-            if state.run.has_decades and plan.purpose == EXPLORE:
+            if state.run.has_decades and plan.purpose == EXPLORE and plan.order == NO_ORDER:
                 decades.file(state, ledger, search)
             starts.dismiss(state, place)
         else:

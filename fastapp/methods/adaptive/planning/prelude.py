@@ -10,7 +10,8 @@ from ..table import NONE, STAGE
 from . import decades, scales
 from .state import SMOOTH, State
 
-X0, VAST_SCALES, NEARBY, OPENING, TINY_SCALES, MAGNITUDES, OVER = range(1, 8)
+X0, REGRESSION, VAST_SCALES, NEARBY, OPENING, TINY_SCALES, MAGNITUDES, OVER = range(1, 9)
+EARLY = 20  # evaluations a variable
 
 
 @inner()
@@ -20,6 +21,9 @@ def _stage_for(state: State, ledger: Core, step: int) -> int:
         scales.set_region(state)
         decades.mark_by_bounds(state)
         return NONE if ledger.tally.nit or ledger.tally.inherited else STAGE.evaluation
+    if step == REGRESSION:  # a state that takes over a long run has no use for it
+        is_early = ledger.tally.nfev < EARLY * state.scale.size and not state.run.has_looked
+        return STAGE.regression if state.problem.design.regression and is_early else NONE
     if step == VAST_SCALES:
         return STAGE.scale_test if scales.doubt_vast(state, ledger, False) else NONE
     if state.run.has_looked:
@@ -38,7 +42,7 @@ def _stage_for(state: State, ledger: Core, step: int) -> int:
     if step == MAGNITUDES:  # a finish in the values would creep from there
         is_due = state.noise is None and state.evidence.best_is != SMOOTH
         is_stuck = state.run.has_decades and ledger.tally.best == state.evidence.record
-        is_due &= is_stuck or decades.is_far_down(state, ledger.best_x)
+        is_due &= is_stuck or decades.is_far_down(state, state.best_x)
         return STAGE.given_point if is_due else NONE
     return NONE
 

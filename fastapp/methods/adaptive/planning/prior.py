@@ -7,6 +7,7 @@ import numpy as np
 from fastapp.kernels.glue.jit import Floats
 
 from ..table import STAGE
+from . import coordinates
 from .state import State
 
 # Evaluations a variable. Fewer may be no more than an opening, or than one finish that is informed.
@@ -33,6 +34,10 @@ def adopt(state: State, points: Floats) -> None:
     descent["credit"] = 0.0 if should_hop else CREDIT
     state.portfolio[STAGE.hop]["credit"] = CREDIT if should_hop else LESSER_CREDIT
     state.evidence["unanimous"] = False  # nothing shows that they all led to one minimum
+    if state.coordinates is not None:
+        for point in (points := points.copy()):
+            coordinates.encode(state.coordinates, point)
+            coordinates.turn_toward(state.coordinates, point, points[0])
     with np.errstate(all="ignore"):
         cells = np.floor(points / (CELL * state.scale)) + 0.0
         firsts = np.unique(cells.view(np.dtype((np.void, 8 * dim))), return_index=True)[1]

@@ -5,6 +5,7 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 
 from ..stages.task import Task
+from . import coordinates
 from .state import State
 
 VAST = 1e4  # times a variable's size, or times 1: such a bound may be meant as none
@@ -24,6 +25,8 @@ def set_region(state: State) -> None:
         if design.reach == 0 or not high - low <= ordinary:
             low, high = max(low, x - AROUND * scale), min(high, x + AROUND * scale)
         problem.region[0, i], problem.region[1, i] = low, high
+    if state.coordinates is not None:
+        coordinates.set_region(state.coordinates, problem)
 
 
 @inner()
@@ -38,7 +41,7 @@ def _can_test(state: State, ledger: Core) -> bool:
 def doubt_vast(state: State, ledger: Core, or_any: bool) -> bool:
     """Mark the scales that are vast at the best point. Returns whether there is any to test."""
     for i in range(state.scale.size):
-        state.doubts[i] = or_any or state.scale[i] > VAST * max(abs(ledger.best_x[i]), 1.0)
+        state.doubts[i] = or_any or state.scale[i] > VAST * max(abs(state.best_x[i]), 1.0)
     return _can_test(state, ledger)
 
 

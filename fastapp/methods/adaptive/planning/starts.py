@@ -9,7 +9,8 @@ from fastapp.kernels.numerics.normal import stream
 from ..searches.state import STARTING, VACANT, LocalSearch
 from ..stages.task import Task
 from ..table import BEST_OR_X0, CHAIN, STAGE
-from . import decades, derivatives, windows
+from . import coordinates, decades, derivatives, windows
+from .order_book import NO_ORDER
 from .state import EXPLORE, RECALL, SIZE, SURVEY, State
 
 RESOLVED = 1e-12  # of x: a smaller radius would drown in its rounding, and hide a runaway
@@ -55,9 +56,10 @@ def start(state: State, ledger: Core, stage: int, purpose: int, strategy: int) -
     run, task = search.run, search.task
     plan.home = use.started  # threads then get equally many of each kind
     plan.purpose, plan.strategy, plan.twin, plan.from_x0 = purpose, strategy, False, False
+    plan.order, plan.start_value = NO_ORDER, math.nan
     run.status, run.lead, run.unrivalled = STARTING, stage, False
     run.missing = run.outstanding = 0
-    run.by_magnitude, run.found = False, math.inf
+    run.by_magnitude, run.resumes, run.found = False, True, math.inf
     task.run.closing_in, task.run.linear = False, design.linear
     task.tolerances[:] = 0.0
     copy(task.problem.low, state.problem.low)
@@ -71,7 +73,7 @@ def start(state: State, ledger: Core, stage: int, purpose: int, strategy: int) -
     task.run.stride = state.run.stride if use.start == CHAIN else 0.0
     task.run.width = design.broad_rows if use.wide else design.least
     task.run.key = stream(ledger.tally.key, state.run.started, 0)
-    copy(task.x, ledger.best_x)
+    copy(task.x, state.best_x)
     copy(task.scale, state.scale)
     for i in range(task.x.size):
         task.radius[i] = max(state.scale[i], RESOLVED * abs(task.x[i]))
@@ -81,6 +83,8 @@ def start(state: State, ledger: Core, stage: int, purpose: int, strategy: int) -
     state.run.started += purpose not in (SURVEY, RECALL, SIZE)  # no check is to change a path
     state.run.refining |= purpose != EXPLORE
     derivatives.brief(state, ledger, search)
+    if state.coordinates is not None:
+        coordinates.brief(state.coordinates, task, stage == STAGE.opening)
     return search
 
 

@@ -2,14 +2,19 @@
 
 import numpy as np
 
+from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Array, Floats, Ints, Record
+from fastapp.kernels.glue.jit import Array, Floats, Ints, Record, inline
+from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.struct import Many, Struct, record, records, zeros
 
 from ..searches.state import LocalSearch, new_searches
 from ..stages.flat_test import ORDINARY
 from ..stages.task import Problem, Shape, new_problem
 from ..table import NONE, TABLE, is_combinatorial
+from . import coordinates
+from .coordinates import Coordinates
+from .order_book import NO_ORDER, Orders, new_orders
 
 # Why a search was started. Only one at a time is not to EXPLORE.
 PREPARE, REPEAT, RESCALE, REFINE, MEASURE, SURVEY, RECALL, SIZE, EXPLORE = range(9)
@@ -44,6 +49,7 @@ class State(Struct):
     run: Record
     evidence: Record
     portfolio: Array  # a record for each stage
+    best_x: Floats  # the ledger's, in our coordinates
     origin: Floats
     scale: Floats
     first_scale: Floats
@@ -63,6 +69,21 @@ class State(Struct):
     tolerances: Floats  # if run.new_tolerances, those that the constraints are to have
     code: Ints  # the address of each of the SHARED kernels
     noise: Record | None
+    coordinates: Coordinates | None
+    orders: Orders | None
+
+
+@inline
+def read_best(state: State, ledger: Core) -> None:
+    copy(state.best_x, ledger.best_x)
+    if state.coordinates is not None:
+        coordinates.encode(state.coordinates, state.best_x)
+
+
+@inline
+def to_user(state: State, point: Floats) -> None:
+    if state.coordinates is not None:
+        coordinates.decode(state.coordinates, point)
 
 
 def _new_plans(count: int) -> Array:
@@ -78,6 +99,9 @@ def _new_plans(count: int) -> Array:
         row=0,
         rival=math.inf,
         best=math.inf,
+        order=NO_ORDER,  # its label
+        start_value=math.nan,  # if that was given
+        clearance=0.0,  # in scales, from the taboo points
     )
 
 
@@ -205,6 +229,9 @@ def new_state(
         resolution=zeros(dim),
         code=zeros(len(SHARED), dtype=np.int64),
         noise=noise if shape.noisy else None,
+        coordinates=coordinates.new(shape.axes, shape.integers) if shape.axes else None,
+        orders=new_orders(dim, count) if shape.niching else None,
+        best_x=zeros(dim),
         **{
             name: zeros(dim)
             for name in ("origin", "scale", "doubts", "prelude_x", "chain", "record_radius")

@@ -1,8 +1,10 @@
 """When the evidence suffices, and what it was."""
 
+from collections.abc import Callable
+
 from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Ints, Record, inner
+from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.status import CONVERGED, FLAT
 
@@ -115,7 +117,7 @@ def is_steady(evidence: Record, dim: int, tol: float) -> bool:
     return evidence.clock - evidence.record_at >= wait and evidence.broad_since >= NOISY_DESCENTS
 
 
-def describe(evidence: Record, nfev: int, noisy: bool, free: Ints) -> str | None:
+def describe(evidence: Record, nfev: int, noisy: bool, label: Callable[[int], str]) -> str | None:
     if not evidence.clock:  # the search ended under another release
         return None
     if noisy:
@@ -134,7 +136,7 @@ def describe(evidence: Record, nfev: int, noisy: bool, free: Ints) -> str | None
         return "The search converged: the residuals vanish, within rounding."
     if evidence.flatness == ALL_FLAT:
         return (
-            f"The best point lies on a flat: x[{free[evidence.flat_in]}] changes nothing there, "
+            f"The best point lies on a flat: {label(evidence.flat_in)} changes nothing there, "
             "over nearly all of its range, though it does elsewhere. So the search cannot tell "
             "whether a lower value is hidden. Give a target, or narrower bounds."
         )
@@ -142,7 +144,7 @@ def describe(evidence: Record, nfev: int, noisy: bool, free: Ints) -> str | None
         return (
             "The search converged: nothing better turned up in the last "
             f"{nfev - evidence.record_nfev:,} evaluations. The best point lies on a flat, so a "
-            f"wide range of x[{free[evidence.flat_in]}] is as good."
+            f"wide range of {label(evidence.flat_in)} is as good."
         )
     if evidence.unanimous and evidence.returns:
         count = evidence.returns + 1

@@ -67,7 +67,7 @@ def _after_first_finish(search: LocalSearch, ending: int) -> int:
         task.run.cautious = False
         return search.finish.informed
     was_trial, task.run.cautious, run.ending = task.run.cautious, False, ending
-    if was_trial and run.lead_ending == PAUSED and ending in (ROUGH, RIPPLED):
+    if was_trial and run.lead_ending == PAUSED and ending in (ROUGH, RIPPLED) and run.resumes:
         task.run.resume, run.unrivalled = ROUGH_THERE if ending == ROUGH else RESUMED, False
         task.run.closing_in, run.found = False, math.inf
         return run.lead
@@ -166,7 +166,7 @@ def write(search: LocalSearch, first: int, last: int, out: Floats, intact: bool)
     for j in range(last - first if attempt else 0):
         row = search.repeated[first + j]
         call_stage(search, stage, WRITE, (row, row + 1), out[j:])
-        retries.shift(problem, out[j], attempt)
+        retries.shift(problem.reals, problem.low, problem.high, out[j], attempt)
     may_amend = intact and ONLY_PROBES[stage] and not search.run.by_magnitude
     if not (attempt or (may_amend and amend(search.task, first, last, out))):
         call_stage(search, stage, WRITE, (first, last), out)

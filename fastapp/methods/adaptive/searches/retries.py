@@ -5,9 +5,8 @@ those rows before its stage sees any, for as long as a fair share of the repeats
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inline, inner
+from fastapp.kernels.glue.jit import Floats, Ints, inline, inner
 
-from ..stages.task import Problem
 from .state import LocalSearch
 
 MOST_ATTEMPTS = 6  # even if half of all points fail, few rows are then left without a value
@@ -17,12 +16,12 @@ ROUNDING, BESIDE_ZERO = 2.0**-52, 1e-60
 
 
 @inner()
-def shift(problem: Problem, point: Floats, roundings: int) -> None:
+def shift(reals: Ints, low: Floats, high: Floats, point: Floats, roundings: int) -> None:
     """Make it another point, to a function that always fails at this one, or to a cache."""
-    for i in problem.reals:
+    for i in reals:
         step = roundings * (ROUNDING * point[i] if point[i] else BESIDE_ZERO)
         for x in (point[i] - step, point[i] + step):
-            if problem.low[i] <= x <= problem.high[i] and math.isfinite(x):
+            if low[i] <= x <= high[i] and math.isfinite(x):
                 point[i] = x
                 break
 

@@ -69,6 +69,7 @@ def _new_run() -> Record:
         by_magnitude=False,
         rival=math.inf,
         best=math.inf,  # of all searches
+        resumes=True,  # whether a lead that has paused goes on, if the finish fails
         unrivalled=False,  # whether its finish began at the best point
         check=NEVER,
         checks=0,

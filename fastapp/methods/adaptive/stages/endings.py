@@ -17,6 +17,7 @@ PREFERRED = 13  # under noise: at a point that replaces the incumbent, though no
 SOLVED = 14  # as PROMISING, at the proven minimum of a model that has held at every point tried
 CHECKED = 15  # where it began, having measured something there
 UNMEASURED = 16  # it can be resumed once the check has measured the Jacobian there
+SAME_BASIN = 17  # where it began, which is in the basin of a known minimum
 
 # What all finishes judge their endings by.
 EPSILON = 2.0**-52

@@ -11,6 +11,16 @@ from .endings import DONE, PROMISING
 from .task import Problem, Task, round_integers
 
 
+@inner()
+def _skew(part: Floats, problem: Problem, first: int) -> None:
+    """From uniform draws of the logarithmic integers to those that are uniform in the logarithm."""
+    for i in problem.log_integers:
+        if first <= i < first + part.size:
+            low, high = problem.region[0, i], problem.region[1, i]
+            share = (part[i - first] - low) / (high - low)
+            part[i - first] = min(low * math.exp(share * math.log(high / low)), high)
+
+
 @inner(forceinline=True)
 def map_to_region(part: Floats, problem: Problem, first: int) -> None:
     """Turn numbers from -1/2 to 1/2 into the variables from `first` on."""
@@ -18,6 +28,8 @@ def map_to_region(part: Floats, problem: Problem, first: int) -> None:
     low, high = problem.low[first:], problem.high[first:]
     for i in range(part.size):
         part[i] = clip((0.5 - part[i]) * lower[i] + (0.5 + part[i]) * upper[i], low[i], high[i])
+    if problem.log_integers.size:
+        _skew(part, problem, first)
 
 
 @inner()

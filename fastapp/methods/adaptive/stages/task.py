@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastapp._input.parameters import Axis
 from fastapp.kernels.engine.constraints import Ranges, new_ranges
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Ints, Record, inner
@@ -32,6 +33,9 @@ class Shape(NamedTuple):
     noisy: bool = False
     residuals: int = 0  # how many
     jac: bool = False
+    axes: tuple[Axis, ...] = ()
+    tuning: bool = False
+    niching: bool = False
 
 
 def is_mixed(shape: Shape) -> bool:
@@ -49,6 +53,8 @@ class Problem(Struct):
     region: Floats  # (2, d): the box that random starts and scans cover
     reals: Ints  # the variables that are not integers
     integers: Ints
+    log_integers: Ints  # those of them that are logarithmic
+    unordered: Ints  # for each variable, whether it is a choice
     ranges: Ranges
     minima: Floats  # if `is_mixed`, the first limits.minima are the lowest known, in order
     incumbent: Floats  # under noise, the best point so far
@@ -97,7 +103,10 @@ def new_problem(design: Record, shape: Shape) -> Problem:
     reals = np.setdiff1d(np.arange(dim), integers)
     ranges, minima = new_ranges(shape.columns), zeros(SEEN_MINIMA * is_mixed(shape), dim)
     code = zeros(len(PARTS), dtype=np.int64)
-    return Problem(design, limits, *box, reals, integers, ranges, minima, zeros(dim), code)
+    axes = shape.axes or (Axis(),) * dim
+    logs = np.array([i for i in shape.integers if axes[i].log], np.int64)
+    kinds = reals, integers, logs, np.array([bool(axis.values) for axis in axes], np.int64)
+    return Problem(design, limits, *box, *kinds, ranges, minima, zeros(dim), code)
 
 
 def new_task(problem: Problem, shape: Shape) -> Task:
@@ -136,6 +145,9 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         on_floor=False,  # whether noise keeps its radius wide
         centre_value=0.0,  # before that
         rise=0.0,  # of the centre's merit, through the last change of the multipliers
+        # For the basin test:
+        ceiling=math.inf,
+        other_value=math.nan,
         # Under noise:
         elapsed=0,  # evaluations before this task
         patience=0.0,  # how many more are worth spending on one point

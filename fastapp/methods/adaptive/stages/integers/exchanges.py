@@ -66,6 +66,7 @@ def _ask_chains(state: Exchanges, task: Task) -> None:
         chains.start(own, task, row, run.turn < 2 * integers.size)
         length = np.floor(run.longest ** chains.draw(own)) if own.run.greedy else 1.0
         step = chains.within_bounds(own.model, task, task.x, i, -length if run.turn % 2 else length)
+        step = chains.to_any_value(own, task, task.x, i) if task.problem.unordered[i] else step
         if step:
             chains.extend(own, task, row, i, step)
             task.run.rows += 1

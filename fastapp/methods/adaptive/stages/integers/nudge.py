@@ -59,6 +59,9 @@ def _step(task: Task, point: Floats) -> None:
     for k in range(1 + int(MOST * chance(task, 1))):
         i = problem.integers[int(chance(task, 2 + 2 * k) * problem.integers.size)]
         step = 1.0 if chance(task, 3 + 2 * k) < 0.5 else -1.0
+        if problem.unordered[i]:
+            place = float(int(chance(task, 3 + 2 * k) * int(problem.high[i])))
+            step = place + (place >= point[i]) - point[i]
         for x in (point[i] + step, point[i] - step):
             if problem.low[i] <= x <= problem.high[i]:
                 point[i] = x

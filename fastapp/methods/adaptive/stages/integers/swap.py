@@ -48,6 +48,7 @@ def _guess(own: Chains, task: Task, row: int, count: int) -> None:
         step = np.floor(max(task.scale[i], 1.0) ** chains.draw(own))
         step = math.copysign(step, chains.draw(own) - 0.5)
         step = chains.within_bounds(own.model, task, point, i, step) or -step
+        step = chains.to_any_value(own, task, point, i) if task.problem.unordered[i] else step
         own.moved[:] = 0.0
         chains.extend(own, task, row, i, chains.within_bounds(own.model, task, point, i, step))
 
