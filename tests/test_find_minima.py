@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 import fastapp
 from fastapp import Choice, Integer, Optimizer, Real, find_minima
 from fastapp.methods.adaptive.niching import Niching
-from fastapp.methods.adaptive.niching.neighbours import Neighbours
+from fastapp.methods.adaptive.niching.neighbours import SLACK, Neighbours
 
 from .helpers import assert_same_run
 
@@ -82,6 +82,7 @@ SHAPES = {
     ),
     "failures": (lambda x: np.nan if x[0] < -1.5 or x[1] > 1.3 else wells(x), CORNERS, 1e-5),
     "single precision": (lambda x: np.float32(1 + wells(x)), CORNERS, 2e-3),
+    "four digits": (lambda x: float(f"{1 + wells(x):.4g}"), CORNERS, 0.02),
     "a bowl": (lambda x: (x - 1) @ (x - 1), [(1, 1)], 1e-6),
 }
 
@@ -143,6 +144,13 @@ def test_minima_on_a_grid_are_points_with_no_lower_neighbour():
     )
     assert result.success
     assert result.nfev == 48
+
+
+def test_under_constraints_too_all_values_of_a_choice_are_neighbours():
+    costs, rule = np.random.default_rng(0).random(9), NonlinearConstraint(lambda x: x[1], 1, 3)
+    fun = lambda x: costs[int(x[0])] + x[1]  # noqa: E731
+    result = find_minima(fun, bounds=[Choice(range(9)), (0, 4)], constraints=rule, seed=0)
+    assert_are(result.minima.x, [(costs.argmin(), 1)])
 
 
 def test_mixed_variables():
@@ -259,14 +267,15 @@ def test_no_finite_value_gives_no_minima():
     assert (result.status.name, result.minima.x.shape) == ("NO_FINITE_VALUE", (0, 2))
 
 
-def test_neighbours_are_those_of_a_full_scan():
+def test_neighbours_are_about_those_of_a_full_scan():
     points = np.random.default_rng(0).random((700, 3))
     index, queries = Neighbours(points[:1]), points[:20] + 0.01
     for count, point in enumerate(points[1:], 2):
         index.add(point)
         if count % 61 == 2:
             gaps, rows = index.nearest(queries, 2)
-            np.testing.assert_array_equal(rows, cdist(queries, points[:count]).argsort()[:, :2])
-            np.testing.assert_allclose(gaps, np.sort(cdist(queries, points[:count]))[:, :2])
+            true = cdist(queries, points[:count])
+            np.testing.assert_allclose(gaps, np.take_along_axis(true, rows, 1))
+            assert (gaps <= (1 + SLACK) * np.sort(true)[:, :2] + 1e-12).all()
             near = np.abs(points[:count] - queries[0]).max(axis=1) <= 0.2
             np.testing.assert_array_equal(index.around(queries[0], 0.2), np.flatnonzero(near))

@@ -198,10 +198,13 @@ def test_constraints_are_in_the_users_units(keep):
 def test_derivatives_and_covariance_are_in_the_users_units():
     t = np.linspace(0, 3, 30)
     residuals = lambda p: p["a"] * 1e6 * np.sin(t + p["phase"]) - 2 * np.sin(t + 3.1) + t % 0.1  # noqa: E731
-    jac = lambda p: {
-        "phase": p["a"] * 1e6 * np.cos(t + p["phase"]),
-        "a": 1e6 * np.sin(t + p["phase"]),
-    }
+
+    def jac(p):
+        return {
+            "phase": p["a"] * 1e6 * np.cos(t + p["phase"]),
+            "a": 1e6 * np.sin(t + p["phase"]),
+        }
+
     for given_jac in (None, jac):
         bounds = {"a": Real(1e-12, 1, log=True), "phase": ANGLE}
         result = solve(residuals, bounds=bounds, residuals=True, jac=given_jac, seed=0)
@@ -271,12 +274,12 @@ def test_any_string_is_a_name_and_stays_text():
     assert list(pd.DataFrame(result.evaluations)) == [*bounds, "fun__"]
     assert solve(fun, bounds=bounds, known=result.evaluations, max_evals=1).fun == result.fun
     assert "fun__" in repr(result)
-    for draw, given in [
+    for draw, shown in [
         ("evaluations", result),
         ("evaluations", result.evaluations),
         ("minima", result),
     ]:
-        axes = getattr(fastapp.plot, draw)(given)
+        axes = getattr(fastapp.plot, draw)(shown)
         axes[0].figure.canvas.draw()
         assert [ax.get_xlabel() for ax in axes] == list(bounds)
         assert {tick.get_text() for tick in axes[-1].get_xticklabels()} == {"$a$", r"$\b$"}

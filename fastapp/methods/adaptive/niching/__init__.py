@@ -31,7 +31,8 @@ _RUN = np.dtype([("rounds", int), ("in_turn", bool)])
 
 class Niching:
     def __init__(self, dim: int, within: float) -> None:
-        self._within, self._archive, self._evidence = within, Archive(dim), Evidence(dim)
+        self._within, self._archive = within, Archive(dim)
+        self._evidence = Evidence(dim, within == math.inf)
         self._queue, self._seeds = Queue(dim), Seeds(dim)
         self._run, self._scale = np.zeros((), _RUN), np.ones(dim)
         self._state: State | None = None
@@ -58,7 +59,7 @@ class Niching:
         archive.lay_out(geometry)
         for row in np.flatnonzero(archive.entries["copy_of"] == UNTESTED).tolist():
             _, (rows,) = archive.index.nearest(geometry.embed(archive.entries["point"][[row]]), 2)
-            filing.test(row, int(rows[is_distinct[rows].argmax()]), PLANNER)
+            filing.test(row, int(rows[is_distinct[rows].argmax()]), PLANNER, self._scale)
         book.run["is_known"] = True
 
     @np.errstate(all="ignore")
@@ -74,9 +75,11 @@ class Niching:
         self._seeds.tidy(archive, best)
         self._run["rounds"] += 1
         rng = np.random.default_rng([int(ledger.tally["key"]), 2, int(self._run["rounds"])])
-        taboo = archive.entries["point"][rng.permutation(wanted)[: len(book.taboo)]]
+        taboo = archive.entries["point"][
+            rng.choice(wanted, min(wanted.size, len(book.taboo)), False)
+        ]
         book.taboo[: len(taboo)], book.run["taboos"] = taboo, len(taboo) * evidence.knows_ruggedness
-        counts, orders = evidence.share_out(book.run, self._within == math.inf), []
+        counts, orders = evidence.share_out(book.run), []
         for k, kind in enumerate(KINDS.values()):
             if counts[k]:
                 landings = evidence.landings[k]

@@ -13,6 +13,7 @@ from .neighbours import Neighbours, with_room
 DISTINCT, UNTESTED = -1, -2  # in place of the row of which an entry is a copy
 # In resolutions: how far a finish that has settled may be from its minimum, and any other.
 ERROR, NEAR = 1e-5, 1e-3
+CLOSE = 0.05  # and a neighbour that may be the same minimum
 SAME = 10.0  # accuracies, by which the values at one minimum may differ
 NEAREST = 8  # entries, among which one of the same value is looked for
 
@@ -58,10 +59,12 @@ class Archive:
         return SAME * (self._table["accuracy"][rows] + accuracy) + self.floor
 
     def closest(self, point: Floats, value: float, accuracy: float) -> tuple[int, bool]:
-        """The nearest entry that has this value, if a near one has; and whether one has."""
-        _, (rows,) = self.index.nearest(self.geometry.embed(point[None]), min(NEAREST, self.count))
+        """The nearest entry that is close or has this value, if any; and whether it has."""
+        count = min(NEAREST, self.count)
+        (gaps,), (rows,) = self.index.nearest(self.geometry.embed(point[None]), count)
         agrees = np.abs(self._table["value"][rows] - value) <= self.margin(rows, accuracy)
-        return int(rows[agrees.argmax()]), bool(agrees.any())
+        k = (agrees | (gaps < CLOSE)).argmax()
+        return int(rows[k]), bool(agrees[k])
 
     def apart(self, row: int, point: Floats, resolution: Floats) -> float:
         """In the variable in which they differ most; inf if they differ in a discrete one."""

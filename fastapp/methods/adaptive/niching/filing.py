@@ -1,7 +1,8 @@
 """From the end of a search to an entry in the archive, or to the order that may make it one.
 
-Only an ordered finish that settles, or a polish that gets no lower, gives a minimum. One that may
-be a copy of its neighbour is listed once the basin test has found a hill between them.
+Only an ordered finish that settles, or a polish that gets no lower, gives a minimum. Where values
+are coarse, a finish may settle on any stair, so only the polish does. One that may be a copy of its
+neighbour is listed once the basin test has found a hill between them.
 """
 
 import math
@@ -15,7 +16,7 @@ from fastapp.kernels.glue.jit import Floats, Record
 from ..planning.order_book import NO_ORDER
 from ..stages.endings import BEHIND, DONE, RAN_AWAY, RIPPLED, SAME_BASIN, SETTLED
 from ..table import STAGE
-from .archive import DISTINCT, ERROR, NEAR, SAME, UNTESTED, Archive
+from .archive import CLOSE, DISTINCT, ERROR, NEAR, SAME, UNTESTED, Archive
 from .evidence import PLANNER, Evidence
 from .orders import (
     CONFIRMING,
@@ -32,8 +33,7 @@ from .orders import (
 )
 from .seeds import Seeds
 
-CLOSE = 0.05  # in resolutions: a neighbour that may be the same minimum, and a finish's first step
-POLISH_RADIUS = 0.1  # likewise; it samples a hundredth of that
+POLISH_RADII = (0.1, 3.0)  # in resolutions, for fine and coarse values; it samples a hundredth
 UNSURE = 1e-3  # of the range of the values: an end that has not settled may fall by so much
 
 
@@ -56,22 +56,27 @@ class Filing(NamedTuple):
     spread: float
     nfev: int
 
+    @property
+    def _has_stairs(self) -> bool:
+        return self.evidence.is_coarse and self.archive.geometry.problem.reals.size > 0
+
     def _list(self, row: int, kind: int) -> None:
         entry = self.archive.entries[row]
         entry["copy_of"] = DISTINCT
         if entry["value"] - SAME * entry["accuracy"] <= self.limit:
             self.evidence.credit(kind, self.nfev)
 
-    def test(self, row: int, other: int, kind: int) -> None:
+    def test(self, row: int, other: int, kind: int, resolution: Floats) -> None:
         entry, label = self.archive.entries[row], Label(kind, TESTING, other, row)
-        order = new_orders(STAGE.basin_test, label, entry["point"][None], np.ones(1))
+        order = new_orders(STAGE.basin_test, label, entry["point"][None], resolution)
         order["value"], order["accuracy"] = entry["value"], SAME * entry["accuracy"]
         aim(order, self.archive, [other])
         self.queue.hurry(order)
 
     def _follow_up(self, found: _Found, label: Label, other: int) -> None:
         geometry, resolution = self.archive.geometry, found.resolution
-        own = self.queue.hold(found.x, found.value if found.evaluated else math.inf, found.accuracy)
+        value = found.value if found.evaluated else math.inf
+        own = self.queue.hold(found.x, resolution, value, found.accuracy)
         label = Label(label.kind, label.step + 1, other, own)
         if label.step == CONFIRMING:
             rng = np.random.default_rng(int(self.evidence.run["clock"][0]))
@@ -81,7 +86,10 @@ class Filing(NamedTuple):
             if other != NO_ROW:
                 aim(order, self.archive, [other])
         else:
-            point, radius = geometry.confine(found.point), POLISH_RADIUS * resolution
+            point, radius = (
+                geometry.confine(found.point),
+                POLISH_RADII[self._has_stairs] * resolution,
+            )
             order = new_orders(STAGE.ordered_polish, label, point[None], radius)
             order["value"] = found.value
         self.queue.hurry(order)
@@ -90,15 +98,18 @@ class Filing(NamedTuple):
         """Among fine ripples, a follow-up may lose the way back to its candidate."""
         point, x, resolution = vectors.reshape(3, -1)
         value, accuracy, evaluated = end["value"], end["accuracy"], end["evaluated"]
-        is_minimum = end["ending"] == SETTLED and end["label"] != NO_ORDER
-        is_minimum &= end["finished"] or label.step >= POLISHING
+        has_settled = end["ending"] == SETTLED and end["label"] != NO_ORDER
+        is_minimum = has_settled and end["finished"] and not self._has_stairs
         if label.step != EXPLORING:
-            before_x, before, before_accuracy = self.queue.release(label.own)
+            before_x, resolution, before, before_accuracy = self.queue.release(label.own)
             margin = SAME * accuracy + self.archive.floor
-            if before < value - margin or (before < math.inf and not evaluated):
-                x, value, accuracy, evaluated = before_x, before, before_accuracy, True
-                point, is_minimum = self.archive.geometry.encode(x), False
-            is_minimum |= label.step >= POLISHING and end["start_value"] - value <= margin
+            is_stuck = label.step >= POLISHING and end["start_value"] - value <= margin
+            if before < value + (-margin if evaluated else margin):
+                x, value, accuracy = before_x, before, before_accuracy
+                evaluated, is_minimum = True, False
+            is_minimum |= is_stuck or (has_settled and label.step == LAST_POLISH)
+            is_minimum &= value - end["lowest"] <= margin or label.step == CONFIRMING
+        point = self.archive.geometry.encode(x) if evaluated else point
         return _Found(point, x, resolution, value, accuracy, evaluated, is_minimum and evaluated)
 
     def _file_point(self, found: _Found, label: Label, is_behind: bool) -> None:
@@ -115,7 +126,7 @@ class Filing(NamedTuple):
             if (row := archive.add(x, value, accuracy, resolution)) is None:
                 return
             if apart < (math.inf if agrees else CLOSE):
-                self.test(row, other, label.kind)
+                self.test(row, other, label.kind, resolution)
             else:
                 self._list(row, label.kind)
         elif not is_final and excess <= UNSURE * self.spread:
@@ -127,6 +138,8 @@ class Filing(NamedTuple):
         is_ordered, ending = end["label"] != NO_ORDER, int(end["ending"])
         label = Label.unpacked(int(end["label"])) if is_ordered else Label(PLANNER, EXPLORING)
         if label.step != TESTING:
+            for name in ("start_value", "value"):
+                self.evidence.look_at_digits(float(end[name]))
             found = self._read(end, vectors, label)
             if ending == SAME_BASIN and label.other != NO_ROW:
                 self.archive.hit(label.other)

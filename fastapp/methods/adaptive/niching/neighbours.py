@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from fastapp.kernels.glue.jit import Floats, Ints
 
 FEWEST_RECENT = 64
+SLACK = 2.0  # a neighbour may be farther than the nearest by this share, or the tree would be slow
 
 
 def with_room(table: Any, count: int) -> Any:
@@ -32,7 +33,7 @@ class Neighbours:
         self._points[self.count], self.count = point, self.count + 1
 
     def _recent(self) -> Floats:
-        step = max(FEWEST_RECENT, 4 << self.count.bit_length() // 2)
+        step = max(FEWEST_RECENT, 2 << self.count.bit_length() // 2)
         if (size := self.count // step * step) != self._tree.n:
             self._tree = KDTree(self._points[:size])
         return self._points[size : self.count]
@@ -42,9 +43,12 @@ class Neighbours:
         recent, size = self._recent(), self._tree.n
         distances, rows = np.full(shape := (len(points), count), math.inf), np.zeros(shape, int)
         if size:
-            distances, rows = self._tree.query(points, range(1, count + 1))
+            distances, rows = self._tree.query(points, range(1, count + 1), SLACK)
         distances = np.hstack([distances, cdist(points, recent)])
-        each, order = np.arange(len(points))[:, None], distances.argsort(kind="stable")[:, :count]
+        each, order = (
+            np.arange(len(points))[:, None],
+            distances.argpartition(range(count))[:, :count],
+        )
         rows = np.where(order < count, rows[each, order % count], size + order - count)
         return distances[each, order], rows
 

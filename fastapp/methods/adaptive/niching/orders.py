@@ -57,21 +57,20 @@ class Queue:
     def __init__(self, dim: int) -> None:
         self.orders = new_orders(0, Label(0, 0), np.zeros((0, dim)), np.zeros((0, dim)))
         self._urgent: list[Array] = []
-        fields: Any = [("x", float, (dim,)), ("value", float), ("accuracy", float)]
-        self.candidates = np.zeros(0, fields)
+        vectors = [(name, float, (dim,)) for name in ("x", "resolution")]
+        self.candidates = np.zeros(0, [*vectors, ("value", float), ("accuracy", float)])
 
-    def hold(self, x: Floats, value: float, accuracy: float) -> int:
-        """Keep a candidate while an order follows it up. Returns its row."""
-        if (free := np.flatnonzero(np.isnan(self.candidates["value"]))).size:
-            self.candidates[free[0]] = x, value, accuracy
-            return int(free[0])
-        held = np.array((x, value, accuracy), self.candidates.dtype)
-        self.candidates = np.append(self.candidates, held)
-        return self.candidates.size - 1
+    def hold(self, *candidate: Any) -> int:
+        """Keep one while an order follows it up. Returns its row."""
+        if not (free := np.isnan(self.candidates["value"])).any():
+            self.candidates = np.append(self.candidates, np.zeros(1, self.candidates.dtype))
+        row = int(free.argmax()) if free.any() else free.size
+        self.candidates[row] = candidate
+        return row
 
-    def release(self, row: int) -> tuple[Floats, float, float]:
-        (x, value, accuracy), self.candidates["value"][row] = self.candidates[row].copy(), math.nan
-        return x, value, accuracy
+    def release(self, row: int) -> Any:
+        candidate, self.candidates["value"][row] = self.candidates[row].copy(), math.nan
+        return candidate
 
     def drop_started(self, book: Orders) -> None:
         self.orders = self.orders[book.run["started"] :]

@@ -49,6 +49,7 @@ def new_orders(dim: int, searches: int) -> Orders:
         ending=0,
         spent=0,
         start_value=0.0,
+        lowest=0.0,  # of all its values
         value=0.0,
         accuracy=0.0,
         finished=False,  # whether a finish gave the ending

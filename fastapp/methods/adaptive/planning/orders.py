@@ -8,6 +8,7 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, Record, inner
 from fastapp.kernels.glue.machine import copy
 
+from ..searches import magnitudes
 from ..searches.state import ENDED, RUNNING, LocalSearch
 from ..stages.endings import CHECKED, SAME_BASIN, SETTLED
 from ..table import STAGE
@@ -90,12 +91,15 @@ def file(state: State, search: LocalSearch, plan: Record) -> None:
     end, vectors = orders.ends[run.ended], orders.end_vectors[run.ended]
     end.label, end.ending, end.spent = plan.order, search.run.ending, task.run.spent
     end.start_value = search.run.lead_value if math.isnan(plan.start_value) else plan.start_value
+    end.lowest = search.run.lowest
     end.accuracy, end.finished = task.run.accuracy, search.run.stage != search.run.lead
     _write_point(state, search, end, vectors[dim : 2 * dim])
     if state.coordinates is not None and coordinates.has_run_out(state.coordinates, task):
         end.evaluated = False
     copy(vectors[:dim], task.x)
-    decades.write_resolution(state, task.x, True, vectors[2 * dim :])
+    is_held = magnitudes.is_held(search, state.problem.low, state.problem.high, state.best_x)
+    by_magnitude = search.run.by_magnitude and not is_held
+    decades.write_resolution(state, task.x, by_magnitude, vectors[2 * dim :])
     run.ended += 1
     is_full = run.ended + state.queue.size >= orders.ends.size
     run.waiting |= is_full or end.ending in (SETTLED, CHECKED)

@@ -32,13 +32,13 @@ from .state import EXPLORE, PREPARE, RECALL, REFINE, RESCALE, SIZE, State
 
 @inner()
 def _file_search(state: State, ledger: Any, search: LocalSearch, plan: Record) -> None:
-    search.run.lowest = math.inf
     if search.run.by_magnitude:
         magnitudes.leave(search)
     if state.orders is not None:
         orders.file(state, search, plan)
         if search.run.stage == STAGE.basin_test or search.run.ending == SAME_BASIN:
-            return
+            return  # it has come to no minimum
+    search.run.lowest = math.inf
     if plan.purpose in (PREPARE, RESCALE):
         scales.adopt(state, search.task, search.run.lead != STAGE.opening)
     if search.run.lead == STAGE.opening:

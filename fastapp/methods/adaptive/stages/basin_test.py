@@ -4,6 +4,7 @@ That is Ursem's hill-valley test: within one basin, f falls all the way from the
 points to the lower. The other point is a whole step along the task's line.
 """
 
+from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.struct import record
@@ -17,6 +18,7 @@ __all__ = ["begin", "new", "tell", "write"]
 # Shares of the way, none a fraction at which a lattice of minima would have another.
 ON_SLOPE = (0.36, 0.71)
 AT_MINIMUM = (0.03, 0.38)  # its barrier may be low and near
+TINY, CLEAR = 1e-7, 10.0  # in scales, a step over which f only jitters; a hill is so many of those
 
 
 def new(shape: Shape) -> Record:
@@ -24,10 +26,20 @@ def new(shape: Shape) -> Record:
 
 
 @inner()
+def _squared_length(task: Task) -> float:
+    total = 0.0
+    for i in range(task.x.size):
+        total += (task.probes.direction[i] / task.scale[i]) ** 2
+    return total
+
+
+@inner()
 def _ask_between(state: Record, task: Task) -> int:
     state.has_value = True
     for share in AT_MINIMUM if state.is_minimum else ON_SLOPE:
         ask_line(task, share if task.run.value >= task.run.other_value else 1.0 - share)
+    if state.is_minimum:
+        ask_line(task, min(TINY / math.sqrt(_squared_length(task)), AT_MINIMUM[0]))
     return GOING
 
 
@@ -51,6 +63,7 @@ def tell(state: Record, task: Task, rows: int) -> int:
         return _ask_between(state, task) if run.value > run.other_value else PROMISING
     higher, lower = max(run.value, run.other_value), min(run.value, run.other_value)
     rise = max(values[0] - higher, values[1] - values[0], lower - values[1])
-    if rise <= run.accuracy:
+    jitter = abs(values[2] - run.value) if state.is_minimum and values[2] < UNFIT else 0.0
+    if rise <= run.accuracy + CLEAR * jitter:
         return SAME_BASIN
     return CHECKED if state.is_minimum else PROMISING

@@ -15,7 +15,7 @@ from fastapp.kernels.numerics.normal import stream, uniform
 from fastapp.kernels.numerics.placing import clip
 
 from .endings import DONE, GOING
-from .sampling import random_point
+from .sampling import other_value, random_point
 from .task import Shape, Task, round_integers, row_stream
 
 MOST_VARIABLES = 30  # in more, so few points have no neighbours
@@ -66,8 +66,7 @@ def _mutate(state: Regression, task: Task, i: int, bandwidth: float) -> None:
     problem, point = task.problem, state.guess[0]
     x, low, high = point[i], problem.region[0, i], problem.region[1, i]
     if problem.unordered[i]:
-        place = np.floor(_draw(state) * np.floor(problem.high[i]))
-        point[i] = place + (place >= x)
+        point[i] = other_value(problem, i, x, _draw(state))
         return
     share = 2.0 * bandwidth * (_draw(state) + _draw(state) + _draw(state) - 1.5)  # nearly normal
     step = share * (high - low)

@@ -46,6 +46,13 @@ def random_point(point: Floats, problem: Problem, name: np.uint64) -> None:
 
 
 @inner()
+def other_value(problem: Problem, i: int, x: float, chance: float) -> float:
+    """Of a choice, by a number in [0, 1)."""
+    place = np.floor(chance * np.floor(problem.high[i]))
+    return place + (place >= x)
+
+
+@inner()
 def offer(task: Task, value: float) -> int:
     """End at the task's point, of this value."""
     task.run.value = value

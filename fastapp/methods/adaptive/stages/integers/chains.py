@@ -73,13 +73,6 @@ def within_bounds(model: Model, task: Task, point: Floats, i: int, step: float) 
 
 
 @inner()
-def to_any_value(chains: Chains, task: Task, point: Floats, i: int) -> float:
-    """A step to another value of a choice."""
-    place = np.floor(draw(chains) * np.floor(task.problem.high[i]))
-    return place + (place >= point[i]) - point[i]
-
-
-@inner()
 def _take(chains: Chains, task: Task, point: Floats, i: int, step: float) -> None:
     point[i] = clip(point[i] + step, task.problem.low[i], task.problem.high[i])
     chains.moved[i] = 1.0

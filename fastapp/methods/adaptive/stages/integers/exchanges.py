@@ -33,6 +33,7 @@ def new(shape: Shape) -> Exchanges:
         measuring=True,
         rounds=0,
         turn=0,  # of the first steps: two directions for each integer, in two sweeps
+        place=0.0,  # the next value of a choice
         shift=0,  # where the sweeps begin
         longest=1.0,
         gained=False,  # in this round
@@ -45,7 +46,7 @@ def new(shape: Shape) -> Exchanges:
 def _start_round(state: Exchanges, task: Task) -> int:
     run = state.run
     run.measuring, run.turn, run.gained, run.rounds = True, 0, False, run.rounds + 1
-    run.shift = int(chance(task, 0) * task.problem.integers.size)
+    run.place, run.shift = 0.0, int(chance(task, 0) * task.problem.integers.size)
     model.begin(state.chains.model, task)
     return GOING
 
@@ -66,11 +67,16 @@ def _ask_chains(state: Exchanges, task: Task) -> None:
         chains.start(own, task, row, run.turn < 2 * integers.size)
         length = np.floor(run.longest ** chains.draw(own)) if own.run.greedy else 1.0
         step = chains.within_bounds(own.model, task, task.x, i, -length if run.turn % 2 else length)
-        step = chains.to_any_value(own, task, task.x, i) if task.problem.unordered[i] else step
-        if step:
+        if task.problem.unordered[i]:  # all its values take the turn of one direction
+            step = 0.0 if run.turn % 2 else run.place - task.x[i]
+            is_last = run.turn % 2 == 1 or run.place + 1.0 > task.problem.high[i]
+            run.place = 0.0 if is_last else run.place + 1.0
+        if step and (own.run.greedy or not task.problem.unordered[i]):
             chains.extend(own, task, row, i, step)
-            task.run.rows += 1
-        run.turn += 1
+        else:  # the slopes say nothing of a choice's other values, so each is also tried alone
+            own.points[row, i] += step
+        task.run.rows += step != 0.0
+        run.turn += run.place == 0.0
 
 
 @inner()

@@ -12,6 +12,7 @@ from fastapp.kernels.numerics.weighting import add_scaled
 
 from ..endings import GOING
 from ..guesses import tell, write
+from ..sampling import other_value
 from ..task import Problem, Shape, Task, chance, round_integers
 
 __all__ = ["begin", "new", "tell", "write"]
@@ -60,8 +61,7 @@ def _step(task: Task, point: Floats) -> None:
         i = problem.integers[int(chance(task, 2 + 2 * k) * problem.integers.size)]
         step = 1.0 if chance(task, 3 + 2 * k) < 0.5 else -1.0
         if problem.unordered[i]:
-            place = float(int(chance(task, 3 + 2 * k) * int(problem.high[i])))
-            step = place + (place >= point[i]) - point[i]
+            step = other_value(problem, i, point[i], chance(task, 3 + 2 * k)) - point[i]
         for x in (point[i] + step, point[i] - step):
             if problem.low[i] <= x <= problem.high[i]:
                 point[i] = x

@@ -12,7 +12,7 @@ from fastapp.kernels.glue.struct import Struct, record
 from fastapp.kernels.numerics.weighting import argmin
 
 from ..endings import GOING
-from ..sampling import offer
+from ..sampling import offer, other_value
 from ..task import Shape, Task, chance
 from . import chains, model
 from .chains import Chains, write
@@ -48,7 +48,8 @@ def _guess(own: Chains, task: Task, row: int, count: int) -> None:
         step = np.floor(max(task.scale[i], 1.0) ** chains.draw(own))
         step = math.copysign(step, chains.draw(own) - 0.5)
         step = chains.within_bounds(own.model, task, point, i, step) or -step
-        step = chains.to_any_value(own, task, point, i) if task.problem.unordered[i] else step
+        if task.problem.unordered[i]:
+            step = other_value(task.problem, i, point[i], chains.draw(own)) - point[i]
         own.moved[:] = 0.0
         chains.extend(own, task, row, i, chains.within_bounds(own.model, task, point, i, step))
 
