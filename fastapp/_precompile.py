@@ -12,11 +12,14 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from . import functions
 from ._fitting import curve_fit
+from ._input.parameters import Choice, Real
+from ._minima import find_minima
 from ._solve import solve
 from .kernels.engine.limits import verdict
 from .methods import Stable
 
 X0, BOX = np.array([1.0, 2.0, 3.0]), [(-4, 4)] * 3
+KINDS = [Real(0.1, 4, log=True)] * 3, [Choice([1, 2]), *BOX[1:]], [Choice([1, 2, 3])] * 3
 EVALUATIONS = 40  # enough to end within a batch, whose report has kernels of its own
 
 
@@ -85,6 +88,9 @@ def precompile() -> Iterator[tuple[int, int]]:
         with warnings.catch_warnings(action="ignore"):
             solve(fun, X0, bounds=BOX, max_evals=EVALUATIONS, seed=0, **options)
         yield k, len(searches)
+    for bounds, entry in itertools.product((BOX, *KINDS), (solve, find_minima)):
+        for fun in (_bowl, numba.njit(_bowl)):
+            entry(fun, X0, bounds=bounds, max_evals=10 * EVALUATIONS, seed=0)
     curve_fit(lambda x, a: a * x, X0, 2 * X0, max_evals=1)  # which leaves it all to the last steps
     for name in functions.__all__:
         getattr(functions, name)(X0)

@@ -65,6 +65,9 @@ def _dress(axis: Any, space: Space | None, i: int, name: str) -> None:
     elif space and i in space.choices:
         labels = [str(getattr(value, "__name__", value)) for value in space.choices[i].values]
         axis.set_ticks(range(len(labels)), labels, rotation=30, ha="right", **LITERAL)
+    elif space and space.periodic[i]:
+        margin = 0.03 * (space.high[i] - space.low[i])
+        axis.axes.set(**{f"{axis.axis_name}lim": (space.low[i] - margin, space.high[i] + margin)})
     elif space and space.whole[i]:
         axis.get_major_locator().set_params(integer=True)
 
@@ -250,7 +253,7 @@ def minima(result: OptimizeResult, axes: Any = None, *, names: Any = None) -> An
 
 
 def _grid(count: int) -> Any:
-    columns = min(count, 4)
+    columns = count if count <= 5 else 4
     rows = -(-count // columns)
     layout = {"figsize": (1 + 2.6 * columns, 2.6 * rows), "layout": "constrained", "sharey": True}
     axes = _pyplot().subplots(rows, columns, squeeze=False, **layout)[1].ravel()

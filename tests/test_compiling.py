@@ -41,6 +41,7 @@ for options in (
     fastapp.solve(fun, [4, 3, 2, 1], max_evals=999, seed=1, **options)
 fastapp.solve(numba.njit(lambda x: x[0] ** 4), [3], workers=2)
 fastapp.solve(fastapp.functions.ackley, [3])
+fastapp.find_minima(fun, bounds=[fastapp.Real(0, 7, periodic=True), fastapp.Choice([1, 5])])
 fastapp.curve_fit(lambda t, a: a * t, np.arange(3), [0, 2, 4])
 """
     assert run_python(LIST_COMPILED + code) == ""

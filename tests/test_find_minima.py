@@ -1,6 +1,7 @@
 """`find_minima`, against functions whose minima are known."""
 
 import itertools
+import zlib
 
 import numpy as np
 import pytest
@@ -83,6 +84,7 @@ SHAPES = {
     "failures": (lambda x: np.nan if x[0] < -1.5 or x[1] > 1.3 else wells(x), CORNERS, 1e-5),
     "single precision": (lambda x: np.float32(1 + wells(x)), CORNERS, 2e-3),
     "four digits": (lambda x: float(f"{1 + wells(x):.4g}"), CORNERS, 0.02),
+    "jitter": (lambda x: wells(x) + 1e-16 * zlib.crc32(x.tobytes()), CORNERS, 2e-3),
     "a bowl": (lambda x: (x - 1) @ (x - 1), [(1, 1)], 1e-6),
 }
 

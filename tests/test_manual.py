@@ -13,6 +13,7 @@ from .helpers import ROOT, run_python
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXPECTED = {
     "ab_protein": r"ABBABBABABBAB: -3\.(2|19)",
+    "conformers": r"and no new one.*\n0\.00 kcal/mol:( 180){5}",
     "external_program": r"The target was reached.*\n\[ 1\. -2\.\]",
     "fast_objective": "The target was reached",
     "first_script": r"\[ *1\. +-2\. *\]",

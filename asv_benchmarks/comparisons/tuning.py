@@ -12,6 +12,8 @@ import numpy as np
 
 import fastapp
 
+from ..runs import variant
+
 BUDGET = 100
 TUNING = {
     "HPOBench": ("car", "phoneme", "vehicle", "australian"),
@@ -40,12 +42,12 @@ def table(suite, name):
     return {key: bench.param_types[key] is str for key in bench.search_space}, losses
 
 
-def run_fastapp(fun, space, start, seed, budget):
+def run_fastapp(fun, space, start, seed, budget, **options):
     bounds = {
         name: fastapp.Choice(range(count)) if is_text else fastapp.Integer(0, count - 1)
         for name, (is_text, count) in space.items()
     }
-    return fastapp.solve(fun, start, bounds=bounds, max_evals=budget, seed=seed).x
+    return fastapp.solve(fun, start, bounds=bounds, max_evals=budget, seed=seed, **options).x
 
 
 def run_tpe(fun, space, start, seed, budget):
@@ -70,6 +72,7 @@ def run_random(fun, space, start, seed, budget):
 
 
 SOLVERS = {"fastapp": run_fastapp, "tpe": run_tpe, "random": run_random}
+SOLVERS["no-regression"] = functools.partial(run_fastapp, method=variant(regression=False)())
 
 
 def share_better(solver, suite, name, seed, budget=BUDGET, noisy=True):

@@ -6,7 +6,7 @@ Worker processes import this module, so it stays clear of Numba and SciPy.
 
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -214,6 +214,7 @@ def read_space(bounds: Any, x0: Any = None, integrality: Any = None) -> Space | 
         bounds = dict.fromkeys(x0, (None, None))
     if isinstance(bounds, Real | Integer | Choice):
         raise TypeError(f"bounds must be a list or a dict of parameters, got {bounds!r}")
-    is_list = isinstance(bounds, Sequence) or getattr(bounds, "dtype", None) == np.dtype(object)
-    has_kinds = is_list and not {Real, Integer, Choice}.isdisjoint(map(type, bounds))
+    is_numeric = isinstance(bounds, np.ndarray) and bounds.dtype.kind != "O"
+    kinds = set(map(type, bounds)) if isinstance(bounds, Collection) and not is_numeric else set()
+    has_kinds = not kinds.isdisjoint((Real, Integer, Choice))
     return Space(bounds, integrality) if has_kinds or isinstance(bounds, Mapping) else None

@@ -68,17 +68,17 @@ class Niching:
         if (np.abs(np.log(state.scale / self._scale)) > math.log(RESCALED)).any():
             self._scale[:] = state.scale
             archive.lay_out(Geometry(state, self._scale))
-        archive.floor = ALIKE * (spread := evidence.spread(best))
+        spread = evidence.spread(best)  # which is vast where random atoms overlap
+        archive.floor = ALIKE * min(spread, evidence.spread(best, "shake") or spread)
         wanted = archive.up_to(limit := self._limit(best))
         has_singletons = not archive.entries["hits"][wanted].all()
         book.run["is_saturated"] = evidence.is_saturated(has_singletons, book.run["thoroughness"])
         self._seeds.tidy(archive, best)
         self._run["rounds"] += 1
         rng = np.random.default_rng([int(ledger.tally["key"]), 2, int(self._run["rounds"])])
-        taboo = archive.entries["point"][
-            rng.choice(wanted, min(wanted.size, len(book.taboo)), False)
-        ]
-        book.taboo[: len(taboo)], book.run["taboos"] = taboo, len(taboo) * evidence.knows_ruggedness
+        taboo = rng.choice(wanted, min(wanted.size, len(book.taboo)), replace=False)
+        book.taboo[: taboo.size] = archive.entries["point"][taboo]
+        book.run["taboos"] = taboo.size * evidence.knows_ruggedness
         counts, orders = evidence.share_out(book.run), []
         for k, kind in enumerate(KINDS.values()):
             if counts[k]:

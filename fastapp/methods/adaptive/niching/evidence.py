@@ -36,8 +36,8 @@ class Evidence:
         self._dim, names = dim, ("spent", "searches", "recent_spent", "recent_finds", "balance")
         self.kinds = np.zeros(PLANNER + 1, [(name, float) for name in names])
         self.landings = np.full((PLANNER + 1, LANDINGS), math.inf)
-        names = ("clock", "news_at", "news_nfev", "descents", "rippled", "is_fine")
-        self.run = np.zeros(1, [(name, float) for name in names])
+        counts = ("clock", "news_at", "news_nfev", "descents", "rippled", "is_fine")
+        self.run = np.zeros(1, [(name, float) for name in counts])
         self._is_descent = np.array([*(kind.is_descent for kind in KINDS.values()), False])
 
     def charge(self, kind: int, spent: int) -> None:
@@ -70,10 +70,11 @@ class Evidence:
         if self.is_coarse and value < UNFIT and value != float(f"{value:.{DIGITS}g}"):
             self.run["is_fine"] = math.ldexp(math.frexp(value)[0], SINGLE_BITS) % 1 != 0
 
-    def spread(self, best: float) -> float:
-        """How far above the best the lower quartile of the random points lies."""
-        values = np.sort(self.landings[:2][self.landings[:2] < UNFIT])
-        return float(values[values.size // 4] - best) if values.size else 0.0
+    def spread(self, best: float, kind: str = "tested_start") -> float:
+        """How far above the best the lower quartile of this kind's guesses lies."""
+        values = np.sort(self.landings[list(KINDS).index(kind)])
+        count = np.count_nonzero(values < UNFIT)
+        return float(values[count // 4] - best) if count else 0.0
 
     @property
     def _ruggedness(self) -> float:

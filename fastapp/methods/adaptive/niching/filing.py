@@ -86,11 +86,8 @@ class Filing(NamedTuple):
             if other != NO_ROW:
                 aim(order, self.archive, [other])
         else:
-            point, radius = (
-                geometry.confine(found.point),
-                POLISH_RADII[self._has_stairs] * resolution,
-            )
-            order = new_orders(STAGE.ordered_polish, label, point[None], radius)
+            radius, points = POLISH_RADII[self._has_stairs] * resolution, found.point[None]
+            order = new_orders(STAGE.ordered_polish, label, geometry.confine(points), radius)
             order["value"] = found.value
         self.queue.hurry(order)
 
@@ -147,8 +144,8 @@ class Filing(NamedTuple):
                 self._file_point(found, label, ending == BEHIND and label.step == EXPLORING)
         elif ending == SAME_BASIN:
             self.archive.merge(label.other, label.own)
-        elif self.archive.entries["copy_of"][label.own] == UNTESTED:
-            self._list(label.own, label.kind)
+        elif self.archive.entries["copy_of"][row := self.archive.original(label.own)] == UNTESTED:
+            self._list(row, label.kind)
         self.evidence.charge(label.kind, int(end["spent"]))
         if label.step == EXPLORING:
             is_rippled = ending == RIPPLED if end["finished"] else None

@@ -22,11 +22,11 @@ MOST_VARIABLES = 30  # in more, so few points have no neighbours
 POINTS, POINTS_A_VARIABLE = 40, 20  # in all; its time grows as their square
 RANDOM, ROWS = 10, 3  # points at first; and at once, unless there are rows to spare
 GUESSES, TRIES = 16, 8  # for a point; for a guess that is new
-ELITE = 0.15  # the share of the points that are mutated, and whose ranks count much
+ELITE = 0.2  # the share of the points that are mutated, and whose ranks count much
 MUTATED = 2.5  # variables on average, besides one
 BANDWIDTH, SUPPORT = 0.22, 2.5  # of a range, for a single point; a kernel's reach in bandwidths
-UNLIKE = 0.4  # the kernel's factor for a variable in which two points have nothing in common
-PRIOR, BONUS = 0.3, 1.0  # the weight of the mean; that of having no neighbours
+UNLIKE = 0.5  # the kernel's factor for a variable in which two points have nothing in common
+PRIOR, BONUS = 0.3, 1.7  # the weight of the mean; that of having no neighbours
 
 
 class Regression(Struct):
