@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
@@ -54,8 +55,7 @@ def find_minima(
         raise TypeError(f"find_minima() got an unexpected keyword argument {min(unknown)!r}")
     if key is not None:
         function("key", key)
-    is_open = isinstance(within, float) and within == math.inf
+    is_open = isinstance(within, float | np.floating) and within == math.inf
     within = math.inf if is_open else real("within", within, least=0)
-    return minimize(
-        defaults | options | {"fun": fun, "x0": x0}, Niches(within, key is not None), key
-    )
+    niches = Niches(within, has_key=key is not None)
+    return minimize(defaults | options | {"fun": fun, "x0": x0}, niches, key)

@@ -2,6 +2,7 @@
 
 import itertools
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -114,6 +115,10 @@ def test_it_says_when_more_are_turning_up():
     assert np.abs(result.minima.x[1:] / 0.995 - np.rint(result.minima.x[1:])).max() < 0.002
 
 
+def test_a_point_that_has_not_converged_is_not_counted():
+    assert "No local minimum has been confirmed" in find_minima(wells, [3], max_evals=2).message
+
+
 def atoms(x):
     ways = x.reshape(-1, 1, 3) - x.reshape(-1, 3)
     squares = (ways**2).sum(axis=2) + np.diag(np.full(len(ways), np.inf))
@@ -182,7 +187,7 @@ def test_constraints(rule, expected):
         {"jac": lambda x: 4 * x * (x * x - 1)},
         {"fun": lambda x: x * x - 1, "residuals": True},
         {"fun": lambda x: ((x * x - 1) ** 2).sum(axis=1), "vectorized": True, "batch_size": 32},
-        {"workers": 2, "asynchronous": True, "tol": 1e-3},
+        {"workers": ThreadPoolExecutor(2), "asynchronous": True, "tol": 1e-3},
         {"known": ([[1, 1]], [0])},
         {"bounds": [*BOX, (1, 1)]},
     ],

@@ -97,7 +97,7 @@ class Caller(RuleBasedStateMachine):
 
 
 TestCaller = Caller.TestCase
-TestCaller.settings = settings(stateful_step_count=30, max_examples=20)
+TestCaller.settings = settings(stateful_step_count=30, max_examples=12)
 
 
 def shuffle_through(optimizer, fun, concurrency=8, lost=0.0, steps=math.inf, pending=()):

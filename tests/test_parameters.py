@@ -287,6 +287,11 @@ def test_any_string_is_a_name_and_stays_text():
     pyplot.close("all")
 
 
+def test_a_result_with_a_chosen_dict_can_be_printed():
+    result = solve(lambda p: -len(p["weights"]), bounds={"weights": Choice([{}, {0: 1}])})
+    assert "{'weights': {0: 1}}" in repr(result)
+
+
 def test_a_path_is_drawn_by_name():
     bounds = {"rate": NAMED["rate"], "kernel": NAMED["kernel"]}
     fun = lambda p: loss(START | p)  # noqa: E731

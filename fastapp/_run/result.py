@@ -8,7 +8,6 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from .._input.checks import warn
-from .._input.space import Space
 from ..kernels.engine.constraints import HUGE, UNFIT, decompress
 from ..kernels.engine.ledger import MOST_MINIMA, log_batch, trace_row
 from ..kernels.engine.limits import REFUSALS
@@ -16,6 +15,7 @@ from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats
 from ..kernels.status import Status
 from .covariance import covariance
+from .named_result import in_terms_of
 from .ranks import were_ranks
 from .search import Search
 
@@ -108,10 +108,11 @@ def warn_of_wrong_input(search: Search) -> None:
         warn(message.strip(), OptimizeWarning)
 
 
-def _message(search: Search, status: Status, minima: int) -> str:
+def _message(search: Search, status: Status, best: float | None) -> str:
+    """`best` is given if all the minima are reported."""
     message = _reason(search, status)
-    if search.collector and minima and not search.plan.all_fixed:
-        message += " " + search.collector.describe(search.state, minima, search.nfev)
+    if search.collector and best is not None and not search.plan.all_fixed:
+        message += " " + search.collector.describe(search.state, best, search.nfev)
     return message + search.note + search.failures.describe()
 
 
@@ -194,18 +195,6 @@ def _derivatives(search: Search, now: _Standing) -> int:
     return now.nfev if search.plan.gives.paired else int(outputs.run["njev"] + in_batch)
 
 
-def _in_terms_of(space: Space, result: OptimizeResult) -> None:
-    result.bounds, result.sigma[space.unordered] = space.bounds, 0.0
-    if not space.names:
-        return
-    result.x, result.center = space.point(result.x), space.point(result.center)
-    result.sigma = dict(zip(space.names, result.sigma.tolist(), strict=True))
-    result.minima.x = space.points(result.minima.x)
-    if kept := result.get("evaluations"):
-        result.evaluations = OptimizeResult(space.columns(kept.pop("x")))
-        result.evaluations.update({space.beside(name): column for name, column in kept.items()})
-
-
 def report(
     search: Search, cause: Status = Status.RUNNING, whole: bool = True, is_last: bool = False
 ) -> OptimizeResult:
@@ -225,7 +214,7 @@ def report(
         minima = np.tile(minima[0], (1 + len(others), 1))
         minima[1:, [0, *(1 + ledger.free)]] = others
     result = OptimizeResult(
-        message=_message(search, status, len(minima) * whole),
+        message=_message(search, status, now.value if whole and now.minima else None),
         success=status in (Status.CONVERGED, Status.TARGET),
         status=status,
         fun=float(now.fun),
@@ -252,6 +241,4 @@ def report(
         result.evaluations = _evaluations(search, is_last)
     if whole and search.plan.history:
         result.history = _history(search, now, is_last)
-    if space := search.plan.problem.space:
-        _in_terms_of(space, result)
-    return result
+    return in_terms_of(space, result) if (space := search.plan.problem.space) else result

@@ -83,8 +83,8 @@ class Collector(Protocol):
     def minima(self, x: Floats, value: float, ledger: Ledger) -> Floats:
         """Rows of (value, *x), best first, but for the one at this best point."""
 
-    def describe(self, state: Any, count: int, nfev: int) -> str:
-        """Whether new ones have stopped turning up."""
+    def describe(self, state: Any, best: float, nfev: int) -> str:
+        """How many there are, and whether new ones have stopped turning up."""
 
     def arrays(self) -> dict[str, Array]:
         """For a checkpoint. Those that a later revision may leave behind are named `state.*`."""

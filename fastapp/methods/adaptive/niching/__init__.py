@@ -125,15 +125,18 @@ class Niching:
         entries = entries[np.argsort(entries["value"], kind="stable")]
         return np.column_stack([entries["value"], entries["x"]])
 
-    def describe(self, state: State, count: int, nfev: int) -> str:
+    def describe(self, state: State, best: float, nfev: int) -> str:
         assert state.orders
+        count = self._archive.up_to(self._limit(best)).size
         found = f"{count:,} {'minimum' if count == 1 else 'minima'}"
         since = nfev - int(self._evidence.run["news_nfev"][0])
+        if not count:
+            return "No local minimum has been confirmed."
         if state.orders.run["is_saturated"]:
             return f"It found {found}, and no new one in the last {since:,} evaluations."
         return (
-            f"It found {found}, and new ones may still be turning up: "
-            f"it has looked in vain for only {since:,} evaluations."
+            f"It found {found}, the last at evaluation {nfev - since:,}, "
+            "and new ones may still be turning up."
         )
 
     def _own(self) -> dict[str, Array]:
