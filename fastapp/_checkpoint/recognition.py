@@ -16,7 +16,6 @@ from .._input.reals import Floats
 from .._run.claims import value_of
 from .._run.search import Search
 from ..kernels.engine.constraints import decompress
-from ..kernels.engine.ledger import expand
 
 AGREEMENT = 1e-12
 TRIES, NOISY_TRIES = 12, 64
@@ -94,7 +93,7 @@ def _recurs(read: Read, search: Search, x: Floats, saved: Floats, margin: float)
 
 def _sample(search: Search, name: str) -> tuple[Floats, Floats] | None:
     """The "best" point or the "typical", if any yet, with f and the constraint functions."""
-    ledger, x = search.ledger, _full(search, getattr(search.ledger, f"{name}_x"))
+    ledger, x = search.ledger, search.full(getattr(search.ledger, f"{name}_x"))
     if ledger.tally[name] == math.inf or (name == "best" and ledger.tally["inherited"]):
         return None
     if ledger.constraints is None:
@@ -103,11 +102,6 @@ def _sample(search: Search, name: str) -> tuple[Floats, Floats] | None:
     if math.isnan(reading[0]):  # it was refused
         return None
     return x, np.append(decompress(reading[0]), reading[1 : 1 + sum(search.plan.rules.columns)])
-
-
-def _full(search: Search, point: Floats) -> Floats:
-    expand(x := np.empty(search.dim), point, search.ledger)
-    return x
 
 
 def _minima(search: Search) -> Iterator[tuple[int, Floats, float]]:
@@ -121,7 +115,7 @@ def _minima(search: Search) -> Iterator[tuple[int, Floats, float]]:
             depth = float(ledger.depths[k])
             yield (
                 k,
-                _full(search, ledger.minima[k]),
+                search.full(ledger.minima[k]),
                 decompress(depth) if ledger.constraints else depth,
             )
 
@@ -137,7 +131,7 @@ def recognizes(read: Read, search: Search, every: bool) -> bool:
             return False
     others = [(x, f) for _, x, f in _minima(search)] if every else []
     if every and ledger.sample_values[0] > ledger.tally["best"] and ledger.noise is None:
-        others.append((_full(search, ledger.samples[0]), ledger.sample_values[0]))
+        others.append((search.full(ledger.samples[0]), ledger.sample_values[0]))
     read_f = lambda x: None if (reading := read(x)) is None else reading[:1]  # noqa: E731
     return all(_recurs(read_f, search, x, np.array([f]), luck) for x, f in others)
 
@@ -148,7 +142,7 @@ def is_mended_somewhere(read: Read, search: Search) -> bool:
     if search.failures.count and not search.may_fail:  # nothing would catch them now
         return False
     failed = ledger.sample_values == math.inf
-    readings = (read(_full(search, point)) for point in ledger.samples[failed])
+    readings = (read(search.full(point)) for point in ledger.samples[failed])
     is_mended = any(r is not None and r.size and r[0] < math.inf for r in readings)
     if is_mended:
         ledger.sample_values[failed], ledger.tally["failed_batches"] = math.nan, 0
@@ -162,7 +156,7 @@ def correct(read: Read, search: Search) -> None:
         fresh = read(x)
         ledger.located[k] = fresh is not None and fresh.size and math.isclose(fresh[0], f)
     is_plain = ledger.constraints is None and ledger.tally["inherited"]
-    if is_plain and (fresh := read(_full(search, ledger.best_x))) is not None and fresh.size:
+    if is_plain and (fresh := read(search.full(ledger.best_x))) is not None and fresh.size:
         ledger.tally["best"] = fresh[0]
 
 

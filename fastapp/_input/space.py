@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .categories import Categories
-from .checks import each, vector
+from .checks import each, first_bad, vector
 from .parameters import Axis, Choice, Integer, Parameter, Real, read_parameter
 from .reals import Floats, as_reals
 
@@ -188,7 +188,7 @@ class Space:
                 f"{argument} must have {self.low.size} values, as bounds does, got {x.size}"
             )
         x = self.wrap(x)
-        for i in np.flatnonzero(~(np.isfinite(x) & (self.low <= x) & (x <= self.high))).tolist():
+        if (i := first_bad(np.isfinite(x) & (self.low <= x) & (x <= self.high))) is not None:
             raise ValueError(
                 f"{self.label(argument, i)} must be a finite point of {self.parameters[i]!r}, "
                 f"got {reprlib.repr(shown[i])}"

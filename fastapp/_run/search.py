@@ -11,7 +11,6 @@ from .._input.failures import Failed, Guarded
 from .._input.objective import Check, Objective
 from .._input.readings import Reading, Value
 from .._input.reals import Flags
-from ..kernels.engine.ledger import expand
 from ..kernels.engine.outputs import UNWANTED, enter_residuals
 from ..kernels.engine.stepping import inherit
 from ..kernels.glue.jit import Floats, Ints
@@ -47,13 +46,8 @@ class Search(Stepper):
 
     def tell_apart_by(self, key: Callable[[Floats], Any]) -> bool:
         """Use the `key` of `find_minima`. Returns whether it agrees with any that were saved."""
-
-        def of_free(point: Floats) -> Any:
-            expand(x := np.empty(self.dim), point, self.ledger)
-            return key(x)
-
         assert self.collector
-        return self.collector.use_key(of_free, self.ledger)
+        return self.collector.use_key(lambda point: key(self.full(point)), self.ledger)
 
     @property
     def has_readings(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._input.checks import LARGEST_COUNT
 from ..kernels.engine.grid import forget
-from ..kernels.engine.ledger import CONFINED
+from ..kernels.engine.ledger import CONFINED, expand
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.engine.stepping import regrade
 from ..kernels.glue.jit import Floats, Ints
@@ -23,7 +23,7 @@ NO_ROWS, NO_VALUES = np.zeros(0, np.int64), np.zeros(0)
 
 def _setup(plan: Plan) -> Setup:
     called, axes = sum(plan.rules.columns), plan.axes
-    curved = [i for i, axis in zip(plan.free, axes, strict=False) if any(axis)] if axes else []
+    curved = [i for i, axis in zip(plan.free, axes, strict=False) if any(axis)]
     return Setup(
         dim=plan.free.size,
         guessed=plan.guessed,
@@ -106,6 +106,11 @@ class Stepper:
             return LARGEST_COUNT
         self.ledger, until = with_room(self.ledger, self.plan)
         return until
+
+    def full(self, point: Floats) -> Floats:
+        """With the fixed variables put back."""
+        expand(x := np.empty(self.dim), point, self.ledger)
+        return x
 
     def place(self, first: int = 0, last: int | None = None) -> None:
         """Write the open batch's points in the ledger: the compiled loop may not have."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastapp.kernels.glue.jit import Array, Floats, Ints
 
+from ..planning.outcomes import SAME
 from .geometry import Geometry
 from .keys import Keys
 from .neighbours import Neighbours, with_room
@@ -14,7 +15,6 @@ DISTINCT, UNTESTED = -1, -2  # in place of the row of which an entry is a copy
 # In resolutions: how far a finish that has settled may be from its minimum, and any other.
 ERROR, NEAR = 1e-5, 1e-3
 CLOSE = 0.05  # and a neighbour that may be the same minimum
-SAME = 10.0  # accuracies, by which the values at one minimum may differ
 NEAREST = 8  # entries, among which one of the same value is looked for
 
 

@@ -14,9 +14,10 @@ from fastapp.kernels.engine.constraints import UNFIT
 from fastapp.kernels.glue.jit import Floats, Record
 
 from ..planning.order_book import NO_ORDER
+from ..planning.outcomes import SAME
 from ..stages.endings import BEHIND, DONE, RAN_AWAY, RIPPLED, SAME_BASIN, SETTLED
 from ..table import STAGE
-from .archive import CLOSE, DISTINCT, ERROR, NEAR, SAME, UNTESTED, Archive
+from .archive import CLOSE, DISTINCT, ERROR, NEAR, UNTESTED, Archive
 from .evidence import PLANNER, Evidence
 from .orders import (
     CONFIRMING,

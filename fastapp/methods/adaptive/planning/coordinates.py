@@ -23,6 +23,7 @@ from fastapp.kernels.numerics.placing import clip
 from ..stages.task import Problem, Task
 
 FIRST_TURN = 2.0
+RUN_OUT = 1.4  # turns from the middle, of the 1.5 that there is room for
 OPENING_REACH = 1.0 / 3.0  # of a turn: three points then give the lowest harmonic
 
 
@@ -125,7 +126,7 @@ def has_run_out(coordinates: Coordinates, task: Task) -> bool:
     found = False
     for k in range(coordinates.axes.size):
         turns = abs(task.x[coordinates.axes[k].variable] - FIRST_TURN - 0.5)
-        found |= coordinates.axes[k].periodic and turns > 1.4
+        found |= coordinates.axes[k].periodic and turns > RUN_OUT
     return found
 
 
