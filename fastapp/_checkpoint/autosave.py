@@ -38,7 +38,7 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
         return f"method ({saved.method!r})"
     # A default sigma may be another in this release.
     names = ("x0", "bounds", "bounds", "sigma")[: 3 if saved.guessed and plan.guessed else 4]
-    for name, old, new in zip(names, saved.problem, plan.problem, strict=False):
+    for name, old, new in zip(names, saved.problem[:4], plan.problem[:4], strict=False):
         if not np.array_equal(old, new):
             return name
     if not np.array_equal(saved.problem.whole, plan.problem.whole):
