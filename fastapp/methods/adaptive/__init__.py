@@ -52,7 +52,7 @@ class Adaptive(Method):
     _propose: ClassVar[Any] = staticmethod(propose)
     _update: ClassVar[Any] = staticmethod(update)
     _work: ClassVar[Any] = staticmethod(work)
-    _revision: ClassVar = 7
+    _revision: ClassVar = 8
     _routing: ClassVar[Any] = routing
     _takes_all_options: ClassVar = True
     _judges_values: ClassVar = True

@@ -37,7 +37,7 @@ def brief(state: State, ledger: Core, search: LocalSearch) -> None:
     search.run.checks, task.run.has_jacobian, task.run.wrong = 0, False, run.wrong
     can_use = is_trusted or task.extras.at_x.size > 0
     task.run.informed, task.run.noise = search.finish.informed != NONE and can_use, run.noise
-    task.run.careful = False
+    task.run.careful, task.run.precision, task.run.least_jitter = False, run.precision, 0.0
     task.run.wary, task.run.enough = False, FINE_ERROR if run.needs_care else USUAL_ERROR
     copy(task.extras.offsets, state.offsets)
     copy(task.extras.at_x, ledger.outputs.best)
@@ -69,6 +69,11 @@ def file(state: State, search: LocalSearch) -> bool:
     """Returns whether the derivative has only now proved wrong, which voids the evidence."""
     run, task = state.run, search.task
     run.checks += search.run.checks
+    if search.run.stage != search.run.lead:
+        run.precision, run.is_coarse = (
+            task.run.precision,
+            task.run.precision + task.run.least_jitter > 0.0,
+        )
     is_news = run.wrong < 0 <= task.run.wrong
     if is_news:
         run.wrong, state.evidence.best_is = task.run.wrong, RAW

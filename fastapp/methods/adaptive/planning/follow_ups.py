@@ -66,8 +66,8 @@ def _refinement(state: State, ledger: Core, enough: bool) -> int:
     if evidence.best_is == REPEATED:
         evidence.best_is, run.strategy = POLISHED, STAGE.polish
         return POLISH
-    lacks_digits = is_near_target(state.problem, evidence.record) and not run.polished
-    if evidence.best_is == SMOOTH and lacks_digits:
+    lacks_digits = is_near_target(state.problem, evidence.record) or run.is_coarse
+    if evidence.best_is == SMOOTH and lacks_digits and not run.polished:
         run.polished, run.strategy = True, STAGE.polish
         return POLISH
     if evidence.best_is == SMOOTH and derivatives.is_unchecked(state):

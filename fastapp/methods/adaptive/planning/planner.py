@@ -116,6 +116,8 @@ def _start_search(state: State, ledger: Any) -> bool:
         if stage != NONE:
             if run.prelude == prelude.NEARBY:
                 prelude.mark(state, exact.start_finish(state, ledger, stage))
+            elif run.prelude == prelude.PLATEAU:
+                starts.start(state, ledger, stage, REFINE, stage)
             elif run.prelude == prelude.MAGNITUDES:
                 search = starts.start(state, ledger, stage, REFINE, STAGE.random_start)
                 decades.go_to_middle(state, search)

@@ -10,7 +10,7 @@ from ..table import NONE, STAGE
 from . import decades, scales
 from .state import SMOOTH, State
 
-X0, REGRESSION, VAST_SCALES, NEARBY, OPENING, TINY_SCALES, MAGNITUDES, OVER = range(1, 9)
+X0, REGRESSION, VAST_SCALES, NEARBY, PLATEAU, OPENING, TINY_SCALES, MAGNITUDES, OVER = range(1, 10)
 EARLY = 20  # evaluations a variable
 
 
@@ -33,6 +33,9 @@ def _stage_for(state: State, ledger: Core, step: int) -> int:
         is_due = is_alone and not constrained and state.problem.design.reach > 0
         stage = STAGE.smoothness if state.searches[0].finish.informed == NONE else STAGE.given_point
         return stage if is_due and ledger.tally.best < math.inf else NONE
+    if step == PLATEAU:  # the axes through one point are few chances to get off it
+        is_flat = ledger.tally.nfev > 1 and not ledger.tally.varied and ledger.tally.best < math.inf
+        return STAGE.random_start if is_flat and state.noise is None else NONE
     if step == OPENING:
         opens = not constrained and ledger.tally.best < math.inf and state.problem.design.reach > 0
         state.doubts[:] = opens or constrained

@@ -183,6 +183,8 @@ def new_state(
         checks=0,
         needs_care=False,  # whether every finish is to get its Jacobians from checks
         noise=0.0,  # the length of the residuals' error there
+        precision=0.0,  # of the values, as the last finish has left it
+        is_coarse=False,  # whether that one met any jitter
         at_target=False,
         measured=math.nan,  # the target at which the Jacobian has been
         wrong=-1,  # a variable in which it has proved wrong

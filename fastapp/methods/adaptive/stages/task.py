@@ -129,6 +129,8 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         spent=0,  # rows told so far
         key=np.uint64(0),
         requests=0,  # with the key, this names the random numbers
+        precision=0.0,  # the values' jitter against their size, as a finish has found it
+        least_jitter=0.0,  # however small they are
         # With residuals or a derivative:
         wants_residuals=False,
         wants_derivative=False,

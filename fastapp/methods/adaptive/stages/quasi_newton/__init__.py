@@ -37,8 +37,8 @@ CUT_SHORT = 0.03  # one cut to this share shows that the slope may have been onl
 NEGLIGIBLE = 1e-9  # in scales: over such a step, a slope changes only by its probes' error
 RUNAWAY = 1e8  # in scales
 CLEAR = 10.0  # a gain must be this many times the noise
+FIRST_CLEARANCE = 100.0  # a first offset in scales, against the root of the values' precision
 FORGIVEN = 0.1  # of a strike, by each step that gains
-SAME_JITTER = 30.0  # a new estimate within this factor changes nothing
 
 
 @inner()
@@ -54,16 +54,33 @@ def _probe(state: QuasiNewton, task: Task, central: bool) -> None:
 
 
 @inner()
+def _start_afresh(state: QuasiNewton, task: Task) -> None:
+    """Forget all that was measured with the wrong offsets."""
+    run, value = state.run, task.run.value
+    state.model.run.stored, run.pending, run.again, run.strikes = 0, False, False, 0.0
+    run.jitter, run.refresh = jitter.size(task), run.iterations + 1
+    run.noise = max(run.rounding, run.jitter)
+    share = FIRST_CLEARANCE * math.sqrt(run.noise / abs(value)) if value else 0.0
+    share = clip(share, gradient.FIRST_OFFSET, gradient.widest(state))
+    for i in range(task.x.size):
+        state.offset[i] = share * task.scale[i]
+        state.curvature[i] = state.measured_at[i] = 0.0
+
+
+@inner()
 def begin(state: QuasiNewton, task: Task) -> int:
     """The task's value is finite."""
     run = state.run
-    run.iterations = state.model.run.stored = run.short = run.listen = 0
-    run.noise = run.jitter = run.rounding = task.run.accuracy = run.recent = run.strikes = 0.0
-    run.pending, run.again, run.refresh = False, False, FIRST_REFRESH
-    for i in range(task.x.size):
-        state.radius[i], state.offset[i] = task.radius[i], gradient.FIRST_OFFSET * task.scale[i]
-        state.curvature[i] = state.measured_at[i] = 0.0
-    _probe(state, task, True)
+    run.iterations = run.short = run.listen = 0
+    run.rounding = task.run.accuracy = run.recent = 0.0
+    copy(state.radius, task.radius)
+    _start_afresh(state, task)
+    run.refresh, run.narrowed, run.spacing = FIRST_REFRESH, False, 0.0
+    if task.run.wary and not run.jitter:
+        task.run.wary = False
+        jitter.ask(state, task, jitter.FIRST_LOOK, 2)
+    else:
+        _probe(state, task, True)
     return GOING
 
 
@@ -118,6 +135,9 @@ def against_rival(state: QuasiNewton, task: Task, length: float) -> int:
 def _when_stuck(state: QuasiNewton, task: Task) -> int:
     """Across a kink or in noise, the curvature grows as mirrored probes close in."""
     run = state.run
+    if run.mirrored and run.jitter and not run.narrowed:  # the wide probes' bias may be to blame
+        run.narrowed = True
+        return GOING
     if run.mirrored and run.steady:
         # Jitter as large as f would explain anything, and a descent may yet see through it.
         is_drowned = task.run.cautious and CLEAR * run.jitter > abs(task.run.value)
@@ -135,7 +155,7 @@ def _ask_next(state: QuasiNewton, task: Task, stuck: bool) -> None:
     gradient.set_offsets(state, task)
     if (stuck or state.line.best < CUT_SHORT) and run.iterations >= run.listen:
         run.listen = 2 * run.iterations + 2
-        jitter.ask(state, task, jitter.FINE)
+        jitter.ask(state, task, jitter.FINE, jitter.POINTS)
     else:
         _probe(state, task, stuck or refresh or run.walled)
 
@@ -151,7 +171,8 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
     model_holds = 1.0 / NEWTON_LIKE < state.line.best < NEWTON_LIKE
     run.short = run.short + 1 if length < max(SHORT, limits.tol) and model_holds else 0
     target_in_reach = task.run.value - limits.target < IN_REACH * gain
-    stuck = gain <= CLEAR * run.noise or (length < limits.tol and not target_in_reach)
+    stuck = gain <= max(CLEAR * run.rounding, run.jitter)
+    stuck |= length < limits.tol and not target_in_reach
 
     ending = against_rival(state, task, length)
     if ending == GOING and length > RUNAWAY:
@@ -168,19 +189,6 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
     elif ending in (SETTLED, LOCATED):
         task.run.accuracy += gain
     return ending
-
-
-@inner()
-def _allow_for_jitter(state: QuasiNewton, task: Task, size: float) -> None:
-    """Forget all that was measured with the wrong offsets."""
-    run, value = state.run, task.run.value
-    state.model.run.stored, run.pending, run.again, run.strikes = 0, False, False, 0.0
-    run.jitter, run.noise, run.refresh = size, max(run.rounding, size), run.iterations + 1
-    share = CLEAR * math.sqrt(run.noise / abs(value)) if value else 0.0
-    share = clip(share, gradient.FIRST_OFFSET, gradient.WIDEST_OFFSET)
-    for i in range(task.x.size):
-        state.offset[i] = share * task.scale[i]
-        state.curvature[i] = state.measured_at[i] = 0.0
 
 
 @inner()
@@ -204,11 +212,16 @@ def _step(state: QuasiNewton, task: Task) -> int:
 def tell(state: QuasiNewton, task: Task, rows: int) -> int:
     run, first, last = state.run, 0, rows
     if run.phase == JITTER:
-        size = jitter.read(state, task)
+        if jitter.read(state, task, rows):
+            _start_afresh(state, task)
+        if run.spacing > jitter.WIDEST and not task.run.rows and jitter.is_silent(task, rows):
+            return ROUGH
         if not task.run.rows:
-            if not run.jitter / SAME_JITTER <= size <= SAME_JITTER * run.jitter:
-                _allow_for_jitter(state, task, size)
             _probe(state, task, True)
+        return GOING
+    is_first = run.phase == CENTRAL and not (run.iterations or run.spacing or run.jitter)
+    if is_first and jitter.is_silent(task, rows):
+        jitter.ask(state, task, jitter.FIRST_LOOK, 2)
         return GOING
     if run.phase == LINE:
         ending = _end_iteration(state, task) if line.advance(state, task, rows) else GOING

@@ -12,10 +12,14 @@ from fastapp.kernels.numerics.placing import clip
 from .. import probes
 from ..endings import EPSILON, ROUNDINGS
 from ..task import Task
+from . import jitter
 from .state import QuasiNewton
 
 FIRST_OFFSET, NARROWEST_OFFSET, WIDEST_OFFSET = 1e-5, 1e-100, 1e-2  # in scales
 CENTRAL_CLEARANCE, FORWARD_CLEARANCE = 1e5, 1e2  # second difference over rounding
+WIDEST_IN_JITTER = 1.0  # in scales: coarse values show nothing over less
+LEAST_CLEARANCE, FEWEST_LEVELS = 30.0, 10.0  # from jitter; jitters that a value counts as
+NARROWING = 20.0  # of the clearance from jitter, once wide probes lead no farther
 CLIFF = 1e6  # f changes this many times more on one side than on the other
 ALIKE, APART = 4.0, 8.0  # ratios of offsets or curvatures; a kink shows only at another offset
 VISIBLE, CURVED, BEYOND_DOUBT = 4.0, 10.0, 100.0  # second differences, against the noise
@@ -23,21 +27,37 @@ WIDENING = 100.0  # of an offset at which no curvature showed
 # An offset is at least this share of x, or else of the scale: f may round x more coarsely than we.
 RELATIVE_OFFSET, SCALED_OFFSET = 1e-8, 1e-6
 NEAR_ZERO = 1e-3  # in scales: a smaller x is known no better than this one
-JITTERS = 30.0  # in a value's accuracy
+JITTERS = 6.0  # in a value's accuracy
 LAST_DIGITS = 1e-16  # of the bowl's depth, which rounding in x leaves undecided
+
+
+@inner()
+def widest(state: QuasiNewton) -> float:
+    return WIDEST_IN_JITTER if state.run.jitter else WIDEST_OFFSET
+
+
+@inner()
+def _clearance(state: QuasiNewton, task: Task) -> float:
+    """Of a mirrored pair. The coarser the values, the less of it there is room for."""
+    if not state.run.jitter:
+        return CENTRAL_CLEARANCE
+    wide = LEAST_CLEARANCE * math.sqrt(max(abs(task.run.value) / state.run.noise, FEWEST_LEVELS))
+    return wide / NARROWING if state.run.narrowed else wide
 
 
 @inner()
 def ask(state: QuasiNewton, task: Task, base: Floats, step: float, central: bool) -> None:
     """Probe the next variables around `base`, which is this step along the line."""
     problem, first = task.problem, state.run.variable
-    for i in problem.reals[first : first + probes.gradient_rows(task) // (1 + central)]:
-        x, last = base[i], state.measured_at[i]
-        h = state.offset[i] * (1.0 if central else math.sqrt(FORWARD_CLEARANCE / CENTRAL_CLEARANCE))
+    count = probes.gradient_rows(task) // (1 + central)
+    share = 1.0 if central else min(math.sqrt(FORWARD_CLEARANCE / _clearance(state, task)), 1.0)
+    seeks_kinks = central and (state.run.again or not state.run.jitter)
+    for i in problem.reals[first : first + count]:
+        x, last, h = base[i], state.measured_at[i], share * state.offset[i]
         if state.run.jitter or not state.curvature[i]:
             h = max(h, min(RELATIVE_OFFSET * abs(x), SCALED_OFFSET * task.scale[i]))
         h = max(h, 4.0 * EPSILON * abs(x))
-        if central and last / ALIKE < h < ALIKE * last:
+        if seeks_kinks and last / ALIKE < h < ALIKE * last:
             h = APART * last if APART * last <= WIDEST_OFFSET * task.scale[i] else last / APART
         one, other = beside(x, problem.low[i], problem.high[i], h)
         probes.ask(task, step, i, one)
@@ -97,13 +117,14 @@ def set_offsets(state: QuasiNewton, task: Task) -> None:
         if not is_pinned(state, task, i):
             total += (abs(state.slope[i]) + EPSILON * curvature * x) * x
         bowl += curvature * min(scale[i], max(x, NEAR_ZERO * scale[i])) ** 2
-    run.rounding = EPSILON * total
+    run.rounding, run.jitter = EPSILON * total, jitter.size(task)
     run.noise = max(run.rounding, run.jitter)
     task.run.accuracy = ROUNDINGS * run.rounding + JITTERS * run.jitter
     task.run.accuracy += LAST_DIGITS * bowl if run.steady else 0.0
+    clearance = _clearance(state, task)
     for i in range(scale.size):
         if state.curvature[i] != 0.0:
-            wanted = math.sqrt(CENTRAL_CLEARANCE * run.noise / abs(state.curvature[i]))
+            wanted = math.sqrt(clearance * run.noise / abs(state.curvature[i]))
         else:
             wanted = state.offset[i] * (WIDENING if run.mirrored else 1.0)
-        state.offset[i] = clip(wanted, NARROWEST_OFFSET * scale[i], WIDEST_OFFSET * scale[i])
+        state.offset[i] = clip(wanted, NARROWEST_OFFSET * scale[i], widest(state) * scale[i])

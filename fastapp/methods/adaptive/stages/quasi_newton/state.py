@@ -40,6 +40,7 @@ def new(shape: Shape) -> QuasiNewton:
         rounding=0.0,  # in a value
         jitter=0.0,  # measured noise beyond that
         noise=0.0,  # the larger of the two
+        narrowed=False,  # whether its probes have given up most of their clearance from the jitter
         spacing=0.0,  # of the points that measure the jitter
         listen=0,  # the iteration from which a failure has the jitter measured again
         value_then=0.0,  # at the end of the last term
