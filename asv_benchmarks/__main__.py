@@ -25,6 +25,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--scipy", help="the folder go_benchmark_functions of SciPy's source")
     parser.add_argument("--picture", help="a file for the scipy command to draw in")
+    parser.add_argument("--central", action="store_true", help="start few calls at the centre")
     parser.add_argument("--only", nargs="+", help="these timings, problems or parts")
     options = parser.parse_args()
     options.seeds = range(options.first_seed, options.first_seed + options.seeds)

@@ -1,5 +1,6 @@
 """Whole searches. asv treats lower as better, so throughput is tracked as time an evaluation."""
 
+import statistics
 import tempfile
 import time
 
@@ -71,6 +72,14 @@ def track_cold_compile():
 
 
 track_cold_compile.unit = "seconds"
+
+
+def track_costly_choice():
+    """At d = 10, among about 300 points."""
+    return statistics.mean(list(runs.choosing_times(10, 325, runs.numpy_rastrigin))[-50:])
+
+
+track_costly_choice.unit = "seconds"
 
 
 class Memory:

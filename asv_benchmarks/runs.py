@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 from numba import njit
@@ -48,6 +49,17 @@ def search(fun, dim, evals, **options):
     """A run that spends exactly `evals` evaluations."""
     x0 = paper_problem(dim, 0)[0]
     return lambda: fastapp.solve(fun, x0, max_evals=evals, target=-np.inf, seed=0, **options)
+
+
+def choosing_times(dim, count, fun):
+    """The seconds that `costly=True` takes for each of so many points, `tell` included."""
+    x0, shift = paper_problem(dim, 0)
+    optimizer = fastapp.Optimizer(x0, bounds=[(-5, 5)] * dim, costly=True, seed=0)
+    for _ in range(count):
+        value = fun(optimizer.ask() - shift)
+        start = time.perf_counter()
+        optimizer.tell(value)
+        yield time.perf_counter() - start
 
 
 def variant(**design):

@@ -34,6 +34,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import functions, plot, simd, theory
+    from . import optuna as optuna
     from ._fitting import curve_fit
     from ._input.parameters import Choice, Integer, Real
     from ._minima import find_minima
@@ -62,7 +63,7 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        if name not in __all__:
+        if name not in (*__all__, "optuna"):  # which `import *` must not shadow, nor need
             raise AttributeError(f"module 'fastapp' has no attribute {name!r}")
         with uncollected():
             module = import_module(f".{_HOMES.get(name, name)}", __name__)

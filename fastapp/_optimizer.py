@@ -65,6 +65,7 @@ class Optimizer:
         constraint_tol: float | None = None,
         integrality: ArrayLike | None = None,
         noisy: bool = False,
+        costly: bool = False,
         sigma: ArrayLike | Mapping[str, float] | None = None,
         method: str | Adaptive | Stable | Original = "adaptive",
         max_evals: float | None = None,
@@ -88,7 +89,7 @@ class Optimizer:
     def _adopt(self, run: Run, notes: dict[str, Any], checks: tuple[Check, ...], jac: Any) -> None:
         self._run, self._search, self._space = run, run.search, run.search.plan.problem.space
         self._functions = [*map(tuple, checks), *filter(callable, [jac])]
-        run.search.checks = checks_by_name(checks, self._space)
+        run.search.check_by(checks_by_name(checks, self._space))
         self._jac = by_name("jac", jac, self._space, DERIVATIVE)
         self._offered: Ints = np.array(notes.get("offered", ()), np.int64)  # by `ask()`
         self._in_vain: int = notes.get("in_vain", 0)
@@ -273,5 +274,5 @@ class Optimizer:
         truths = [sides.demands_truth for sides in saved.plan.rules.called]
         pairs = zip(checks, truths, strict=False)  # a loaded search may lack its functions
         self._restore(
-            saved, tuple(Check(name, f, args, t) for (name, f, args, *_), t in pairs), jac
+            saved, tuple(Check(*check)._replace(may_be_truth=t) for check, t in pairs), jac
         )

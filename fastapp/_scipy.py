@@ -26,7 +26,9 @@ def _without_gradient(pair: Callable[..., Any], x: Any, *args: Any) -> Any:
 
 def _can_use_jac(options: dict[str, Any]) -> bool:
     method = options.get("method", "adaptive")
-    return (isinstance(method, Adaptive) or method == "adaptive") and not options.get("noisy")
+    return (isinstance(method, Adaptive) or method == "adaptive") and not (
+        options.get("noisy") or options.get("costly")
+    )
 
 
 def _one_pair_each(bounds: Any, dim: int) -> Any:
@@ -68,7 +70,7 @@ def scipy_method(
     if type(fun).__name__ == "MemoizeJac":  # it repeats noisy values, and mixes up threads
         fun, jac = vars(fun)["fun"], True
     if (jac := read_jac(jac)) is not None and not _can_use_jac(options):
-        message = "fastapp does not use jac under noise, or in the paper's methods."
+        message = "fastapp does not use jac under noise, with costly, or in the paper's methods."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
         fun, jac = functools.partial(_without_gradient, fun) if jac is True else fun, None
     if isinstance(bounds, Iterator):  # they are read twice

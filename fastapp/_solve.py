@@ -45,6 +45,7 @@ def solve(
     constraint_tol: float | None = None,
     integrality: ArrayLike | None = None,
     noisy: bool = False,
+    costly: bool = False,
     sigma: ArrayLike | Mapping[str, float] | None = None,
     method: str | Adaptive | Stable | Original = "adaptive",
     max_evals: float | None = None,
@@ -91,7 +92,7 @@ def solve(
     constraints : LinearConstraint, NonlinearConstraint, Bounds, dict, or a sequence of them
         As in SciPy. Each is evaluated right after `fun`, at the same point; so `fun` does see
         points that violate them, unless they have `keep_feasible`. NaN is a violation.
-        Derivatives are not used.
+        A `jac` is called like the objective's, and spares the differences if all have one.
     constraint_tol : float, optional
         A point is feasible if no constraint is violated by more. By default it is 1e-8, or that
         share of a constraint's own size if this is small, and no less than an equality's rounding.
@@ -100,6 +101,9 @@ def solve(
     noisy : bool
         `fun` gives a different value each time. `x` is then an estimate of the minimizer, and
         `fun` the mean of fresh evaluations there, with standard error `fun_error`.
+    costly : bool
+        A call takes far more than 50 ms, so up to that is spent on choosing each point, by models
+        of all earlier ones. After 400 points the search goes on as usual. Give a budget.
     sigma : float, array_like or dict, optional
         How far from `x0` the answer may be. By default, variable by variable: a quarter of the
         bounds' width, else ``abs(x0)``, else 1.
@@ -152,9 +156,9 @@ def solve(
     -------
     scipy.optimize.OptimizeResult
         With `x`, `fun`, `nfev`, `nfail`, `nit`, `success`, `status`, `message`, `center`, `sigma`,
-        `maxcv` and `minima`; and `residuals`, `covariance`, `njev`, `fun_error`, `history` and
-        `evaluations` where they apply. An exception that ends the search, KeyboardInterrupt
-        included, carries the result so far as its attribute `result`.
+        `maxcv`, `multipliers` and `minima`; and `residuals`, `covariance`, `njev`, `fun_error`,
+        `history` and `evaluations` where they apply. An exception that ends the search,
+        KeyboardInterrupt included, carries the result so far as its attribute `result`.
 
     Examples
     --------

@@ -45,6 +45,7 @@ CASES = st.fixed_dictionaries(
         "residuals": rarely(True, otherwise=False),
         "jac": rarely(True, "function"),
         "noisy": rarely(True, otherwise=False),
+        "costly": rarely(True, otherwise=False),
         "failure": rarely("nan", "raise"),
         "method": rarely("stable", otherwise="adaptive"),
         "batch_size": rarely(1, 5, 16),
@@ -124,7 +125,7 @@ class Problem:
 
     def options(self):
         case = self.case
-        names = ("seed", "residuals", "noisy", "method", "batch_size", "max_evals")
+        names = ("seed", "residuals", "noisy", "costly", "method", "batch_size", "max_evals")
         options = {name: case[name] for name in names}
         options |= {"history": case["records"], "keep_evaluations": case["records"]}
         options["jac"] = self.jac if case["jac"] == "function" else case["jac"]
@@ -231,4 +232,6 @@ def test_any_combination_is_refused_by_name_or_gives_a_true_result(case):
             check(problem, result)
             return
     assert not problem.calls, refusal
-    assert "method" in refusal or "noisy=True cannot be combined with" in refusal
+    assert any(
+        cause in refusal for cause in ("method", "=True cannot be combined with", "jac is of")
+    )

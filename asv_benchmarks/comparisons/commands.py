@@ -12,6 +12,7 @@ from . import ablation as parts
 from . import choices as families
 from . import (
     constrained,
+    costly_commands,
     informed,
     integers,
     landscapes,
@@ -26,20 +27,13 @@ from . import fits as own_fits
 from . import mechanisms as special
 from . import niching as many
 from . import tuning as tables
+from .rows import chosen, row
 from .solvers import NEED_BOUNDS, SOLVERS
 from .timing import MEASURES
 
 
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
 def costs(table, seeds):
     return [f"{name} {cost:,.0f} ({wins}/{len(seeds)})" for name, (cost, wins) in table.items()]
-
-
-def chosen(solvers, options):
-    return [(name, solvers[name]) for name in options.solvers if name in solvers]
 
 
 def problem_source(options, own):
@@ -290,12 +284,17 @@ def decades(options):
 
 
 def tuning(options):
-    """Tuning tables: the mean (median) share that beats 100 evaluations' result. --only exact."""
+    """Tuning tables: the mean (median) share that beats the result. --only exact, short."""
+    only = options.only or ()
+    budget, is_noisy = (
+        tables.SHORT_BUDGET if "short" in only else tables.BUDGET,
+        "exact" not in only,
+    )
     for (name, solver), part in itertools.product(chosen(tables.SOLVERS, options), tables.PARTS):
         cells = []
         for suite, names in tables.PARTS[part].items():
             runs = itertools.product(names, options.seeds)
-            found = [tables.share_better(solver, suite, *r, noisy=not options.only) for r in runs]
+            found = [tables.share_better(solver, suite, *run, budget, is_noisy) for run in runs]
             cells.append(f"{suite} {np.mean(found):.3%} ({np.median(found):.3%})")
         row(name, part, *cells)
 
@@ -345,7 +344,8 @@ def timing(options):
 
 COMMANDS = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories, rounds)
 COMMANDS += (cec2006, tilted, mixint, choices, noise, budgets, fits, clusters, stragglers, warm)
-COMMANDS += (claims, decades, tuning, niching, ablation, mechanisms, timing)
+COMMANDS += (claims, decades, tuning, niching, *costly_commands.COMMANDS)
+COMMANDS += (ablation, mechanisms, timing)
 SOLVER_NAMES = list(
     SOLVERS
     | constrained.SOLVERS
@@ -355,4 +355,5 @@ SOLVER_NAMES = list(
     | uneven.SOLVERS
     | tables.SOLVERS
     | many.SOLVERS
+    | costly_commands.SOLVERS
 )

@@ -2,6 +2,7 @@
 
 import collections
 import io
+import itertools
 import os
 import shutil
 import struct
@@ -22,10 +23,18 @@ from scipy import optimize
 
 import fastapp
 from fastapp import simd
-from fastapp.functions import rastrigin, revised_rastrigin
+from fastapp.functions import rastrigin, revised_rastrigin, rosenbrock
 
 from .. import problems
-from ..runs import KINDS, batch_rastrigin, first_solve, numpy_rastrigin, paper_problem, search
+from ..runs import (
+    KINDS,
+    batch_rastrigin,
+    choosing_times,
+    first_solve,
+    numpy_rastrigin,
+    paper_problem,
+    search,
+)
 from . import landscapes, suites
 from .solvers import SOLVERS, Task
 
@@ -321,6 +330,14 @@ def scaling():
     yield "1e7 evaluations against 1e6", f"{long / short:.2f} times the memory"
 
 
+def choosing():
+    """Set OMP_NUM_THREADS=1, for one core."""
+    for dim, fun in itertools.product((10, 50), (rastrigin, rosenbrock)):
+        times = 1e3 * np.min([list(choosing_times(dim, 325, fun)) for _ in range(3)], axis=0)[-50:]
+        spent = f"mean {times.mean():.1f} ms, most {times.max():.1f} ms"
+        yield f"costly=True at about 300 points, d = {dim}, {fun.__name__}", spent
+
+
 def start_up():
     prelude = "import numba, numpy, scipy.optimize\nf = numba.njit(lambda x: (x * x).sum())\n"
     bare = prelude + "f(numpy.ones(5))"
@@ -378,6 +395,7 @@ MEASURES = {
         solutions,
         processes,
         scaling,
+        choosing,
         start_up,
         compiling,
         concurrency,

@@ -14,7 +14,7 @@ import fastapp
 
 from ..runs import variant
 
-BUDGET = 100
+BUDGET, SHORT_BUDGET = 100, 30
 TUNING = {
     "HPOBench": ("car", "phoneme", "vehicle", "australian"),
     "HPOLib": ("naval_propulsion", "parkinsons_telemonitoring"),
@@ -72,6 +72,7 @@ def run_random(fun, space, start, seed, budget):
 
 
 SOLVERS = {"fastapp": run_fastapp, "tpe": run_tpe, "random": run_random}
+SOLVERS["costly"] = functools.partial(run_fastapp, costly=True)
 SOLVERS["no-regression"] = functools.partial(run_fastapp, method=variant(regression=False)())
 
 

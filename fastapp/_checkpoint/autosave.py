@@ -49,6 +49,8 @@ def _difference(saved: Plan, plan: Plan) -> str | None:
         return "constraint_tol"
     if saved.noisy != plan.noisy:
         return "noisy"
+    if saved.costly != plan.costly:
+        return "costly"
     if saved.gives[:2] != plan.gives[:2]:
         return "residuals" if saved.gives.residuals != plan.gives.residuals else "jac"
     if saved.batch_size != plan.batch_size:
@@ -101,7 +103,7 @@ class Autosave:
         if different := _difference(saved.plan, plan):
             raise OtherProblem(self._path, different)
         gives = saved.plan.gives._replace(paired=plan.gives.paired)
-        rules = saved.plan.rules._replace(relative=plan.rules.relative)
+        rules = saved.plan.rules._replace(relative=plan.rules.relative, layout=plan.rules.layout)
         self._is_migrated = saved.header["version"] < file.VERSION
         saved = saved.within(plan.problem.space)
         plan = saved.plan._replace(limits=plan.limits, gives=gives, rules=rules, niches=plan.niches)

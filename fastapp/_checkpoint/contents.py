@@ -47,11 +47,13 @@ def _ledger(search: Search) -> Iterator[tuple[str, Array]]:
     for name in ("minima", "depths", "located"):
         yield f"ledger.{name}", getattr(ledger, name)[: ledger.tally["minima"]]
     yield "ledger.values", ledger.values[: ledger.tally["rows"]]
-    if search.plan.gives.residuals or search.plan.gives.jac:
+    if search.plan.gives.residuals or search.plan.gives.derivatives:
         for name in ("run", "best", "derivatives"):
             yield f"ledger.outputs.{name}", view(getattr(ledger.outputs, name))
         for name in ("residuals", "slots"):
             yield f"ledger.outputs.{name}", getattr(ledger.outputs, name)[: ledger.tally["rows"]]
+    if search.plan.is_modelled:
+        yield "ledger.observations", ledger.observations[: ledger.tally["observed"]]
     if ledger.noise is not None:
         yield "ledger.noise", view(ledger.noise)
     if ledger.constraints is not None:

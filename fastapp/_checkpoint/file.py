@@ -50,7 +50,7 @@ class Saved(NamedTuple):
         If it is to go on `in_order`, batch by batch, any pending points are given up.
         """
         search, header = Search(plan), self.header
-        has_state = header["revision"] == plan.method._revision
+        has_state = header["revision"] == plan.leader._revision
         contents.restore(search, self.arrays, has_state)
         search.failures, search.note = Failures(**header["failures"]), header["known"]
         search.claims = Claims(**header["claims"])
@@ -74,13 +74,15 @@ def dump(run: Run, notes: dict[str, Any], file: IO[bytes]) -> None:
         "version": VERSION,
         "method": next(name for name, kind in METHODS.items() if isinstance(method, kind)),
         "settings": dataclasses.asdict(method),
-        "revision": method._revision,
+        "revision": plan.leader._revision,
         "parameters": parameters.describe(space) if (space := plan.problem.space) else None,
         "guessed": plan.guessed,
         "key": plan.key,
         "limits": plan.limits._asdict(),
         "history": plan.history,
         "noisy": plan.noisy,
+        "costly": plan.costly,
+        "is_modelled": plan.is_modelled,
         "batch_size": plan.batch_size,
         "gives": plan.gives._asdict(),
         "constraints": {k: v for k, v in plan.rules._asdict().items() if k != "matrix"},
@@ -100,10 +102,16 @@ def dump(run: Run, notes: dict[str, Any], file: IO[bytes]) -> None:
 
 
 def _rules(
-    functions: Any, linear: Any, tol: float, widths: list[int], matrix: Array, **flags: bool
+    functions: Any,
+    linear: Any,
+    tol: float,
+    widths: list[int],
+    matrix: Array,
+    layout: list[int],
+    **flags: bool,
 ) -> Rules:
     *sides, last = (Sides(name, *map(tuple, rest)) for name, *rest in (*functions, linear))
-    return Rules(tuple(sides), last, matrix, tol, tuple(widths), **flags)
+    return Rules(tuple(sides), last, matrix, tol, tuple(widths), **flags, layout=tuple(layout))
 
 
 def _read(archive: Any, member: str) -> Array:
@@ -153,6 +161,8 @@ def load(file: IO[bytes], name: str) -> Saved:
                 header["keep_evaluations"],
                 header["concurrency"],
                 header["niches"] and Niches(**header["niches"]),
+                header["costly"],
+                header["is_modelled"],
             )
             saved = Saved(plan, arrays, header)
             saved.run(plan)

@@ -39,8 +39,9 @@ def _number_tickets(header: dict[str, Any], arrays: dict[str, Array]) -> None:
 def migrate(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Change a header and its arrays in place. Version 3 did not say if `tol` was a default."""
     tol = header["constraints"]["tol"]
-    header["constraints"] |= {"relative": tol == DEFAULT_TOLERANCE, "projects": False}
+    header["constraints"] |= {"relative": tol == DEFAULT_TOLERANCE, "projects": False, "layout": []}
     header |= {"claims": {}, "parameters": None, "niches": None}
+    header |= {"costly": False, "is_modelled": False}
     _rename(header, arrays)
     _number_tickets(header, arrays)
     arrays["ledger.samples"] = np.zeros((SAMPLES, arrays["ledger.best_x"].size))

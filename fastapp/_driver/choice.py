@@ -19,7 +19,7 @@ from .workers import Workers, open_evaluator, warn_if_idle
 
 
 def _linked(plan: Plan, objective: Objective) -> Linked | None:
-    return None if plan.rules.keeps or objective.may_fail else link(objective)
+    return None if plan.rules.keeps or plan.costly or objective.may_fail else link(objective)
 
 
 def new_run(plan: Plan, objective: Objective, workers: Workers) -> Run:

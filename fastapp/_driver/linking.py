@@ -95,6 +95,8 @@ def link(objective: Objective) -> Linked | None:
     """None if any function is plain, or the rare @njit one that only Python can call or check."""
     fun: Any
     fun, args, vectorized, checks, residuals, jac, *_ = objective
+    if any(check.jac for check in checks):
+        return None
     if hasattr(fun, "_on_point") and not hasattr(fun, "__wrapped__"):  # from fastapp.functions
         if vectorized and (checks or residuals or jac):
             return None

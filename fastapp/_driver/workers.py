@@ -56,7 +56,7 @@ def read_workers(workers: Any, asynchronous: Any, objective: Objective) -> Worke
 
 def warn_if_idle(plan: Plan, workers: int | None) -> None:
     if workers and workers > 1 and plan.method._takes_all_options:
-        busy = plan.method._sizes(plan.free.size, plan.batch_size).mean
+        busy = plan.leader._sizes(plan.free.size, plan.batch_size).mean
         if workers > 2 * busy:
             warn(
                 f"most of the {workers} workers will be idle, since a batch has about {busy} "

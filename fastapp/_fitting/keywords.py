@@ -25,6 +25,7 @@ _REFUSED: dict[str, tuple[tuple[Any, ...], str]] = {
     "jac_sparsity": ((), "the Jacobian is always dense; leave it out"),
     "args": ((), _IN_A_CLOSURE),
     "kwargs": (({},), _IN_A_CLOSURE),
+    "costly": ((False,), "use solve(residuals=True)"),
     **dict.fromkeys(("constraints", "integrality", "noisy"), ((), "use solve(residuals=True)")),
 }
 

@@ -1,5 +1,6 @@
 """Constraints as SciPy spells them, checked, and split into data and functions to call."""
 
+import functools
 import inspect
 import math
 import reprlib
@@ -8,7 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import (
+    Bounds,
+    HessianUpdateStrategy,
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeWarning,
+)
 
 from .checks import (
     DEFAULT_TOLERANCE,
@@ -21,10 +28,12 @@ from .checks import (
     vector,
     warn,
 )
-from .objective import Check
+from .objective import DIFFERENCES, Check
+from .outputs import by_variable
 from .reals import Floats, Ints, as_reals
 
 TOLD = "constraint_values"
+FUNCTION = -1
 _KINDS = (LinearConstraint, NonlinearConstraint, Bounds, Mapping)
 _ALLOWED = "a LinearConstraint, a NonlinearConstraint, Bounds, or a dict with 'type' and 'fun'"
 
@@ -58,6 +67,7 @@ class Rules(NamedTuple):
     widths: tuple[int | None, ...] = ()
     relative: bool = False  # whether `tol` is the default, which follows each constraint's size
     projects: bool = False  # whether f has proved to be defined only on the equalities
+    layout: tuple[int, ...] = ()  # of the constraints as given: each one's linear rows, or FUNCTION
 
     @property
     def any(self) -> bool:
@@ -134,6 +144,31 @@ class Rules(NamedTuple):
         pairs = zip(parts, self.columns, strict=True)
         return np.concatenate([part if part.size == n else part.repeat(n) for part, n in pairs])
 
+    def normals(self, given: Sequence[Floats | None], dim: int) -> Floats:
+        """The slopes of those columns, a row a variable; NaN where a function has no jac."""
+        tables = [np.full((dim, count), math.nan) for count in self.columns]
+        for sides, width, table, one in zip(
+            self.functions, self.widths, tables, given, strict=False
+        ):
+            if one is not None and width is not None:
+                table[:] = by_variable(one, width, dim, functools.partial(_misfit, sides, width))
+        return np.hstack(tables)
+
+    def split(self, columns: Floats) -> list[Floats]:
+        """An array for each constraint as it was given, and then for any values that are told."""
+        widths = self.columns or [0] * len(self.functions)
+        *called, linear = np.split(columns, np.cumsum(widths, dtype=int))
+        layout = self.layout or [FUNCTION] * len(self.called) + [linear.size] * bool(linear.size)
+        parts = []
+        for rows in layout:
+            parts.append(called.pop(0) if rows == FUNCTION else linear[:rows])
+            linear = linear[max(rows, 0) :]
+        return parts + called
+
+
+def _misfit(sides: Sides, width: int, shape: tuple[int, ...], dim: int) -> ValueError:
+    return ValueError(f"{sides.name}'s jac must have shape {(width, dim)}, but has shape {shape}")
+
 
 def changed_length(name: str, before: object, now: object) -> ValueError:
     return ValueError(f"{name} changed length: it gave {before} values a point, and now {now}")
@@ -195,6 +230,21 @@ def _read_args(fun: Any, args: Any) -> tuple[Any, ...]:
     return (args,) if whole else items
 
 
+def _read_jac(name: str, jac: Any) -> Any:
+    """SciPy's names for finite differences mean none."""
+    if jac is None or jac is False or (isinstance(jac, str) and jac in DIFFERENCES):
+        return None
+    function(f"{name}'s jac", jac)
+    return jac
+
+
+def _from_object(name: str, given: Any, sides: Sides) -> Check:
+    function(f"{name}.fun", given.fun)
+    if callable(given.hess) and not isinstance(given.hess, HessianUpdateStrategy):
+        warn(f"{name}.hess is not used: the search learns the curvature.", OptimizeWarning)
+    return Check(name, given.fun, (), sides.demands_truth, _read_jac(name, given.jac))
+
+
 def _from_dict(name: str, given: Mapping[str, Any]) -> tuple[Sides, Check]:
     if not {"type", "fun"} <= set(given):
         raise ValueError(f"{name} must have the keys 'type' and 'fun', got {list(given)}")
@@ -204,7 +254,8 @@ def _from_dict(name: str, given: Mapping[str, Any]) -> tuple[Sides, Check]:
     kind = kind.lower() if isinstance(kind, str) else kind
     high = 0.0 if choice(f"{name}['type']", kind, ("eq", "ineq")) == "eq" else math.inf
     function(f"{name}['fun']", fun)
-    return Sides(name, (0.0,), (high,)), Check(name, fun, _read_args(fun, given.get("args", ())))
+    args, jac = _read_args(fun, given.get("args", ())), _read_jac(name, given.get("jac"))
+    return Sides(name, (0.0,), (high,)), Check(name, fun, args, False, jac)
 
 
 def _named(constraints: Any) -> Iterator[tuple[str, Any]]:
@@ -228,26 +279,28 @@ def read_constraints(constraints: Any, tol: Any, dim: int) -> tuple[Rules, tuple
     low: list[float] = []
     high: list[float] = []
     kept: list[bool] = []
+    layout: list[int] = []
     for name, one in _named(constraints):
         if not isinstance(one, _KINDS):
             raise TypeError(f"{name} must be {_ALLOWED}, got {reprlib.repr(one)}")
+        layout.append(FUNCTION)
         if isinstance(one, Mapping):
             functions.append(_from_dict(name, one))
             continue
         if 0 in (np.size(one.lb), np.size(one.ub)):  # it has no rows
+            layout[-1] = 0
             continue
         sides = _sides(name, one.lb, one.ub, one.keep_feasible)
         if isinstance(one, NonlinearConstraint):
-            function(f"{name}.fun", one.fun)
-            functions.append((sides, Check(name, one.fun, (), sides.demands_truth)))
+            functions.append((sides, _from_object(name, one, sides)))
             continue
         rows = _matrix(name, getattr(one, "A", one), dim)
         if len(sides.low) not in (1, len(rows)):
             raise ValueError(f"{name} has {len(rows)} rows, but its lb and ub {len(sides.low)}")
-        matrix = np.vstack([matrix, rows])
+        matrix, layout[-1] = np.vstack([matrix, rows]), len(rows)
         low += np.broadcast_to(sides.low, len(rows)).tolist()
         high += np.broadcast_to(sides.high, len(rows)).tolist()
         kept += np.broadcast_to(sides.kept or False, len(rows)).tolist()
     linear = Sides("linear", tuple(low), tuple(high), tuple(kept) * any(kept))
     rules = Rules(tuple(sides for sides, _ in functions), linear, matrix, tol, (), relative)
-    return rules, tuple(check for _, check in functions)
+    return rules._replace(layout=tuple(layout)), tuple(check for _, check in functions)

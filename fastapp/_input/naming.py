@@ -36,7 +36,13 @@ def by_name(name: str, fun: Any, space: Space | None, returns: int = VALUE) -> A
 
 
 def checks_by_name(checks: tuple[Check, ...], space: Space | None) -> tuple[Check, ...]:
-    return tuple(check._replace(fun=by_name(check.name, check.fun, space)) for check in checks)
+    return tuple(
+        check._replace(
+            fun=by_name(check.name, check.fun, space),
+            jac=by_name(f"{check.name}'s jac", check.jac, space, DERIVATIVE),
+        )
+        for check in checks
+    )
 
 
 def objective_by_name(objective: Objective, space: Space) -> Objective:

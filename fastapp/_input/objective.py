@@ -5,7 +5,7 @@ Worker processes import this module, so it stays clear of Numba and SciPy.
 
 import math
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -31,6 +31,8 @@ from .readings import (
 )
 from .reals import Flags, Floats, as_reals
 
+DIFFERENCES = ("2-point", "3-point", "cs")
+
 
 def _on_rows(fun: Callable[..., Any], points: Floats, args: tuple[Any, ...]) -> Any:
     try:
@@ -47,6 +49,7 @@ class Check(NamedTuple):
     fun: Callable[..., Any]
     args: tuple[Any, ...]
     may_be_truth: bool = False
+    jac: Callable[..., Any] | None = None
 
     def at(self, point: Floats) -> Floats:
         result = self.fun(point.copy(), *self.args)
@@ -68,6 +71,20 @@ class Check(NamedTuple):
         except ValueError as error:
             raise ValueError(f"{error}. {LAYOUT}") from None
 
+    def normals_at(self, point: Floats) -> Floats | None:
+        if self.jac is None:
+            return None
+        return derivative_array(self.jac(point.copy(), *self.args), f"{self.name}'s jac")
+
+    def normals_at_rows(self, points: Floats) -> Iterable[Floats | None]:
+        if self.jac is None or not len(points):
+            return [None] * len(points)
+        block = _on_rows(self.jac, points.copy(), self.args)
+        return derivative_rows(block, len(points), f"{self.name}'s jac")
+
+    def wrapped(self, wrap: Callable[[Any], Any]) -> "Check":
+        return self._replace(fun=wrap(self.fun), jac=self.jac and wrap(self.jac))
+
 
 class Objective(NamedTuple):
     fun: Callable[..., Any]
@@ -85,7 +102,7 @@ class Objective(NamedTuple):
 
     def wrapped(self, wrap: Callable[[Any], Any]) -> "Objective":
         """With each of the user's functions passed through `wrap`."""
-        checks = tuple(check._replace(fun=wrap(check.fun)) for check in self.checks)
+        checks = tuple(check.wrapped(wrap) for check in self.checks)
         jac = wrap(self.jac) if callable(self.jac) else self.jac
         return self._replace(fun=wrap(self.fun), checks=checks, jac=jac)
 
@@ -151,11 +168,13 @@ class Objective(NamedTuple):
             reading = Reading(0.0, residuals=residual_vector(result))
         else:
             reading = Reading(min(math.inf, one_value(result)))
-        if is_wanted and reading.is_finite:
+        is_wanted = is_wanted and reading.is_finite
+        if is_wanted and self.jac is not None:
             slopes = slopes if self.jac is True else self.jac(point.copy(), *self.args)
             reading = reading._replace(derivative=derivative_array(slopes))
         parts = [check.at(point) for check in self.checks]  # a generator would eat StopIteration
-        return reading._replace(parts=tuple(parts)) if parts else reading
+        normals = [check.normals_at(point) for check in self.checks if is_wanted]
+        return reading._replace(parts=tuple(parts), normals=tuple(normals)) if parts else reading
 
     def _read_rows(self, points: Floats, wanted: Flags) -> list[Reading]:
         block, slopes = _on_rows(self.fun, points.copy(), self.args), np.zeros(0)
@@ -163,10 +182,12 @@ class Objective(NamedTuple):
         if self.jac is True:
             block, every = split_pair(block)
             slopes = derivative_rows(every, len(points))[rows] if rows.size else slopes
-        elif rows.size:
+        elif rows.size and self.jac is not None:
             slopes = derivative_rows(_on_rows(self.jac, points[rows], self.args), rows.size)
         found = readings(block, len(points), self.residuals)
-        return complete(found, [check.at_rows(points) for check in self.checks], rows, slopes)
+        columns = [check.at_rows(points) for check in self.checks]
+        normals = [check.normals_at_rows(points[rows]) for check in self.checks]
+        return complete(found, columns, rows, slopes, normals)
 
     def __call__(self, points: Floats) -> Floats:
         values: list[Value] = []
@@ -180,7 +201,7 @@ def read_jac(jac: Any) -> Any:
         return bool(jac) or None
     if jac is None or callable(jac):
         return jac
-    if isinstance(jac, str) and jac in ("2-point", "3-point", "cs"):
+    if isinstance(jac, str) and jac in DIFFERENCES:
         return None
     raise TypeError(f"jac must be a function, True or None, got {reprlib.repr(jac)}")
 

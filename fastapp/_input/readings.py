@@ -20,6 +20,7 @@ class Reading(NamedTuple):
     parts: tuple[Floats, ...] = ()  # an array from each constraint function
     residuals: Floats | None = None
     derivative: Floats | None = None
+    normals: tuple[Floats | None, ...] = ()  # the derivative of each part that has one
 
     @classmethod
     def failed(cls, functions: int, residuals: bool) -> "Reading":
@@ -111,10 +112,10 @@ def residual_vector(value: Any) -> Floats:
     return array.ravel()
 
 
-def derivative_array(value: Any) -> Floats:
-    """Its shape is for the search to check."""
-    if (array := as_reals(value)) is None:
-        raise TypeError(f"jac must give real numbers, got {describe(value)}")
+def derivative_array(value: Any, name: str = "jac") -> Floats:
+    """It may be sparse. Its shape is for the search to check."""
+    if (array := as_reals(value.toarray() if hasattr(value, "toarray") else value)) is None:
+        raise TypeError(f"{name} must give real numbers, got {describe(value)}")
     return array
 
 
@@ -128,11 +129,11 @@ def split_pair(result: Any) -> tuple[Any, Any]:
     )
 
 
-def derivative_rows(block: Any, count: int) -> Floats:
-    array = derivative_array(block)
+def derivative_rows(block: Any, count: int, name: str = "jac") -> Floats:
+    array = derivative_array(block, name)
     if array.ndim and len(array) != count:
         raise ValueError(
-            f"jac must give a derivative for each of {count} points, got shape {array.shape}"
+            f"{name} must give a derivative for each of {count} points, got shape {array.shape}"
         )
     return array if array.ndim else array.repeat(count)
 
@@ -147,10 +148,17 @@ def readings(block: Any, count: int, residuals: bool, caller: str | None = None)
     return [Reading(0.0, residuals=row) for row in table(block, count, name, True)]
 
 
-def complete(found: list[Reading], columns: list[Any], rows: Any, slopes: Any) -> list[Reading]:
-    """Add each constraint function's values at all the points, and the derivatives of some."""
-    derivatives = dict(zip(rows, slopes, strict=True))
+def complete(
+    found: list[Reading], columns: list[Any], rows: Any, slopes: Any, normals: list[Any]
+) -> list[Reading]:
+    """Add each constraint function's values at all the points, and derivatives at these rows."""
+    derivatives = dict(zip(rows, slopes, strict=False))
+    of_parts = dict(zip(rows, zip(*normals, strict=True), strict=False))
     return [
-        Reading(one.fun, tuple(part[j] for part in columns), one.residuals, derivatives.get(j))
+        one._replace(
+            parts=tuple(part[j] for part in columns),
+            derivative=derivatives.get(j),
+            normals=of_parts.get(j, ()),
+        )
         for j, one in enumerate(found)
     ]

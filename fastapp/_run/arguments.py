@@ -14,6 +14,7 @@ from .._input.outputs import Gives
 from .._input.problem import Region
 from .._input.seeds import Seed, read_seed
 from .._input.space import Space, read_space
+from ..kernels.engine.observations import MOST_VARIABLES
 from ..methods import resolve
 from .plan import Limits, Niches, Plan, check_batch, require_default, variables
 
@@ -34,6 +35,7 @@ class Arguments(NamedTuple):
     method: Any
     seed: Seed
     noisy: Any
+    costly: Any
     batch_size: Any
     history: Any
     keep_evaluations: Any
@@ -102,6 +104,23 @@ def _check_niching(plan: Plan) -> None:
         )
 
 
+def _check_costly(plan: Plan) -> None:
+    require_default(plan.method, "costly=True")
+    if plan.niches:
+        raise ValueError("find_minima takes no costly=True: it needs thousands of calls")
+
+
+def _check_derivatives(plan: Plan) -> None:
+    name = "jac" if plan.gives.jac else "a constraint's jac"
+    if plan.costly:
+        raise ValueError(
+            f"costly=True cannot be combined with {name}, which its models do not use. With "
+            "derivatives the default needs few calls too, so leave out one of the two"
+        )
+    if len(plan.integers) == plan.free.size and not plan.all_fixed:
+        raise ValueError(f"{name} is of no use, since every variable is discrete; leave it out")
+
+
 def _check_options(plan: Plan) -> None:
     informed = {"residuals=True": plan.gives.residuals, "jac": plan.gives.jac}
     if plan.noisy and any(informed.values()):
@@ -109,6 +128,10 @@ def _check_options(plan: Plan) -> None:
             f"noisy=True cannot be combined with {max(informed, key=informed.__getitem__)}, which "
             "serves only an exact function; let fun return f alone"
         )
+    if plan.costly:
+        _check_costly(plan)
+    if plan.gives.derivatives:
+        _check_derivatives(plan)
     if plan.niches:
         _check_niching(plan)
     if space := plan.problem.space:
@@ -154,9 +177,10 @@ def read_arguments(given: Arguments, gives: Gives, niches: Niches | None = None)
         rules=rules,
         noisy=flag("noisy", given.noisy),
         batch_size=None if rows is None else integer("batch_size", rows, least=1),
-        gives=gives,
+        gives=gives._replace(normals=any(check.jac for check in checks)),
         keep_evaluations=flag("keep_evaluations", given.keep_evaluations),
         niches=niches,
+        costly=flag("costly", given.costly),
     )
     _check_options(plan)
     if known:
@@ -164,4 +188,5 @@ def read_arguments(given: Arguments, gives: Gives, niches: Niches | None = None)
     limits = _fit_limits(plan)
     if given.max_evals is None and plan.limits.max_iter is plan.limits.max_time is None:
         limits = limits._replace(max_evals=BUDGET + BUDGET_A_VARIABLE * free.size)
-    return Checked(plan._replace(limits=limits), checks, known)
+    is_modelled = plan.costly and free.size <= MOST_VARIABLES and not plan.all_fixed
+    return Checked(plan._replace(limits=limits, is_modelled=is_modelled), checks, known)

@@ -53,7 +53,7 @@ def covariance(search: Search, x: Floats) -> Floats:
     problem, result = search.plan.problem, np.zeros((search.dim, search.dim))
     varies = (problem.low < problem.high) & ~problem.whole
     result[np.ix_(varies, varies)] = math.nan
-    if varies.any() and (known := search.plan.method._jacobian(search.state, x)):
+    if varies.any() and (known := search.plan.leader._jacobian(search.state, x)):
         slopes, errors = (each[varies[search.ledger.free]] for each in known)
         if np.isfinite(slopes).all():
             result[np.ix_(varies, varies)] = Linearization(slopes.T, errors).inverse()

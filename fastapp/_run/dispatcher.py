@@ -13,7 +13,7 @@ from .._input.readings import Value
 from ..kernels.engine.outputs import UNWANTED
 from ..kernels.glue.jit import Floats, Ints
 from ..kernels.status import FAILING, RUNNING
-from ..methods.base import Address
+from ..methods.base import Address, Routing
 from .ledgers import keep_rows
 from .pending import Pending, Request, points_of
 from .search import Search
@@ -28,10 +28,15 @@ EMPTY = 100  # batches all recalled or refused, after which new points must wait
 class Dispatcher:
     def __init__(self, search: Search, pending: Pending) -> None:
         """Each row of a batch that is open gets its number as its ticket."""
-        assert search.plan.method._routing
-        self.pending, self._search, self._routing = pending, search, search.plan.method._routing
+        self.pending, self._search = pending, search
         self._generation, search.ledger.tally["in_order"] = search.generation, False
         self._take_batch()
+
+    @property
+    def _routing(self) -> Routing:
+        routing = self._search.plan.leader._routing
+        assert routing
+        return routing
 
     @property
     def _concurrency(self) -> int:
@@ -201,4 +206,4 @@ class Dispatcher:
         self._drop_stale_addresses()
         if tally["best"] < best:
             tally["outcome"], self.pending.clock.is_planned = RUNNING, False
-            search.plan.method._reconsider(search.state, every_value=False)
+            search.plan.leader._reconsider(search.state, every_value=False)

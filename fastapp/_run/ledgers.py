@@ -20,6 +20,7 @@ from ..kernels.engine.ledger import (
     new_tally,
     set_up,
 )
+from ..kernels.engine.observations import MOST_OBSERVATIONS, MOST_RESIDUALS
 from ..kernels.engine.outputs import UNWANTED, Outputs, new_outputs
 from ..kernels.glue.building import Unit
 from ..kernels.glue.jit import Floats, Ints, bind, kind_of
@@ -63,7 +64,14 @@ def outputs_for(plan: Plan, open_rows: int = 0) -> Outputs:
     rows = max(plan.method._sizes(dim, plan.batch_size, count).most, open_rows, FEWEST_ROWS)
     slots = plan.method._sizes(dim, plan.width, count, plan.concurrency > 1).derivatives
     check_size(f"a batch of {count} residuals", 8 * count * max(rows, dim), "use fewer")
-    return new_outputs(rows, count, slots * plan.gives.jac, dim)
+    width = plan.gives.jac * max(count, 1) + plan.gives.normals * sum(plan.rules.columns)
+    return new_outputs(rows, count, slots * plan.gives.derivatives, dim * width)
+
+
+def _observations(plan: Plan, ledger: Ledger) -> Floats:
+    columns = 0 if ledger.constraints is None else ledger.constraints.best.size - 1
+    residuals = plan.gives.length * (plan.gives.length <= MOST_RESIDUALS)
+    return np.full((MOST_OBSERVATIONS, 2 + plan.free.size + columns + residuals), math.nan)
 
 
 def _blank(capacity: int, free: int, dim: int, noisy: bool) -> Ledger:
@@ -86,6 +94,7 @@ def _blank(capacity: int, free: int, dim: int, noisy: bool) -> Ledger:
         log=zeros(0, 2 + dim),
         known=zeros(0, dtype=np.int64),
         outputs=new_outputs(),
+        observations=zeros(0, 0),
         constraints=None,
         grid=None,
         noise=record(error=math.inf) if noisy else None,
@@ -134,10 +143,12 @@ def new_ledger(plan: Plan) -> Ledger:
         ledger = replace(ledger, log=np.zeros((capacity, 2 + problem.x0.size)))
     if problem.space:
         np.subtract(ledger.high, ledger.low, ledger.periods, where=problem.space.periodic[free])
-    if plan.gives.residuals or plan.gives.jac:
+    if plan.gives.residuals or plan.gives.derivatives:
         ledger = replace(ledger, outputs=outputs_for(plan))
     if plan.rules.any:
         ledger = replace(ledger, constraints=_constraints(plan, free, capacity))
+    if plan.is_modelled:
+        ledger = replace(ledger, observations=_observations(plan, ledger))
     if plan.integers and not plan.all_fixed:
         whole, low, high = problem.integer[free], problem.low[free], problem.high[free]
         if plan.has_grid:
@@ -189,7 +200,7 @@ def keep_rows(ledger: Ledger, rows: Ints) -> None:
 
 
 def _refit_outputs(old: Ledger, plan: Plan) -> Outputs:
-    if not (plan.gives.residuals or plan.gives.jac):
+    if not (plan.gives.residuals or plan.gives.derivatives):
         return old.outputs
     new = outputs_for(plan, int(old.tally["rows"]))
     if (
@@ -215,6 +226,11 @@ def _sources(before: list[int], after: list[int], columns: int) -> list[int]:
 def refit(old: Ledger, before: Plan, new: Ledger, plan: Plan) -> Ledger:
     """All that `old` has learned, in the shapes of `new`, which is fresh for another plan."""
     ledger = replace(old, outputs=_refit_outputs(old, plan))
+    if new.observations.shape != old.observations.shape:
+        # Rows grow only while every point has failed. Without models, there are none.
+        old.tally["observed"], end = old.tally["observed"] * plan.is_modelled, 2 + plan.free.size
+        new.observations[:, :end] = old.observations[:, :end] if plan.is_modelled else 0.0
+        ledger = replace(ledger, observations=new.observations)
     if new.constraints is None:
         return ledger
     if old.constraints is None:

@@ -50,7 +50,7 @@ def _entry_points(kinds: tuple[Any, ...]) -> list[Unit]:
 
 
 def _build(plan: Plan, setup: Setup, meanwhile: Meanwhile | None) -> Machinery:
-    method, ledger = plan.method, ledger_kind(plan)
+    method, ledger = plan.leader, ledger_kind(plan)
     state, units = method._kernels(setup, ledger)
     steps = kernels_of(method, state, ledger)
     results = zip((none, int64, none), steps, strict=False)
@@ -64,7 +64,7 @@ def _build(plan: Plan, setup: Setup, meanwhile: Meanwhile | None) -> Machinery:
 
 
 def machinery(plan: Plan, setup: Setup, meanwhile: Meanwhile | None) -> Machinery:
-    if (found := _known.get(key := (plan.method, setup, plan.has_grid))) is None:
+    if (found := _known.get(key := (plan.leader, setup, plan.has_grid))) is None:
         if len(_known) >= REMEMBERED:
             _known.clear()
         found = _known[key] = _build(plan, setup, meanwhile)

@@ -10,7 +10,7 @@ from .._input.outputs import Gives
 from .._input.parameters import Axis
 from .._input.problem import Problem
 from .._input.reals import Ints
-from ..methods import Method
+from ..methods import COSTLY, Method
 
 
 class Limits(NamedTuple):
@@ -46,6 +46,13 @@ class Plan(NamedTuple):
     keep_evaluations: bool = False
     concurrency: int = 0  # points that are out at once, if their values come back in any order
     niches: Niches | None = None
+    costly: bool = False
+    is_modelled: bool = False  # whether the planner for that still leads the search
+
+    @property
+    def leader(self) -> Method:
+        """The method whose state the search has."""
+        return COSTLY if self.is_modelled else self.method
 
     @property
     def width(self) -> int | None:

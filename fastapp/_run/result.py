@@ -56,7 +56,7 @@ MESSAGES = {
 EXHAUSTED = "Every point that the search can reach has been evaluated."
 LOG_IS_FULL = "The kept evaluations reached the memory limit; go on in a new search, with `known`."
 NOISY = " One point gave values that differ by {:.2g}, so fun may be a lucky one: pass noisy=True."
-WRONG_JAC = " jac disagrees with the values of fun in {}, so differences were used instead."
+WRONG_JAC = " jac disagrees with the values of {} in {}, so differences were used instead."
 COPIED = 2**26  # bytes
 _OUT_OF_BUDGET = (Status.MAX_EVALS, Status.MAX_ITER, Status.MAX_TIME)
 
@@ -87,7 +87,7 @@ def _status(search: Search, cause: Status, now: _Standing) -> Status:
             return Status.INCOMPARABLE
     if status in _OUT_OF_BUDGET and plan.limits.target is None and plan.all_fixed:
         return Status.CONVERGED
-    if status is Status.CONVERGED and tally["failing"] and not plan.method._judges_values:
+    if status is Status.CONVERGED and tally["failing"] and not plan.leader._judges_values:
         return Status.FAILING  # a schedule contracts whatever the values are
     return Status.FLAT if status is Status.CONVERGED and not tally["varied"] else status
 
@@ -98,8 +98,13 @@ def _label(search: Search, variable: int) -> str:
 
 
 def wrong_derivative(search: Search) -> str | None:
-    variable = search.plan.method._wrong_variable(search.state) if search.plan.gives.jac else None
-    return None if variable is None else WRONG_JAC.format(_label(search, variable))
+    plan = search.plan
+    if not (plan.gives.derivatives and (wrong := plan.leader._wrong_derivative(search.state))):
+        return None
+    names = np.repeat(
+        ["fun", *(sides.name for sides in plan.rules.functions)], [1, *plan.rules.columns]
+    )
+    return WRONG_JAC.format(names[wrong[1]], _label(search, wrong[0]))
 
 
 def warn_of_wrong_input(search: Search) -> None:
@@ -117,7 +122,7 @@ def _message(search: Search, status: Status, best: float | None) -> str:
 
 
 def _reason(search: Search, status: Status) -> str:
-    method, ledger, message = search.plan.method, search.ledger, MESSAGES[status]
+    method, ledger, message = search.plan.leader, search.ledger, MESSAGES[status]
     if search.plan.integers and ledger.grid is not None and ledger.grid.run["exhausted"]:
         if status in (Status.CONVERGED, Status.MAX_EVALS):
             return EXHAUSTED + " None reaches the target." * (status is Status.MAX_EVALS)
@@ -195,6 +200,18 @@ def _derivatives(search: Search, now: _Standing) -> int:
     return now.nfev if search.plan.gives.paired else int(outputs.run["njev"] + in_batch)
 
 
+def _multipliers(search: Search, x: Floats) -> list[Floats]:
+    """f is never seen off a kept equality, so that has none."""
+    plan, constraints = search.plan, search.ledger.constraints
+    if constraints is None:
+        return [np.zeros(0) for _ in plan.rules.layout]
+    ranges, found = constraints.ranges, plan.leader._multipliers(search.state, search.ledger, x)
+    is_hidden = (ranges.kept > 0) & (ranges.low == ranges.high)
+    return plan.rules.split(
+        np.where(is_hidden, math.nan, math.nan if found is None else found)[1:] + 0.0
+    )
+
+
 def report(
     search: Search, cause: Status = Status.RUNNING, whole: bool = True, is_last: bool = False
 ) -> OptimizeResult:
@@ -227,6 +244,8 @@ def report(
         maxcv=now.maxcv,
         minima=_minima(search, minima),
     )
+    if whole:
+        result.multipliers = _multipliers(search, result.x[ledger.free])
     if search.plan.noisy:
         assert ledger.noise is not None
         result.fun_error = math.inf if now.row >= 0 else float(ledger.noise["error"])

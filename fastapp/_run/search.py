@@ -21,6 +21,8 @@ from .plan import Plan
 from .screen import Screen, kept_parts
 from .stepper import Stepper
 
+FAILED = np.full(1, math.nan)
+
 
 class _Wider(Exception):
     """A kept constraint has shown how many values it has."""
@@ -39,10 +41,17 @@ class Search(Stepper):
         self.start(plan, meanwhile)
 
     def evaluate_by(self, objective: Objective) -> None:
-        self.checks, self.vectorized = objective.checks, objective.vectorized
+        self.vectorized = objective.vectorized
+        self.check_by(objective.checks)
         self.may_fail = objective.may_fail
         if objective.catch:  # those that we call ourselves
             self.checks = objective.wrapped(lambda f: Guarded(f, objective.catch, math.nan)).checks
+
+    def check_by(self, checks: tuple[Check, ...]) -> None:
+        """A search that was saved without their derivatives goes on with them."""
+        self.checks, gives = checks, self.plan.gives
+        if any(check.jac for check in checks) and not gives.normals:
+            self.rebuild(self.plan._replace(gives=gives._replace(normals=True)))
 
     def tell_apart_by(self, key: Callable[[Floats], Any]) -> bool:
         """Use the `key` of `find_minima`. Returns whether it agrees with any that were saved."""
@@ -66,7 +75,7 @@ class Search(Stepper):
 
     def wanted(self, rows: Ints) -> Flags | None:
         """Which of these rows need their derivative."""
-        return self.ledger.outputs.slots[rows] != UNWANTED if self.plan.gives.jac else None
+        return self.ledger.outputs.slots[rows] != UNWANTED if self.plan.gives.derivatives else None
 
     def tell(self, rows: Ints, values: Sequence[Value] | Floats) -> None:
         """Take the values of the first of these rows. NaN leaves a row unknown."""
@@ -91,6 +100,7 @@ class Search(Stepper):
         if stale := self.claims.check(self.ledger.points[rows], values):
             self.note, self.known_points = self.note + stale, None
             self.ledger = replace(self.ledger, known=self.ledger.known[:0])
+            self.ledger.tally["observed"] = 0
             self.rebuild(self.plan)
             self.forget_points()
 
@@ -145,18 +155,23 @@ class Search(Stepper):
                 self.rebuild(self.plan._replace(gives=gives._replace(length=length)))
             value = enter_residuals(self.ledger.outputs, row, reading.residuals)
             value = value if length else math.inf
-        if reading.derivative is not None and self.ledger.outputs.slots[row] != UNWANTED:
-            table, outputs = (
-                self.plan.gives.table(reading.derivative, self.dim),
-                self.ledger.outputs,
-            )
-            slopes = math.nan if table is None else table[self.ledger.free].ravel()
-            outputs.derivatives[outputs.slots[row]] = slopes
+        if gives.derivatives and self.ledger.outputs.slots[row] != UNWANTED:
+            self._write_derivatives(row, reading)
         if rules.functions:
             assert self.ledger.constraints is not None
             columns = self.plan.rules.flatten(reading.parts)
             self.ledger.constraints.readings[row, 1 : 1 + columns.size] = columns
         return value
+
+    def _write_derivatives(self, row: int, reading: Reading) -> None:
+        (plan, outputs), tables = (self.plan, self.ledger.outputs), []
+        if plan.gives.jac:
+            given = FAILED if reading.derivative is None else reading.derivative
+            tables.append(plan.gives.table(given, self.dim))
+        if plan.gives.normals:
+            tables.append(plan.rules.normals(reading.normals, self.dim))
+        slopes = np.concatenate([table[self.ledger.free].ravel() for table in tables])
+        outputs.derivatives[outputs.slots[row]] = slopes
 
     def _widen(self, widths: tuple[int | None, ...]) -> None:
         """The constraint functions have shown how many values they have."""

@@ -23,16 +23,15 @@ NO_ROWS, NO_VALUES = np.zeros(0, np.int64), np.zeros(0)
 
 def _setup(plan: Plan) -> Setup:
     called, axes = sum(plan.rules.columns), plan.axes
-    curved = [i for i, axis in zip(plan.free, axes, strict=False) if any(axis)]
     return Setup(
         dim=plan.free.size,
         guessed=plan.guessed,
         integers=plan.integers,
         columns=1 + called + len(plan.rules.matrix) if plan.rules.any else 0,
-        linear=plan.rules.any and not (called or plan.rules.matrix[:, curved].any()),
         noisy=plan.noisy,
         residuals=plan.gives.length,
         jac=plan.gives.jac and plan.gives.settled,
+        normals=plan.gives.normals,
         batch_size=plan.width,
         asynchronous=plan.concurrency > 1,
         axes=axes,
@@ -49,7 +48,7 @@ class Stepper:
     def start(self, plan: Plan, meanwhile: Meanwhile | None = None) -> None:
         """With a new ledger and a new state."""
         self.plan, self.dim, self.scale = plan, plan.problem.x0.size, plan.problem.scale[plan.free]
-        method, setup = plan.method, _setup(plan)
+        method, setup = plan.leader, _setup(plan)
         self.code, self.ledger = machinery(plan, setup, meanwhile), new_ledger(plan)
         self.state = method._start(self.ledger, setup, self.known_points)
         if plan.niches and not self.collector:
@@ -63,16 +62,16 @@ class Stepper:
         before, ledger, state = self.plan, self.ledger, self.state
         self.start(plan)
         self.ledger, ledger.tally["placed"] = refit(ledger, before, self.ledger, plan), True
-        if carry_over and plan.method._routing:
-            plan.method._routing.carry_over(self.state, state)
+        if carry_over and plan.leader._routing:
+            plan.leader._routing.carry_over(self.state, state)
         else:
             ledger.tally["waiting"] = ledger.tally["needs_jacobian"] = False
             self.generation += 1
 
     def reopen(self) -> None:
         """The objective has values where it had none, so the search so far is no evidence."""
-        if self.plan.method._judges_values:
-            self.plan.method._reconsider(self.state, every_value=True)
+        if self.plan.leader._judges_values:
+            self.plan.leader._reconsider(self.state, every_value=True)
             self.ledger.tally["outcome"], self.ledger.tally["failing"] = RUNNING, 0
             self.forget_points()
         if self.collector:
@@ -177,7 +176,11 @@ class Stepper:
     def give_turn(self) -> None:
         if self.collector:
             self.collector.serve(self.state, self.ledger)
-        self.ledger.tally["waiting"] = not self.plan.method._serve(self.state)
+        leader = self.plan.leader
+        self.ledger.tally["waiting"] = not leader._serve(self.state, self.ledger)
+        if (points := leader._leaves(self.state, self.ledger)) is not None:
+            self.known_points = points
+            self.rebuild(self.plan._replace(is_modelled=False))
 
     def _revise_constraints(self) -> bool:
         """Start anew if the method has found that they need other treatment. Returns whether."""
@@ -186,7 +189,7 @@ class Stepper:
             return False
         if constraints.run["failures_off"] >= CONFINED:
             plan = plan._replace(rules=plan.rules._replace(projects=True))
-        elif (tolerances := plan.method._new_tolerances(self.state)) is not None:
+        elif (tolerances := plan.leader._new_tolerances(self.state)) is not None:
             constraints.ranges.tol[:] = tolerances
             self.ledger.tally["best"], self.ledger.tally["minima"] = regrade(constraints), 0
             self.forget_points()

@@ -42,6 +42,8 @@ def _check_shapes(search: Search, rules: Rules, found: list[Reading]) -> None:
             gives = gives._replace(length=gives.length_with(reading.residuals))
         if reading.derivative is not None:
             gives.table(reading.derivative, search.dim)
+        if reading.normals:
+            rules.normals(reading.normals, search.dim)
 
 
 def read_told(
@@ -72,13 +74,15 @@ def read_told(
         values = [value for value, _ in pairs]
         slopes = [derivative_array(in_order(pairs[j][1])) for j in rows if j < len(pairs)]
     found = readings(values, count, gives.residuals, "tell()")
-    if gives.jac and not gives.paired:
+    if not gives.paired:
         rows = np.array([j for j in rows if found[j].is_finite], int)
+    if gives.jac and not gives.paired:
         slopes = [derivative_array(jac(points[j].copy())) for j in rows]
     rules = _rules(search, told is not None)
     given = [] if told is None else [table(told, count, TOLD)]
     called = zip(*[[check.at(x) for check in search.checks] for x in points], strict=True)
-    found = complete(found, [*called, *given], rows, slopes)
+    normals = [[check.normals_at(points[j]) for j in rows] for check in search.checks]
+    found = complete(found, [*called, *given], rows, slopes, normals)
     _check_shapes(search, rules, found)
     search.plan = search.plan._replace(rules=rules)
     return found

@@ -10,6 +10,7 @@ from .._input.readings import Reading, Value
 from .._input.seeds import read_seed
 from ..kernels.engine.constraints import UNFIT
 from ..kernels.engine.grid import MOST_SLOTS, list_keys
+from ..kernels.engine.observations import MOST_KNOWN, split
 from .claims import Claims
 from .search import Search
 
@@ -47,6 +48,18 @@ def _to_check(search: Search, known: Known) -> list[int]:
     return list(dict.fromkeys(rows))
 
 
+def _observe(search: Search, known: Known) -> None:
+    """The lowest are for the models. The constraint functions, which may be as costly, are left."""
+    ledger, count = search.ledger, min(known.values.size, MOST_KNOWN)
+    ledger.tally["observed"] = count
+    is_ours, values, x, readings, residuals = split(ledger)
+    is_ours[:], values[:], x[:] = False, known.values[:count], known.points[:count, ledger.free]
+    if (linear := ledger.constraints) is not None and linear.shift.size:
+        readings[:, -linear.shift.size :] = np.einsum("ji,ki", x, linear.matrix) + linear.shift
+    if known.residuals is not None and residuals.shape[1] == known.residuals.shape[1]:
+        residuals[:] = known.residuals[:count]
+
+
 def warm_start(search: Search, known: Known) -> None:
     """For a search that has not begun. Known values guide it, but only its own can be the best."""
     search.note = known.note
@@ -60,6 +73,8 @@ def warm_start(search: Search, known: Known) -> None:
     free = search.ledger.free
     list_keys(keys := np.zeros(len(known.points), np.int64), known.points.take(free, axis=1))
     search.ledger = replace(search.ledger, known=np.sort(keys))
+    if plan.is_modelled:
+        _observe(search, known)
     if grid and plan.is_discrete:
         search.ledger, grid.run["exhausted"] = replace(search.ledger, grid=grid), False
     # With the seed of the known run, its random points would all come again.

@@ -9,17 +9,18 @@ from .._input.checks import choice
 from ..kernels.glue.jit import Ints
 from .adaptive import Adaptive
 from .base import Method
+from .costly import Costly
 from .original import Original
 from .stable import Stable
 
 if TYPE_CHECKING:  # a process that helps to compile has no SciPy
     from .._input.problem import Problem
 
-__all__ = ["METHODS", "Adaptive", "Method", "Original", "Stable", "resolve"]
+__all__ = ["COSTLY", "METHODS", "Adaptive", "Method", "Original", "Stable", "resolve"]
 
 METHODS: dict[str, Any] = {"adaptive": Adaptive, "stable": Stable, "original": Original}
 
-_DEFAULT = Adaptive()
+COSTLY, _DEFAULT = Costly(), Adaptive()
 
 
 def resolve(method: object, problem: "Problem", free: Ints, has_sigma: bool) -> Method:

@@ -21,10 +21,10 @@ class Setup(NamedTuple):
     guessed: bool = False  # whether the scales are defaults, not the user's `sigma`
     integers: tuple[int, ...] = ()  # with the choices
     columns: int = 0  # of a reading; 0 without constraints
-    linear: bool = False  # whether all constraints are
     noisy: bool = False
     residuals: int = 0  # how many
     jac: bool = False
+    normals: bool = False  # whether any constraint function has a jac
     batch_size: int | None = None
     asynchronous: bool = False  # whether so many points are out at once, and return in any order
     axes: tuple[Axis, ...] = ()  # one a variable, unless all are plain
@@ -144,9 +144,17 @@ class Method(ABC):
         """Only if it `_takes_all_options`."""
         raise NotImplementedError
 
-    def _serve(self, state: Any) -> bool:
+    def _serve(self, state: Any, ledger: Ledger) -> bool:
         """Called while tally.waiting, for a short turn in Python. Returns whether that is over."""
         return True
+
+    def _leaves(self, state: Any, ledger: Ledger) -> Floats | None:
+        """Once the user's own method is to take over: the points for it, best first."""
+        return None
+
+    def _multipliers(self, state: Any, ledger: Ledger, x: Floats) -> Floats | None:
+        """Lagrange's, for each column of a reading; None unless they were found near x."""
+        return None
 
     def _new_tolerances(self, state: Any) -> Floats | None:
         """Those that the constraints are to have, if it waits for others."""
@@ -164,8 +172,8 @@ class Method(ABC):
         """How much one point's value has changed when evaluated again; 0 unless it clearly has."""
         return 0.0
 
-    def _wrong_variable(self, state: Any) -> int | None:
-        """One in which the user's derivative has proved not to be that of the values."""
+    def _wrong_derivative(self, state: Any) -> tuple[int, int] | None:
+        """A variable in which the user's has proved wrong, and the column of a reading."""
         return None
 
     def _jacobian(self, state: Any, x: Floats) -> tuple[Floats, Floats] | None:

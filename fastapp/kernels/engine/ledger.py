@@ -70,6 +70,9 @@ class Core(Struct):
 
 
 class Ledger(Core):
+    observations: (
+        Floats  # the first tally.observed rows are as observations.py has them; or no rows
+    )
     constraints: Constraints | None
     grid: Grid | None
     noise: Record | None  # the standard error of tally.best, which is then a mean
@@ -100,6 +103,7 @@ def new_tally() -> Record:
         typical=math.inf,  # the value at typical_x
         typical_at=0,  # the iteration that it is from
         minima=0,
+        observed=0,
         varied=False,  # whether two values have ever differed
         alike=0,  # batches that were told the same values as the last
         unlike=0,

@@ -19,13 +19,15 @@ class Outputs(Struct):
     residuals: Floats  # (rows, m), of the batch
     best: Floats  # those at best_x
     slots: Ints  # by row: where its derivative is to go, or UNWANTED
-    derivatives: Floats  # by slot: the gradient; or for each free variable, m residuals' slopes
+    # By slot: the gradient, or for each free variable m residuals' slopes; then likewise those of
+    # the constraint functions, if any has a jac.
+    derivatives: Floats
 
 
-def new_outputs(rows: int = 0, count: int = 0, slots: int = 0, dim: int = 0) -> Outputs:
-    """For `count` residuals, if any, and so many derivatives in a batch."""
+def new_outputs(rows: int = 0, count: int = 0, slots: int = 0, size: int = 0) -> Outputs:
+    """For `count` residuals, if any, and so many derivatives of this size in a batch."""
     wanted = np.full(rows * bool(slots), UNWANTED, np.int64)
-    derivatives = zeros(slots, dim * max(count, 1))
+    derivatives = zeros(slots, size)
     return Outputs(
         record(njev=0), zeros(rows, count), np.full(count, math.nan), wanted, derivatives
     )

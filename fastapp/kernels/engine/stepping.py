@@ -7,6 +7,7 @@ from ..glue.jit import Floats, Ints, inline, kernel
 from ..glue.pointer import call
 from .constraints import Constraints, grade
 from .ledger import NO_JOB, Ledger, affordable, all_known, enter, expand, note_values
+from .observations import observe
 
 
 @kernel(nogil=False)
@@ -36,6 +37,7 @@ def inherit(ledger: Ledger, values: Floats) -> None:
     """Take the values of the open batch as known: no method sees them, and they do not count."""
     for j in range(values.size):
         enter(ledger, j, values[j])
+    observe(ledger, False)
     if note_values(ledger):
         ledger.tally.inherited = ledger.tally.best < math.inf
     ledger.tally.rows = 0

@@ -61,18 +61,31 @@ def scaling(model: Bfgs, boldly: bool) -> float:
     return step_size / model.products[last] if boldly else model.products[last] / change_size
 
 
-@inner()
-def multiply(model: Bfgs, vector: Floats, factor: float) -> None:
-    """vector <- H vector, with this factor on the diagonal."""
+@inline
+def first_loop(model: Bfgs, vector: Floats) -> None:
+    """Of H vector. The first guess at H comes next, and then the `second_loop`."""
     ring, row = model.products.size, next_row(model)
-    count = min(model.run.stored, ring - 1)
-    for _ in range(count):  # newest first
+    for _ in range(min(model.run.stored, ring - 1)):  # newest first
         row = row - 1 if row else ring - 1
         model.shares[row] = share = dot(model.steps[row], vector) / model.products[row]
         add_scaled(vector, -share, model.changes[row])
-    for i in range(vector.size):
-        vector[i] *= factor * model.diagonal[i]
+
+
+@inline
+def second_loop(model: Bfgs, vector: Floats) -> None:
+    ring = model.products.size
+    count = min(model.run.stored, ring - 1)
+    row = (model.run.stored - count) % ring
     for _ in range(count):
         back = dot(model.changes[row], vector) / model.products[row]
         add_scaled(vector, model.shares[row] - back, model.steps[row])
         row = row + 1 if row + 1 < ring else 0
+
+
+@inner()
+def multiply(model: Bfgs, vector: Floats, factor: float) -> None:
+    """vector <- H vector, with this factor on the diagonal."""
+    first_loop(model, vector)
+    for i in range(vector.size):
+        vector[i] *= factor * model.diagonal[i]
+    second_loop(model, vector)

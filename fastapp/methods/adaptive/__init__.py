@@ -27,6 +27,7 @@ from .steps import propose, start, update, work
 from .table import TABLE
 
 CLEARLY = 1e-6  # a relative difference that no order of summation explains
+NEARLY_THERE = 2.0 * SAME_JACOBIAN  # a check's own probes may have moved the best point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +95,7 @@ class Adaptive(Method):
 
         return Niching(dim, within)
 
-    def _serve(self, state: State) -> bool:
+    def _serve(self, state: State, ledger: Ledger) -> bool:
         return all(serve(state.searches[slot]) for slot in state.queue[: state.run["queued"]])
 
     def _new_tolerances(self, state: State) -> Floats | None:
@@ -107,22 +108,32 @@ class Adaptive(Method):
     def _evidence(self, state: State, ledger: Ledger, label: Callable[[int], str]) -> str | None:
         return describe(state.evidence, int(ledger.tally["nfev"]), ledger.noise is not None, label)
 
-    def _wrong_variable(self, state: State) -> int | None:
-        return None if (wrong := int(state.run["wrong"])) < 0 else wrong
+    def _wrong_derivative(self, state: State) -> tuple[int, int] | None:
+        variable, column = int(state.run["wrong"]), int(state.run["wrong_column"])
+        return None if variable < 0 else (variable, column)
+
+    def _multipliers(self, state: State, ledger: Ledger, x: Floats) -> Floats | None:
+        there = state.multipliers_x
+        is_near = np.abs(_encoded(state, x, there) - there) < NEARLY_THERE * state.scale
+        return state.multipliers if is_near.all() else None
 
     def _jacobian(self, state: State, x: Floats) -> tuple[Floats, Floats] | None:
         known, units = state.jacobian, np.ones(x.size)
         if state.coordinates is not None:
             coordinates.stretch(state.coordinates, x, units)
-            coordinates.encode(state.coordinates, x := x.copy())
-            coordinates.turn_toward(state.coordinates, x, known.x)
-        # The check's own probes may have moved the best point, so allow more than the planner.
-        is_near = np.abs(known.x - x) < 2.0 * SAME_JACOBIAN * known.scale
+        is_near = np.abs(known.x - _encoded(state, x, known.x)) < NEARLY_THERE * known.scale
         return (known.slopes / units[:, None], known.errors) if is_near.all() else None
 
     def _noise(self, state: State, ledger: Ledger) -> float:
         noise = float(state.evidence["noise"])
         return noise if noise > CLEARLY * abs(float(ledger.tally["best"])) else 0.0
+
+
+def _encoded(state: State, x: Floats, near: Floats) -> Floats:
+    if state.coordinates is not None:
+        coordinates.encode(state.coordinates, x := x.copy())
+        coordinates.turn_toward(state.coordinates, x, near)
+    return x
 
 
 def design_record(method: Adaptive, setup: Setup, size: Sizes) -> Record:
@@ -134,7 +145,6 @@ def design_record(method: Adaptive, setup: Setup, size: Sizes) -> Record:
         "constrained": setup.columns > 0,
         "batched": bool(setup.batch_size),
         "impatience": method._design.impatience * setup.asynchronous,
-        "linear": setup.linear,
         "residuals": setup.residuals > 0 and not setup.columns,  # whether a finish uses them
         "jac": setup.jac and not setup.columns,
         "broad_rows": min(broad, size.request),  # for each descent

@@ -36,10 +36,9 @@ from .stages.descent import polish
 from .stages.integers import exchanges, linear_program, nudge, steps, swap
 from .stages.quasi_newton import given_gradient
 from .stages.sqp import restoration
-from .stages.task import Shape, is_mixed
+from .stages.task import DENSE, Shape, is_mixed
 
 BEST, CHAIN, BEST_OR_X0 = range(3)  # where a search begins
-DENSE = 300  # variables; in more, a Gauss-Newton step would take too long to solve for
 NONE = -1  # in place of a stage
 
 

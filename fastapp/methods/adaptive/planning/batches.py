@@ -7,6 +7,7 @@ from fastapp.kernels.engine import grid as memory
 from fastapp.kernels.engine.constraints import grade
 from fastapp.kernels.engine.grid import Grid
 from fastapp.kernels.engine.ledger import NO_JOB, Core, Ledger
+from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import copy, window
 from fastapp.kernels.numerics.normal import stream
@@ -222,19 +223,38 @@ def write(state: State, ledger: Core, first: int, last: int, out: Floats, intact
 
 
 @inline
+def _chain_rule(state: State, search: LocalSearch, point: Floats, table: Floats) -> None:
+    if search.run.by_magnitude:
+        magnitudes.chain_rule(search, point, table)
+    if state.coordinates is not None:
+        coordinates.chain_rule(state.coordinates, point, table)
+
+
+@inner()
+def _store_normals(normals: Floats, given: Floats, matrix: Floats) -> None:
+    """Those of the constraint functions, if any are given, and then the linear ones."""
+    called = normals.shape[1] - 1 - len(matrix)
+    for i in range(len(normals)):
+        for k in range(called):
+            normals[i, 1 + k] = given[i * called + k] if given.size else math.nan
+        for k in range(len(matrix)):
+            normals[i, 1 + called + k] = matrix[k, i]
+
+
+@inline
 def _store(state: State, ledger: Ledger, slot: int, row: int, first: int, count: int) -> None:
     search, outputs = state.searches[slot], ledger.outputs
     copy(search.task.values[first : first + count], ledger.values[row:])
     for j in range(count if search.task.run.wants_residuals and outputs.best.size else 0):
         copy(search.task.extras.residuals[first + j], outputs.residuals[row + j])
     if search.task.run.wants_derivative and first == 0:
-        derivative = window(search.task.extras.derivative, 0, outputs.derivatives.shape[1])
-        copy(derivative, outputs.derivatives[slot])
-        if search.run.by_magnitude:
-            magnitudes.chain_rule(search, ledger.points[row])
-        if state.coordinates is not None:
-            table = search.task.extras.derivative
-            coordinates.chain_rule(state.coordinates, ledger.points[row], table)
+        derivative = search.task.extras.derivative
+        copy(window(derivative, 0, derivative.size), outputs.derivatives[slot])
+        _chain_rule(state, search, ledger.points[row], derivative)
+        if ledger.constraints is not None:
+            given = outputs.derivatives[slot][derivative.size :]
+            _store_normals(search.task.extras.normals, given, ledger.constraints.matrix)
+            _chain_rule(state, search, ledger.points[row], search.task.extras.normals)
     if ledger.constraints is not None:
         for j in range(count):
             copy(search.task.readings[first + j], ledger.constraints.readings[row + j])

@@ -105,7 +105,7 @@ def stretch(coordinates: Coordinates, point: Floats, lengths: Floats) -> None:
 @inner()
 def chain_rule(coordinates: Coordinates, point: Floats, derivative: Floats) -> None:
     """Turn the user's derivative at this point into the one by the coordinates."""
-    for k in range(coordinates.axes.size):
+    for k in range(coordinates.axes.size if derivative.size else 0):
         row, slope = derivative[coordinates.axes[k].variable], _slope(coordinates, k, point)
         for j in range(row.size):
             row[j] *= slope

@@ -76,7 +76,8 @@ def file(state: State, search: LocalSearch) -> bool:
         )
     is_news = run.wrong < 0 <= task.run.wrong
     if is_news:
-        run.wrong, state.evidence.best_is = task.run.wrong, RAW
+        run.wrong, run.wrong_column = task.run.wrong, task.run.wrong_column
+        state.evidence.best_is = RAW
     return is_news
 
 

@@ -4,6 +4,7 @@ If not, the driver sets others and starts the method anew, since all its values 
 """
 
 from fastapp._input.checks import DEFAULT_TOLERANCE
+from fastapp.kernels.engine.archive import distance
 from fastapp.kernels.engine.constraints import UNFIT, excess
 from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.engine.tolerances import LEAST_MAGNITUDE, MARGIN
@@ -11,6 +12,7 @@ from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.glue.machine import copy
 
 from ..stages.task import Task
+from . import coordinates
 from .state import State
 
 SIMILAR = 10.0  # a variable that has changed by a smaller factor has not changed the sizes
@@ -71,3 +73,17 @@ def loosen(state: State, ledger: Core, task: Task) -> None:
     is_lower = ledger.tally.best > UNFIT or task.reading[0] < state.reading[0]
     would_lead = state.noise is not None or (task.run.value > UNFIT and is_lower)
     state.run.new_tolerances = is_looser and would_lead
+
+
+@inner()
+def keep_multipliers(state: State, task: Task) -> None:
+    """Those of the finish that has come nearest to the best point."""
+    if not (task.multipliers.size and task.multipliers[0]):
+        return
+    x, kept = state.resolution, state.multipliers_x
+    copy(x, task.x)
+    if state.coordinates is not None:
+        coordinates.turn_toward(state.coordinates, x, state.best_x)
+    if distance(x, state.best_x, state.scale) <= distance(kept, state.best_x, state.scale):
+        copy(state.multipliers, task.multipliers)
+        copy(kept, x)

@@ -39,6 +39,7 @@ def _file_search(state: State, ledger: Any, search: LocalSearch, plan: Record) -
         if search.run.stage == STAGE.basin_test or search.run.ending == SAME_BASIN:
             return  # it has come to no minimum
     search.run.lowest = math.inf
+    feasibility.keep_multipliers(state, search.task)
     if plan.purpose in (PREPARE, RESCALE):
         scales.adopt(state, search.task, search.run.lead != STAGE.opening)
     if search.run.lead == STAGE.opening:
@@ -55,6 +56,8 @@ def _file_outcomes(state: State, ledger: Any) -> None:
     place = 0
     while place < state.run.queued:
         search, plan = state.searches[state.queue[place]], state.plans[state.queue[place]]
+        if state.reading.size and not search.run.by_magnitude:
+            feasibility.keep_multipliers(state, search.task)
         if state.orders is not None:
             orders.stop_if_taboo(state, search, plan)
         if search.run.status == ENDED:

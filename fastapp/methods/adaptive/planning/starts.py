@@ -60,8 +60,8 @@ def start(state: State, ledger: Core, stage: int, purpose: int, strategy: int) -
     run.status, run.lead, run.unrivalled = STARTING, stage, False
     run.missing = run.outstanding = 0
     run.by_magnitude, run.resumes, run.found = False, True, math.inf
-    task.run.closing_in, task.run.linear = False, design.linear
-    task.tolerances[:] = 0.0
+    task.run.closing_in = False
+    task.tolerances[:] = task.multipliers[:] = 0.0
     copy(task.problem.low, state.problem.low)
     copy(task.problem.high, state.problem.high)
     for side in range(2):

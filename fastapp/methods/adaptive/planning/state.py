@@ -64,6 +64,8 @@ class State(Struct):
     record_radius: Floats  # where the search that set the record ended
     jacobian: Jacobian
     reading: Floats  # at the best point
+    multipliers: Floats  # by column
+    multipliers_x: Floats  # where a finish has found them
     sized_x: Floats  # where the constraints' sizes were last measured
     suitable: Floats  # the tolerances that suit those sizes
     tolerances: Floats  # if run.new_tolerances, those that the constraints are to have
@@ -188,6 +190,7 @@ def new_state(
         at_target=False,
         measured=math.nan,  # the target at which the Jacobian has been
         wrong=-1,  # a variable in which it has proved wrong
+        wrong_column=0,  # of a reading
         chain=math.inf,  # its value
         stride=0.22,  # of hops, in scales
         failures=0,  # hops from it that found nothing lower
@@ -221,6 +224,8 @@ def new_state(
             np.full(dim, math.inf), np.ones(dim), zeros(dim, shape.residuals), zeros(dim)
         ),
         reading=zeros(shape.columns),
+        multipliers=zeros(shape.columns),
+        multipliers_x=np.full(dim, math.inf),
         sized_x=np.full(dim, math.inf),
         suitable=zeros(shape.columns),
         tolerances=zeros(shape.columns),

@@ -42,10 +42,9 @@ def stretch(search: LocalSearch, point: Floats, lengths: Floats) -> None:
 
 
 @inner()
-def chain_rule(search: LocalSearch, point: Floats) -> None:
+def chain_rule(search: LocalSearch, point: Floats, derivative: Floats) -> None:
     """Turn the user's derivative at this x into the one by u."""
-    derivative = search.task.extras.derivative
-    for i in range(point.size):
+    for i in range(len(derivative)):
         for k in range(derivative.shape[1] if search.knees[i] else 0):
             derivative[i, k] *= math.hypot(point[i], search.knees[i])
 
@@ -64,7 +63,6 @@ def enter(search: LocalSearch) -> None:
             problem.low[i], problem.high[i] = low, high
             problem.region[0, i], problem.region[1, i] = low, high
             task.scale[i] = task.radius[i] = 0.25 * (high - low)
-    task.run.linear = False
 
 
 @inner()

@@ -13,7 +13,7 @@ from fastapp.kernels.numerics.columns import Columns
 from fastapp.kernels.numerics.differences import FAR
 
 from .endings import CHECKED, GOING, PROMISING
-from .probes import ask_axis, ask_ladders, gradient_rows, is_coarse, write
+from .probes import ask_axis, ask_gradient, ask_ladders, gradient_rows, is_coarse, write
 from .task import Shape, Task
 
 __all__ = ["begin", "new", "tell", "write"]
@@ -77,6 +77,28 @@ def _adopt(state: ConstraintCheck, task: Task, i: int) -> bool:
 
 
 @inner()
+def _set_tolerances(state: ConstraintCheck, task: Task) -> None:
+    for k in range(1, state.sizes.size):
+        task.tolerances[k] = suitable(task.problem.ranges, k, state.sizes[k])
+
+
+@inner()
+def _read_given(state: ConstraintCheck, task: Task) -> bool:
+    """Returns whether the user gives every constraint's slopes, which then need no probes."""
+    normals, total = task.extras.normals, 0.0
+    for i in range(task.x.size):
+        for k in range(1, state.sizes.size):
+            total += normals[i, k]
+    if not (math.isfinite(total + task.readings[0, 0]) and not task.problem.integers.size):
+        return False
+    for i in range(task.x.size):
+        for k in range(1, state.sizes.size):
+            state.sizes[k] += abs(normals[i, k]) * _magnitude(task, i)
+    _set_tolerances(state, task)
+    return True
+
+
+@inner()
 def _end(state: ConstraintCheck, task: Task) -> int:
     is_unusual = False
     for i in task.problem.reals:
@@ -85,8 +107,7 @@ def _end(state: ConstraintCheck, task: Task) -> int:
             state.sizes[k] += abs(slope) * _magnitude(task, i)
         task.extras.offsets[i] = 0.0
         is_unusual |= _adopt(state, task, i)
-    for k in range(1, state.sizes.size):
-        task.tolerances[k] = suitable(task.problem.ranges, k, state.sizes[k])
+    _set_tolerances(state, task)
     return PROMISING if is_unusual and task.run.careful else CHECKED
 
 
@@ -108,12 +129,17 @@ def begin(state: ConstraintCheck, task: Task) -> int:
     for i in task.problem.reals:
         width = task.problem.high[i] - task.problem.low[i]
         columns.start(state.real, i, min(max(abs(task.x[i]), task.scale[i]), width))
+    if task.extras.normals.size and task.run.wrong < 0 and not task.run.careful:
+        return ask_gradient(task, 0.0)
     return _go_on(state, task)
 
 
 @inner()
 def tell(state: ConstraintCheck, task: Task, rows: int) -> int:
-    if state.run.integers < task.problem.integers.size:
+    if task.probes.variable[0] < 0:
+        if _read_given(state, task):
+            return CHECKED
+    elif state.run.integers < task.problem.integers.size:
         _read_integers(state, task, rows)
     else:
         _read_pairs(state, task, rows)

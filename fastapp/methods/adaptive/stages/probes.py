@@ -60,13 +60,9 @@ def is_pressed(task: Task, i: int, slope: float) -> bool:
 
 
 @inner()
-def given_slope(task: Task, i: int) -> float:
-    extras = task.extras
-    return (
-        2.0 * dot(extras.derivative[i], extras.residuals[0])
-        if extras.at_x.size
-        else extras.derivative[i, 0]
-    )
+def given_slope(task: Task, i: int, residuals: Floats) -> float:
+    derivative = task.extras.derivative[i]
+    return 2.0 * dot(derivative, residuals) if residuals.size else derivative[0]
 
 
 @inline

@@ -14,6 +14,7 @@ from .sampling import map_to_region, offer
 from .task import Shape, Task, chance, row_stream
 
 MOST, MOST_A_VARIABLE = 257, 100  # points
+MOST_ON_A_PLATEAU = 50  # points, after which it draws no more
 SKEW = 0.6  # of the logarithm of their number, toward many
 NARROW = 0.5  # of x: such a region is known to lie apart from zero
 SMALLEST = 1e-3  # without bounds, x0 may be too large by this factor
@@ -53,6 +54,8 @@ def write(state: Record, task: Task, first: int, last: int, out: Floats) -> None
 @inner()
 def tell(state: Record, task: Task, rows: int) -> int:
     lowest = argmin(task.values[:rows])
+    if task.values[lowest] == task.run.value < math.inf and task.run.spent < MOST_ON_A_PLATEAU:
+        return begin(state, task)  # a finish could do nothing there
     fill_uniform(task.x, stream(state.name, 0, lowest))
     _place(state, task, task.x)
     return offer(task, task.values[lowest])

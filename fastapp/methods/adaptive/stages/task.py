@@ -14,6 +14,7 @@ from fastapp.kernels.numerics.differences import USUAL_ERROR
 from fastapp.kernels.numerics.normal import stream, uniform
 
 LEAST_CAPACITY = 33  # rows that a stage may count on
+DENSE = 300  # variables; in more, a Gauss-Newton step would take too long to solve for
 SEEN_MINIMA = 32  # the lowest, whose differences span a valley
 WORTHWHILE = 1e-3  # a gain, against how far f has to go
 SURE_DIGITS = 1e-6  # of a value: any finish that settles is at least this accurate
@@ -33,6 +34,7 @@ class Shape(NamedTuple):
     noisy: bool = False
     residuals: int = 0  # how many
     jac: bool = False
+    normals: bool = False
     axes: tuple[Axis, ...] = ()
     tuning: bool = False
     niching: bool = False
@@ -75,6 +77,7 @@ class Extras(Struct):
 
     residuals: Floats  # of the first rows, if run.wants_residuals
     derivative: Floats  # (d, m), or (d, 1) for a gradient: of row 0, if run.wants_derivative
+    normals: Floats  # (d, columns): the constraints', likewise; NaN where none is given
     at_x: Floats  # the residuals there, or at some earlier x
     jacobian: Floats  # (d, m), or (d, 1); measured with care at x, if run.has_jacobian
     errors: Floats  # of its rows, against their lengths
@@ -90,6 +93,9 @@ class Task(Struct):
     doubts: Floats  # nonzero for each variable whose scale may be far out
     reading: Floats  # at x: f, then the constraints
     tolerances: Floats  # that a stage has found to suit those there; 0 where it has no word
+    multipliers: (
+        Floats  # Lagrange's, by column, as of its last step; the first is 1 if there are any
+    )
     probes: Probes
     values: Floats  # of the rows; infeasible ones lie above UNFIT
     readings: Floats
@@ -124,7 +130,6 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         rows=0,  # asked for
         dispensable=0,  # so many of them need not be waited for; their values are then NaN
         closing_in=False,  # on a minimum, so that its lowest row may get reported as one
-        linear=False,  # whether all constraints are, in the task's variables
         waiting=False,  # for its `serve`
         spent=0,  # rows told so far
         key=np.uint64(0),
@@ -140,6 +145,7 @@ def new_task(problem: Problem, shape: Shape) -> Task:
         careful=False,  # whether a finish is to get each of its Jacobians from the check
         noise=0.0,  # the length of the residuals' error, as a check has found it
         wrong=-1,  # a variable in which the derivative has proved wrong
+        wrong_column=0,  # of a reading
         informed=False,  # whether a finish that uses them is to take over
         # Under constraints, a stage may have its values replaced by a smooth merit:
         centre=-1,  # the row that its others surround; -1 to leave them
@@ -158,10 +164,11 @@ def new_task(problem: Problem, shape: Shape) -> Task:
     )
     probes = Probes(zeros(dim), zeros(rows), zeros(rows, dtype=np.int64), zeros(rows))
     vectors = zeros(dim), zeros(dim), zeros(dim), zeros(dim)
-    by_column = zeros(shape.columns), zeros(shape.columns)
+    by_column = zeros(shape.columns), zeros(shape.columns), zeros(shape.columns)
     m, width = shape.residuals, max(shape.residuals, int(shape.jac))
     given = zeros(min(dim + 2, rows), m), zeros(dim * shape.jac, max(m, 1))
-    extras = Extras(*given, zeros(m), zeros(dim, width), zeros(dim), zeros(dim))
+    normals = zeros(dim * (shape.jac or shape.normals), shape.columns)
+    extras = Extras(*given, normals, zeros(m), zeros(dim, width), zeros(dim), zeros(dim))
     own = replace(
         problem, low=zeros(dim), high=zeros(dim), region=zeros(2, dim), incumbent=zeros(dim)
     )

@@ -36,7 +36,7 @@ def _read_gradient(state: QuasiNewton, task: Task) -> bool:
     """Returns whether it is finite."""
     total = abs(task.run.value)
     for i in task.problem.reals:
-        state.slope[i] = slope = given_slope(task, i)
+        state.slope[i] = slope = given_slope(task, i, task.extras.residuals[0])
         total += 0.0 if is_pinned(state, task, i) else abs(slope * task.x[i])
     state.run.noise = EPSILON * total
     task.run.accuracy = ROUNDINGS * state.run.noise

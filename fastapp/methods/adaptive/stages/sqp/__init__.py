@@ -5,6 +5,7 @@ However it ends, it then steps to the nearest feasible point that it can find.
 """
 
 from fastapp.kernels.engine.constraints import UNFIT, is_refused
+from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.glue.switch import call_at
@@ -24,10 +25,10 @@ from ..endings import (
     SETTLED,
     SHORT,
 )
-from ..probes import ask_gradient, ask_line, has_derivative, on_line, write
+from ..probes import on_line, write
 from ..task import PROGRAM, Task
-from . import cuts, line, merit, metric, program, slopes, walls
-from .state import CORRECTION, CUT, GRADIENT, LINE, SLOPES, START, STEP, Sqp, new
+from . import cuts, given, line, merit, metric, program, residuals, slopes, walls
+from .state import CORRECTION, CUT, LINE, SLOPES, START, STEP, Sqp, new
 
 __all__ = ["Sqp", "begin", "new", "tell", "write"]
 
@@ -59,7 +60,7 @@ def start(state: Sqp, task: Task, ending: int) -> int:
         state.norms[k], state.weights[k], state.multipliers[k] = 0.0, 0.0, k == 0
         state.slopes[k][:] = 0.0
     cuts.begin(state, task)
-    ask_line(task, 0.0)
+    given.ask(task, 0.0)
     return GOING
 
 
@@ -71,10 +72,8 @@ def begin(state: Sqp, task: Task) -> int:
 @inner()
 def _probe(state: Sqp, task: Task, level: int) -> int:
     state.run.level, state.run.variable, state.run.one_sided = level, 0, False
-    is_routine = level == slopes.ONE_SIDED and state.run.iterations > 0
-    if is_routine and task.run.linear and has_derivative(task):
-        state.run.phase = GRADIENT  # the constraints' slopes are as they were
-        return ask_gradient(task, 0.0)
+    if level == slopes.ONE_SIDED and given.read(state, task):
+        return _plan(state, task)
     slopes.ask(state, task)
     return GOING
 
@@ -127,9 +126,11 @@ def _plan(state: Sqp, task: Task) -> int:
     slopes.measure(state, task)
     if run.pending:
         metric.learn(state, run.along)
-    elif run.iterations == 0 and run.level == slopes.MIRRORED:
+    elif run.iterations == 0 and run.level != slopes.WIDE:
         run.noise = state.rounding[0]
         metric.set_diagonal(state)
+    if state.factor is not None:
+        residuals.factorize(state, task)
     run.pending = run.closing = False
     return _pose(state, task, run.ending != GOING or is_refused(task.reading), 0.0)
 
@@ -139,6 +140,9 @@ def _judge_step(state: Sqp, task: Task) -> int:
     """Try a step that is to lower f, unless it shows that the finish is over."""
     run, limits, behind = state.run, task.problem.limits, state.run.merit - task.run.rival
     least = max(limits.tol, 0.0 if run.level else QUICK_OFFSET)
+    task.multipliers[:] = 0.0
+    for c in range(run.rows):
+        task.multipliers[state.owners[c]] += state.multipliers[c]
     target_in_reach = run.level and run.merit - limits.target < IN_REACH * run.fall
     idle = not run.fall > CLEAR * run.noise or (run.length < least and not target_in_reach)
     if behind >= -task.run.accuracy and state.norms[0] > 0.0:
@@ -160,7 +164,9 @@ def _take_step(state: Sqp, task: Task, solved: bool) -> int:
     if too_far or not solved:
         if run.slack or task.run.value <= UNFIT:
             return ROUGH
-        return _pose(state, task, True, SLACK * run.restoring)
+        # A slack far larger than the step would drown it in rounding.
+        distance = max(merit.merit(state, task, task.reading), 1.0) if run.restoring else 0.0
+        return _pose(state, task, True, SLACK * math.sqrt(min(distance, ASTRAY)))
     line.adopt_step(state, task)
     if not run.restoring:
         return _judge_step(state, task)
@@ -193,6 +199,7 @@ def _move(state: Sqp, task: Task) -> int:
     if is_refused(task.reading) and not is_refused(task.readings[0]):  # only now is there an f
         return start(state, task, run.ending)
     copy(task.reading, task.readings[0])
+    given.arrive(state, task)
     cuts.follow(state, task, along)
     for i in range(task.x.size):
         task.radius[i] = task.radius[i] if run.restoring else length * task.scale[i]
@@ -241,19 +248,22 @@ def _read(state: Sqp, task: Task, rows: int) -> int:
         if run.ending != GOING and task.run.value <= UNFIT:
             return run.ending
         can_move = state.reals.size > 0 and merit.is_defined(task, task.reading)
+        given.arrive(state, task)
+        # Only the first curvatures would need probes, and residuals give those too.
+        if given.read(state, task) or state.factor is not None:
+            run.level, state.bends[:], state.widths[:] = slopes.ONE_SIDED, 0.0, 1.0
         return _probe(state, task, run.level) if can_move else ROUGH
     if run.phase == LINE:
         return _after_line(state, task, line.read(state, task))
     if run.phase == CUT:
         cuts.read(state, task, rows)
         return GOING if task.run.rows else _after_cut(state, task)
-    if run.phase == GRADIENT:
-        if not slopes.read_gradient(state, task):
-            slopes.ask(state, task)
-    elif run.phase == SLOPES:
+    if run.phase == SLOPES:
         slopes.read(state, task, rows)
         if run.variable < state.reals.size:
             slopes.ask(state, task)
+        elif run.level == slopes.ONE_SIDED:
+            given.read(state, task)
     else:
         walls.read(state, task, rows)
     return GOING if task.run.rows else _plan(state, task)

@@ -10,7 +10,7 @@ from fastapp.kernels.numerics.weighting import dot
 from ..endings import GOING
 from ..probes import ask_line
 from ..task import Task
-from . import cuts, merit, metric, program, walls
+from . import cuts, given, merit, metric, program, walls
 from .state import CORRECTION, LINE, Sqp
 
 TRYING, ACCEPTED, FAILED = range(3)
@@ -36,7 +36,8 @@ def _ask(state: Sqp, task: Task, along: float) -> int:
     state.run.phase = LINE
     for i in range(task.x.size):
         task.probes.direction[i] = task.scale[i] * state.step[i]
-    ask_line(task, along)
+    given.ask(task, along)
+    state.run.is_given = False
     return TRYING
 
 

@@ -4,6 +4,7 @@ from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics import bfgs
 from fastapp.kernels.numerics.weighting import add_rows, add_scaled, dot
 
+from . import residuals
 from .state import Sqp
 
 DAMPING = 0.2  # the least share of the model's curvature that an update keeps
@@ -13,8 +14,14 @@ VISIBLE = 10.0  # a second difference, against the noise
 @inner()
 def multiply(state: Sqp, vector: Floats) -> None:
     """By the inverse Hessian H. That is 1 for the slack, and in a step that only restores."""
-    if not state.run.restoring:
-        bfgs.multiply(state.model, vector[: state.step.size], 1.0)
+    if state.run.restoring:
+        return
+    if state.factor is None:
+        bfgs.multiply(state.model, vector[: state.step.size], state.run.scaling)
+    else:
+        bfgs.first_loop(state.model, vector[: state.step.size])
+        residuals.solve(state.factor, vector[: state.step.size])
+        bfgs.second_loop(state.model, vector[: state.step.size])
 
 
 @inner()
@@ -33,6 +40,7 @@ def curvature(state: Sqp, i: int, noise: float) -> float:
 def set_diagonal(state: Sqp) -> None:
     """Newton's step for each variable alone, held to about one scale."""
     slope, diagonal, largest = state.slopes[0], state.model.diagonal, 0.0
+    state.run.scaling = 1.0
     for i in state.reals:
         diagonal[i] = curvature(state, i, state.run.noise)
         largest = max(largest, abs(slope[i]))
@@ -57,3 +65,4 @@ def learn(state: Sqp, along: float) -> None:
     for i in range(step.size):
         change[i] = share * change[i] + (1.0 - share) * along * state.pull[i]
     bfgs.remember(state.model)
+    state.run.scaling = bfgs.scaling(state.model, False)  # or it takes many steps to find its size

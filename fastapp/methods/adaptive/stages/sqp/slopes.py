@@ -8,9 +8,9 @@ from fastapp.kernels.numerics.differences import beside, parabola
 from fastapp.kernels.numerics.weighting import dot
 
 from ..endings import EPSILON
-from ..probes import ask_axis, given_slope, gradient_rows, quick_offset
+from ..probes import ask_axis, gradient_rows, quick_offset
 from ..task import Task
-from . import cuts
+from . import cuts, given, residuals
 from .state import SLOPES, Sqp
 
 ONE_SIDED, MIRRORED, WIDE = range(3)  # the levels of care
@@ -24,6 +24,11 @@ def ask(state: Sqp, task: Task) -> None:
     run = state.run
     run.phase, mirrored = SLOPES, run.level > 0
     count = gradient_rows(task) // (1 + mirrored)
+    if state.factor is not None:
+        count, task.run.wants_residuals = (
+            min(count, len(task.extras.residuals) // (1 + mirrored)),
+            True,
+        )
     for i in state.reals[run.variable : run.variable + count]:
         single = quick_offset(task, i)
         offset = single * GROWTH ** float(run.level)
@@ -45,6 +50,8 @@ def read(state: Sqp, task: Task, rows: int) -> None:
         state.run.variable, state.bends[i], state.widths[i] = state.run.variable + 1, 0.0, a
         refused = is_refused(readings[j]) or is_refused(readings[other])
         state.run.one_sided |= refused
+        if state.factor is not None:
+            residuals.read(task, j, other)
         for k in range(task.reading.size):
             first = (readings[j, k] - task.reading[k]) / a
             second = (readings[other, k] - task.reading[k]) / b
@@ -53,20 +60,12 @@ def read(state: Sqp, task: Task, rows: int) -> None:
                 state.slopes[k, i] = slope
                 state.bends[i] += state.multipliers[k] * curvature * a * a
                 cuts.suspect(state, k, (first - second) * (state.run.level == MIRRORED))
+                if state.run.level == WIDE:
+                    given.test(state, task, k, i, first - second)
             elif math.isfinite(first) or math.isfinite(second):  # beside a wall, one side must do
                 state.slopes[k, i] = first if math.isfinite(first) else second
             elif not refused:  # in a corner of kept constraints, the last slope must
                 state.slopes[k, i] = 0.0
-
-
-@inner()
-def read_gradient(state: Sqp, task: Task) -> bool:
-    """Returns whether the user's own can be used."""
-    is_usable = not is_refused(task.readings[0])
-    for i in state.reals:
-        state.slopes[0, i] = given_slope(task, i) * task.scale[i]
-        is_usable &= math.isfinite(state.slopes[0, i])
-    return is_usable
 
 
 @inner()

@@ -7,10 +7,10 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics import bfgs, line_search
 from fastapp.kernels.numerics.bfgs import Bfgs
 
-from ..task import Shape
+from ..task import DENSE, Shape
 
 # What the open batch is for. It is empty while a step, or a correction to one, is being solved for.
-START, SLOPES, GRADIENT, LINE, SUSPECTS, BRACKET, CUT, STEP, CORRECTION = range(9)
+START, SLOPES, LINE, SUSPECTS, BRACKET, CUT, STEP, CORRECTION = range(8)
 SMOOTH, SUSPECTED, CUTTING = range(3)
 CUTS_A_VARIABLE, MEMORY = 4, 2**19  # unless they would take more numbers
 MOST_ACTIVE = 2**22  # numbers in the basis of the active constraints
@@ -60,6 +60,7 @@ class Sqp(Struct):
     uncorrected: Floats  # the step, the pull and the multipliers, while a correction is tried
     aside: Floats  # the reading where a cut is being measured
     program: Program
+    factor: Floats | None  # with residuals: Cholesky's, of Gauss and Newton's Hessian
 
 
 def new(shape: Shape) -> Sqp:
@@ -93,6 +94,8 @@ def new(shape: Shape) -> Sqp:
         gain=0.0,  # of the last try
         loss=0.0,  # and by how much
         suspicious=False,  # whether a jump may be a hidden bound; not once one has proved not to be
+        scaling=1.0,  # of the model's diagonal
+        is_given=False,  # whether the task's derivatives are those at x
         one_sided=False,  # whether any of these probes was refused
         margin=0.0,  # in scales: how far within kept constraints to stay
         rows=0,  # of slopes that are in use
@@ -144,6 +147,7 @@ def new(shape: Shape) -> Sqp:
         line=line_search.new(),
         uncorrected=zeros(2 * dim + 1 + rows),
         program=program,
+        factor=zeros(dim, dim) if shape.residuals and dim <= DENSE else None,
         **{name: zeros(dim) for name in by_variable},
         **{name: zeros(rows) for name in by_row},
     )
