@@ -57,6 +57,7 @@ def _searches() -> Iterator[tuple[Any, dict[str, Any]]]:
         yield _bowl, problem | {"history": True, "keep_evaluations": True}
         yield bowl, problem
         if "method" not in problem:
+            yield _bowl, problem | {"costly": True}
             yield _bowl, problem | {"known": ([-X0], [_bowl(X0)])}
         if problem.get("constraints"):
             kept = LinearConstraint(np.ones(3), 1, 9, keep_feasible=True)
@@ -65,6 +66,7 @@ def _searches() -> Iterator[tuple[Any, dict[str, Any]]]:
     yield _bowl, {"constraints": tiny, "integrality": True, "target": 99}
     yield _twice, {"residuals": True}
     yield twice, {"residuals": True}
+    yield _twice, {"residuals": True, "constraints": tiny}
     yield bowl, {"jac": twice}
     yield pair, {"jac": True}
     yield bowl, {"constraints": NonlinearConstraint(bowl, 1, 20)}

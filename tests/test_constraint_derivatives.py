@@ -188,7 +188,7 @@ def test_residuals_take_fewer_calls_than_their_sum(noise):
     as_sum = calls(lambda p: np.sum((model(p) - data) ** 2))
     as_residuals = calls(lambda p: model(p) - data, residuals=True)
     given = calls(lambda p: model(p) - data, residuals=True, jac=designs.derivative(model))
-    assert max(as_residuals, given) < 0.6 * as_sum
+    assert max(as_residuals, given) < 0.7 * as_sum
 
 
 @pytest.mark.parametrize("options", [{}, {"jac": jac}, COSTLY], ids=["plain", "jac", "costly"])

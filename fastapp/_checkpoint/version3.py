@@ -46,5 +46,7 @@ def migrate(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     _number_tickets(header, arrays)
     arrays["ledger.samples"] = np.zeros((SAMPLES, arrays["ledger.best_x"].size))
     arrays["ledger.sample_values"] = np.full(SAMPLES, math.nan)
+    if (derivatives := "ledger.outputs.derivatives") in arrays and not arrays[derivatives].size:
+        arrays[derivatives] = np.zeros((0, 0))  # it had no rows, but a width
     if "ledger.constraints.best" in arrays:
         arrays["ledger.constraints.tol"] = np.full(arrays["ledger.constraints.best"].size, tol)

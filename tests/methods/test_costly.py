@@ -154,9 +154,7 @@ def test_known_values_spare_calls():
 
 
 def test_stale_values_are_left_aside():
-    known = solve(
-        lambda x: valley(x[::-1] * 0 + LOW) - np.sum(unit(x)) - 99, 20, keep_evaluations=True
-    )
+    known = solve(lambda x: unit(x).sum() - 99, 20, keep_evaluations=True)
     with pytest.warns(OptimizeWarning, match="known"):
         assert 0 <= solve(calls=90, known=known.evaluations).fun < 1e-8
 

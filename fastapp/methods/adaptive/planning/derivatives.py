@@ -70,10 +70,8 @@ def file(state: State, search: LocalSearch) -> bool:
     run, task = state.run, search.task
     run.checks += search.run.checks
     if search.run.stage != search.run.lead:
-        run.precision, run.is_coarse = (
-            task.run.precision,
-            task.run.precision + task.run.least_jitter > 0.0,
-        )
+        run.precision = task.run.precision
+        run.is_coarse = task.run.precision + task.run.least_jitter > 0.0
     is_news = run.wrong < 0 <= task.run.wrong
     if is_news:
         run.wrong, run.wrong_column = task.run.wrong, task.run.wrong_column

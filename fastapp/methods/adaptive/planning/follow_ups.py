@@ -57,6 +57,9 @@ def _refinement(state: State, ledger: Core, enough: bool) -> int:
     if evidence.best_is == TRIED:  # was it noise that stopped the finish?
         evidence.best_is = REPEATED
         return AGAIN
+    if run.is_coarse and not (run.repeated or evidence.best_is == RAW):  # rounding, or noise?
+        run.repeated = True
+        return AGAIN
     has_lasted = enough or evidence.clock > LASTED * evidence.record_at
     if not has_lasted or evidence.best_is == RAW:
         return NONE

@@ -187,6 +187,7 @@ def new_state(
         noise=0.0,  # the length of the residuals' error there
         precision=0.0,  # of the values, as the last finish has left it
         is_coarse=False,  # whether that one met any jitter
+        repeated=False,  # whether the best point has been evaluated again for that
         at_target=False,
         measured=math.nan,  # the target at which the Jacobian has been
         wrong=-1,  # a variable in which it has proved wrong

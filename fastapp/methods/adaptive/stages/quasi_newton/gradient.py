@@ -42,7 +42,7 @@ def _clearance(state: QuasiNewton, task: Task) -> float:
     if not state.run.jitter:
         return CENTRAL_CLEARANCE
     wide = LEAST_CLEARANCE * math.sqrt(max(abs(task.run.value) / state.run.noise, FEWEST_LEVELS))
-    return wide / NARROWING if state.run.narrowed else wide
+    return max(wide / NARROWING, LEAST_CLEARANCE) if state.run.narrowed else wide
 
 
 @inner()

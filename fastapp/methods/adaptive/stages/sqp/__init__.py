@@ -49,7 +49,7 @@ def start(state: Sqp, task: Task, ending: int) -> int:
     """Given an `ending`, it only restores feasibility."""
     run = state.run
     run.phase, run.ending = START, ending
-    run.level, run.pending, run.converged = ending == GOING, False, False
+    run.level, run.pending, run.converged, run.one_sided = ending == GOING, False, False, False
     run.iterations = state.model.run.stored = run.short = run.strikes = 0
     run.noise = task.run.accuracy = run.recent = run.curvature = 0.0
     run.reach, run.suspicious, run.walled, run.has_moved = 1.0, True, False, False
@@ -71,7 +71,8 @@ def begin(state: Sqp, task: Task) -> int:
 
 @inner()
 def _probe(state: Sqp, task: Task, level: int) -> int:
-    state.run.level, state.run.variable, state.run.one_sided = level, 0, False
+    state.run.level, state.run.variable = level, 0
+    state.run.one_sided &= level != slopes.ONE_SIDED
     if level == slopes.ONE_SIDED and given.read(state, task):
         return _plan(state, task)
     slopes.ask(state, task)

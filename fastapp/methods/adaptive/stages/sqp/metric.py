@@ -65,4 +65,5 @@ def learn(state: Sqp, along: float) -> None:
     for i in range(step.size):
         change[i] = share * change[i] + (1.0 - share) * along * state.pull[i]
     bfgs.remember(state.model)
-    state.run.scaling = bfgs.scaling(state.model, False)  # or it takes many steps to find its size
+    if state.run.is_given:  # no probes have measured its size
+        state.run.scaling = bfgs.scaling(state.model, False)

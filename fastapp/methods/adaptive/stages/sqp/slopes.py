@@ -25,13 +25,12 @@ def ask(state: Sqp, task: Task) -> None:
     run.phase, mirrored = SLOPES, run.level > 0
     count = gradient_rows(task) // (1 + mirrored)
     if state.factor is not None:
-        count, task.run.wants_residuals = (
-            min(count, len(task.extras.residuals) // (1 + mirrored)),
-            True,
-        )
+        count = min(count, len(task.extras.residuals) // (1 + mirrored))
+        task.run.wants_residuals = True
     for i in state.reals[run.variable : run.variable + count]:
         single = quick_offset(task, i)
-        offset = single * GROWTH ** float(run.level)
+        # A wide probe without its mirror image would be biased.
+        offset = single if run.one_sided else single * GROWTH ** float(run.level)
         if task.extras.offsets[i]:
             offset = min(offset, max(WIDEST[run.level] * task.scale[i], single))
         one, other = beside(task.x[i], state.low[i], state.high[i], offset)
@@ -62,6 +61,8 @@ def read(state: Sqp, task: Task, rows: int) -> None:
                 cuts.suspect(state, k, (first - second) * (state.run.level == MIRRORED))
                 if state.run.level == WIDE:
                     given.test(state, task, k, i, first - second)
+            elif refused and state.slopes[k, i] and not (state.run.pending or state.run.restoring):
+                continue  # x has not moved, and the last probe was closer
             elif math.isfinite(first) or math.isfinite(second):  # beside a wall, one side must do
                 state.slopes[k, i] = first if math.isfinite(first) else second
             elif not refused:  # in a corner of kept constraints, the last slope must

@@ -96,7 +96,7 @@ def new(shape: Shape) -> Sqp:
         suspicious=False,  # whether a jump may be a hidden bound; not once one has proved not to be
         scaling=1.0,  # of the model's diagonal
         is_given=False,  # whether the task's derivatives are those at x
-        one_sided=False,  # whether any of these probes was refused
+        one_sided=False,  # whether any probe has been refused, since the last single ones
         margin=0.0,  # in scales: how far within kept constraints to stay
         rows=0,  # of slopes that are in use
         convex=True,  # whether all cuts have stayed valid
