@@ -145,8 +145,10 @@ def nearest_tie(model: Model, result: OptimizeResult, keywords: Keywords, budget
     start, radius = model.start, FIRST_RADIUS
     ties = _Ties(model, start, result, budget)
     options = {name: value for name, value in keywords.search.items() if name in PASSED_ON}
-    ties.try_downhill(keywords)
     ties.try_known(result)
+    while ties.try_symmetries():  # first, since a local fit may use up the budget
+        pass
+    ties.try_downhill(keywords)
     while True:
         while ties.try_symmetries():
             pass
