@@ -114,13 +114,14 @@ class Exploration:
             self._best(model),
             np.vstack([seen.u, pending]),
         )
-        best = model.smoothed[place, 0]
+        # The more variables, the less the points show of f, and the more the model is too sure.
+        best, boldness = model.smoothed[place, 0], np.sqrt(max(self._cube.ordered.sum() - 1, 1))
         if not seen.limits.low.size:
             best = model.smoothed[self._rows.size :].min(initial=best)
 
         def worth(u: Floats) -> Floats:
             means, deviations = model.predict(u)
-            gains = expected_improvement(means[:, 0], deviations[:, 0], best)
+            gains = expected_improvement(means[:, 0], boldness * deviations[:, 0], best)
             return gains * self._chances(constraints, u) if seen.limits.low.size else gains
 
         centre = np.tile(seen.u[self._rows[place]], (CANDIDATES, 1))

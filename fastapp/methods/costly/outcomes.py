@@ -37,6 +37,7 @@ def _file(state: State, cube: Cube, seen: Observations, row: int) -> None:
     elif proposal["kind"] == GLOBAL:
         exploration.resize(run, proposal, gain)
         count_try(run, "global_rate", gain > 0)
+        run["global_failures"] = 0 if gain > 0 else run["global_failures"] + 1
         if merits[row] < merits[:row].min(initial=np.inf):  # the region must reach what is known
             way = cube.offsets(seen.u[row], seen.u[proposal["centre"]]) @ state.metric
             reach = min(0.5 * float(np.linalg.norm(way)), FIRST_RADIUS)

@@ -22,6 +22,8 @@ from .trust_region import Step
 
 TURN = 0.05  # seconds, after which Ctrl-C and the clock get theirs
 LEAST_SHARE = 0.15  # of either kind
+IN_A_RIPPLE = 0.25  # the most for local steps, which succeed there as often as anywhere
+PATIENCE = 4  # global failures a variable, after which the ripple is the best that there is
 SETTLED = 1e-9  # a radius at which local steps have nothing more to give
 DISCRETE_START = 8  # spread-out points: discrete variables take no steps along the axes
 SPREAD_OUT = 100  # random points, of which the farthest from all others is taken
@@ -62,7 +64,8 @@ class Planner:
         if region["radius"] < SETTLED or self._cube.whole.all():
             return False
         share = np.nan_to_num(run["local_rate"] / (run["local_rate"] + run["global_rate"]))
-        share = np.clip(share, LEAST_SHARE, 1 - LEAST_SHARE)
+        may_leave = region["in_ripple"] and run["global_failures"] < PATIENCE * self._cube.low.size
+        share = np.clip(share, LEAST_SHARE, IN_A_RIPPLE if may_leave else 1 - LEAST_SHARE)
         run["balance"], is_due = np.modf(run["balance"] + share)
         return bool(is_due)
 

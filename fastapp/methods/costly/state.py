@@ -53,6 +53,7 @@ def new_state(setup: Setup) -> State:
         new_tolerances=False,
         local_rate=0.5,  # how often each kind has lately succeeded
         global_rate=0.5,
+        global_failures=0,  # in a row
         balance=0.0,  # local steps that are due
         spread=FIRST_RADIUS,  # of the global candidates
         fitted_at=0,  # the observations when the hyperparameters last were
@@ -61,6 +62,7 @@ def new_state(setup: Setup) -> State:
     region = record(
         radius=FIRST_RADIUS,
         failed=False,  # whether the last step has
+        in_ripple=False,
         objective_reach=3,  # the places of each model's hyperparameters in their grids
         objective_roughness=0,
         constraints_reach=3,

@@ -26,6 +26,8 @@ SMALLEST, LARGEST = 1e-13, 1.0  # radii
 # The metric moves by this power toward the Hessian's, as far as it has this range of curvatures,
 # and by this power back toward a sphere.
 LEARNING, RANGE, FORGETTING, MOST_STRETCH = 0.25, 100.0, 0.05, 1e4
+NARROW, FAR = 0.02, 0.1  # in the cube: the radius of a ripple, and points beyond it
+SHALLOW = 0.4  # of the rise that the Hessian would give there
 
 
 class Step(NamedTuple):
@@ -64,6 +66,15 @@ def _learn_shape(near: Neighbourhood, hessian: Floats, rate: float) -> None:
         near.state.metric[near.block] = directions * lengths / np.exp(np.log(lengths).mean())
 
 
+def _is_ripple(near: Neighbourhood, hessian: Floats) -> bool:
+    """Whether this dip is too sharp for how little f has risen at most of the far points."""
+    seen, centre = near.seen, near.centre
+    is_far = seen.has_value & (near.cube.gaps(seen.u, seen.u[[centre]])[:, 0] > FAR)
+    steps, rises = near.steps_to(seen.u[is_far]), seen.values[is_far] - seen.values[centre]
+    is_shallow = rises < SHALLOW * 0.5 * ((steps @ hessian) * steps).sum(axis=1)
+    return bool(2 * is_shallow.sum() > is_shallow.size)
+
+
 def step(near: Neighbourhood, rng: np.random.Generator, pending: Floats) -> Step:
     """`pending` are the points that are out."""
     model, mean, amplitude = near.fit_objective()
@@ -79,6 +90,7 @@ def step(near: Neighbourhood, rng: np.random.Generator, pending: Floats) -> Step
     changes, expected = (((slope + 0.5 * s @ hessian) * s).sum(axis=1) for s in (steps, out))
     deviations = amplitude * model.deviations(steps, out)
     j = np.argmax(expected_improvement(changes, deviations, expected.min(initial=0.0)))
+    near.state.region["in_ripple"] = near.radius < NARROW and _is_ripple(near, hessian)
     if near.seen.count > near.dim + 1:
         _learn_shape(near, hessian, 1.0 / (1 + len(out)))
     return Step(candidates[j], -changes[j], near.radius * float(np.linalg.norm(steps[j])))

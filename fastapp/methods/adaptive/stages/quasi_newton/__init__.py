@@ -8,7 +8,6 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics import bfgs
-from fastapp.kernels.numerics.placing import clip
 
 from ..endings import (
     BEHIND,
@@ -37,7 +36,6 @@ CUT_SHORT = 0.03  # one cut to this share shows that the slope may have been onl
 NEGLIGIBLE = 1e-9  # in scales: over such a step, a slope changes only by its probes' error
 RUNAWAY = 1e8  # in scales
 CLEAR = 10.0  # a gain must be this many times the noise
-FIRST_CLEARANCE = 100.0  # a first offset in scales, against the root of the values' precision
 FORGIVEN = 0.1  # of a strike, by each step that gains
 
 
@@ -55,13 +53,12 @@ def _probe(state: QuasiNewton, task: Task, central: bool) -> None:
 
 @inner()
 def _start_afresh(state: QuasiNewton, task: Task) -> None:
-    """Forget all that was measured with the wrong offsets."""
-    run, value = state.run, task.run.value
+    """Forget all that was measured with the wrong offsets. In jitter, begin with the widest."""
+    run = state.run
     state.model.run.stored, run.pending, run.again, run.strikes = 0, False, False, 0.0
     run.jitter, run.refresh = jitter.size(task), run.iterations + 1
     run.noise = max(run.rounding, run.jitter)
-    share = FIRST_CLEARANCE * math.sqrt(run.noise / abs(value)) if value else 0.0
-    share = clip(share, gradient.FIRST_OFFSET, gradient.widest(state))
+    share = gradient.WIDEST_IN_JITTER if run.jitter else gradient.FIRST_OFFSET
     for i in range(task.x.size):
         state.offset[i] = share * task.scale[i]
         state.curvature[i] = state.measured_at[i] = 0.0

@@ -32,11 +32,6 @@ LAST_DIGITS = 1e-16  # of the bowl's depth, which rounding in x leaves undecided
 
 
 @inner()
-def widest(state: QuasiNewton) -> float:
-    return WIDEST_IN_JITTER if state.run.jitter else WIDEST_OFFSET
-
-
-@inner()
 def _clearance(state: QuasiNewton, task: Task) -> float:
     """Of a mirrored pair. The coarser the values, the less of it there is room for."""
     if not state.run.jitter:
@@ -121,10 +116,10 @@ def set_offsets(state: QuasiNewton, task: Task) -> None:
     run.noise = max(run.rounding, run.jitter)
     task.run.accuracy = ROUNDINGS * run.rounding + JITTERS * run.jitter
     task.run.accuracy += LAST_DIGITS * bowl if run.steady else 0.0
-    clearance = _clearance(state, task)
+    clearance, widest = _clearance(state, task), WIDEST_IN_JITTER if run.jitter else WIDEST_OFFSET
     for i in range(scale.size):
         if state.curvature[i] != 0.0:
             wanted = math.sqrt(clearance * run.noise / abs(state.curvature[i]))
         else:
             wanted = state.offset[i] * (WIDENING if run.mirrored else 1.0)
-        state.offset[i] = clip(wanted, NARROWEST_OFFSET * scale[i], widest(state) * scale[i])
+        state.offset[i] = clip(wanted, NARROWEST_OFFSET * scale[i], widest * scale[i])
