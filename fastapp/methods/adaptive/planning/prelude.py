@@ -35,7 +35,8 @@ def _stage_for(state: State, ledger: Core, step: int) -> int:
         return stage if is_due and ledger.tally.best < math.inf else NONE
     if step == PLATEAU:  # the axes through one point are few chances to get off it
         is_flat = ledger.tally.nfev > 1 and not ledger.tally.varied and ledger.tally.best < math.inf
-        return STAGE.random_start if is_flat and state.noise is None else NONE
+        is_due = is_flat and not state.run.has_decades  # there, MAGNITUDES is the way off
+        return STAGE.random_start if is_due and state.noise is None else NONE
     if step == OPENING:
         opens = not constrained and ledger.tally.best < math.inf and state.problem.design.reach > 0
         state.doubts[:] = opens or constrained
