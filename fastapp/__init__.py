@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ._host.garbage import uncollected
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "Adaptive",
     "Choice",
@@ -23,6 +23,7 @@ __all__ = [
     "Status",
     "curve_fit",
     "find_minima",
+    "fit_curves",
     "functions",
     "plot",
     "prox",
@@ -35,7 +36,7 @@ __all__ = [
 if TYPE_CHECKING:
     from . import functions, plot, simd, theory
     from . import optuna as optuna
-    from ._fitting import curve_fit
+    from ._fitting import curve_fit, fit_curves
     from ._input.parameters import Choice, Integer, Real
     from ._minima import find_minima
     from ._optimizer import Optimizer
@@ -56,6 +57,7 @@ else:
         "Status": "kernels.status",
         "Optimizer": "_optimizer",
         "curve_fit": "_fitting",
+        "fit_curves": "_fitting",
         "find_minima": "_minima",
         "prox": "_prox",
         "scipy_method": "_scipy",

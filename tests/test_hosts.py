@@ -94,6 +94,9 @@ def test_without_the_jit(tmp_path):
             run = fastapp.solve(rugged, np.full(dim, 3), bounds=[(-1e9, 1e9)] * dim, target=-1,
                                 max_evals=budget, seed=0)
             assert run.nfev == budget and run.fun < rugged(np.full(dim, 3))
+        t, model = np.linspace(0, 9e3, 20), numba.njit(lambda t, a, k: a * np.exp(-k * t))
+        fits = fastapp.fit_curves(model, t, [model(t, 500, 1e-3), 0 * t], progress=False)
+        assert np.allclose(fits.popt[0], [500, 1e-3]) and not fits.success[1], fits
     """
     run_python(code, tmp_path / "run", NUMBA_DISABLE_JIT="1")
 

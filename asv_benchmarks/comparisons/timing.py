@@ -35,21 +35,12 @@ from ..runs import (
     paper_problem,
     search,
 )
-from . import landscapes, suites
+from . import curve_timing, landscapes, suites
+from .racing import race
 from .solvers import SOLVERS, Task
 
 ROOT = Path(__file__).parents[2]
 RELEASE = "0ead1f5"
-
-
-def race(*runs, turns=9):
-    """The shortest time of each run, after one turn to warm up."""
-    times = np.empty((turns + 1, len(runs)))
-    for turn, k in np.ndindex(times.shape):
-        start = time.perf_counter()
-        runs[k]()
-        times[turn, k] = time.perf_counter() - start
-    return times[1:].min(axis=0)
 
 
 def numpy_stable(x, settings, iterations):
@@ -396,6 +387,7 @@ MEASURES = {
         processes,
         scaling,
         choosing,
+        *curve_timing.MEASURES,
         start_up,
         compiling,
         concurrency,

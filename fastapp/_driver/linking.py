@@ -113,6 +113,15 @@ def link(objective: Objective) -> Linked | None:
     return Linked(*main, vectorized, tuple(filter(None, others)), slopes)
 
 
+def link_model(f: Any, axes: int, count: int) -> Linked | None:
+    """Of a fit: it takes x with so many axes and so many numbers, and returns a row."""
+    is_table = axes == 2
+    call = _link(Role("model", (1 - is_table,)), f, (0.0,) * count, is_table)
+    if call is None or len(call[1]) > count or not isinstance(kind_of(call[0]).result, types.Array):
+        return None
+    return Linked(*call, False, (), (None, ()))
+
+
 def without_gil(fun: Any) -> Any:
     """An @njit function, for Python's threads to call side by side."""
     return numba.njit(nogil=True)(lambda x, *args: fun(x, *args))

@@ -33,19 +33,24 @@ class Workers(NamedTuple):
         return min(self.pool, cores()) if self.pool > 1 else 1
 
 
-def read_workers(workers: Any, asynchronous: Any, objective: Objective) -> Workers:
-    asynchronous = flag("asynchronous", asynchronous)
+def read_pool(workers: Any) -> Any:
     if isinstance(workers, (int, numbers.Integral)) and not isinstance(workers, bool):
         if workers < 1 and workers != -1:
             raise ValueError(f"workers must be {ALLOWED}, got {workers}")
-        count = cores() if workers == -1 else int(workers)
-        return Workers(count, asynchronous and count > 1)
+        return cores() if workers == -1 else int(workers)
     if is_dask_client(client := getattr(workers, "__self__", None)):  # its map gives futures
-        workers = client
+        return client
+    if not (isinstance(workers, Executor) or is_dask_client(workers) or callable(workers)):
+        raise TypeError(f"workers must be {ALLOWED}, got {workers!r}")
+    return workers
+
+
+def read_workers(workers: Any, asynchronous: Any, objective: Objective) -> Workers:
+    asynchronous, workers = flag("asynchronous", asynchronous), read_pool(workers)
+    if isinstance(workers, int):
+        return Workers(workers, asynchronous and workers > 1)
     if isinstance(workers, Executor) or is_dask_client(workers):
         return Workers(workers, asynchronous)
-    if not callable(workers):
-        raise TypeError(f"workers must be {ALLOWED}, got {workers!r}")
     if asynchronous or objective.timeout:
         raise ValueError(
             f"{'asynchronous=True' if asynchronous else 'eval_timeout'} needs workers to be a "

@@ -48,6 +48,19 @@ def _allow_files(more: int) -> None:
             )
 
 
+@contextlib.contextmanager
+def process_executor(count: int, purpose: str) -> Iterator[Any]:
+    """For tasks that bring all that they need. Any that are still running are killed."""
+    loky = optional_module("loky", "parallel", purpose)
+    executor = loky.ProcessPoolExecutor(count, initializer=attach, initargs=(os.getpid(), None))
+    try:
+        with _children_allowed():
+            executor.submit(int)  # which starts them
+        yield executor
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
 class _Workers:
     """An executor and its processes. One that is `isolated` takes its programs with it."""
 

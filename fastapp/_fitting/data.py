@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from .._input.checks import choice
-from .._input.reals import Flags, Floats, as_reals
+from .._input.reals import Flags, Floats, Ints, as_reals
 from ..kernels.glue.jit import Array
 
 
@@ -119,9 +119,37 @@ class Data(NamedTuple):
         )
 
     def weigh(self, rows: Array) -> Floats:
-        """Divide rows like y by their errors. Imaginary parts follow the real ones."""
+        """Divide rows like y by their errors."""
         if self.root.ndim == 2:
             rows = solve_triangular(self.root, rows, lower=True, check_finite=False)
         else:
             rows = (rows.T / self.root).T
+        return self.parts(rows)
+
+    def parts(self, rows: Array) -> Floats:
+        """Imaginary ones follow the real ones."""
         return np.concatenate((rows.real, rows.imag)) if self.y.dtype.kind == "c" else rows
+
+    @property
+    def size(self) -> int:
+        """Of the residuals."""
+        return self.y.size * (2 if self.y.dtype.kind == "c" else 1)
+
+    def columns(self) -> Floats:
+        """x, with a row for each independent variable; 0 and 1 stand in for x that is no array."""
+        x = self.x
+        if not (isinstance(x, np.ndarray) and x.dtype.kind in "fc" and x.size):
+            return np.eye(2)
+        x = np.abs(x) if x.dtype.kind == "c" else x
+        rows = np.atleast_2d(x.T if x.ndim == 2 and len(x) == self.y.size else x)
+        return rows.reshape(-1, rows.shape[-1]) if np.isfinite(x).all() else np.eye(2)
+
+    def orders(self) -> Ints:
+        """Of the data by each independent variable; their own, if x is some other object."""
+        x, size = self.x, self.y.size
+        try:
+            x = np.asarray(x).real
+            rows = x.T if x.ndim == 2 and len(x) == size else x.reshape(-1, size)
+            return np.argsort(rows, kind="stable") if rows.size else np.arange(size)[None]
+        except (TypeError, ValueError):
+            return np.arange(size)[None]

@@ -15,6 +15,7 @@ from .failure import NotConverged
 from .loss import Loss
 
 _OF_SOLVE = {p.name for p in parameters(solve)} - {"fun", "args", "x0", "residuals", "vectorized"}
+_IDLE = {p.name: p.default for p in parameters(solve) if isinstance(p.default, int | tuple)}
 _OWN_STEPS = "it tunes SciPy's steps, and ours need no tuning; leave it out"
 _IN_A_CLOSURE = "give f its further arguments in a closure, or in xdata"
 # Each with the values that ask for nothing, and the reason.
@@ -41,6 +42,20 @@ class Keywords(NamedTuple):
     xtol: float
     gtol: float
     verbose: int
+
+    @property
+    def seed(self) -> Any:
+        return self.search["seed"]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the quick search can do all that these ask for."""
+        return self.search.keys() <= {"seed", "max_evals"}
+
+    @property
+    def evaluates_apart(self) -> bool:
+        """Whether f may be called in another thread or process."""
+        return bool(self.search.keys() & {"workers", "eval_timeout"})
 
 
 def _each_parameter(name: str, value: Any, count: int) -> Floats:
@@ -97,6 +112,13 @@ def read_keywords(keywords: dict[str, Any], count: int) -> Keywords:
     search: dict[str, Any] = {"seed": 0} | {
         name: given.pop(name) for name in _OF_SOLVE & given.keys()
     }
+    for name, idle in _IDLE.items():
+        if isinstance(value := search.get(name), int | tuple) and value == idle:
+            del search[name]
+    if "max_evals" in search:
+        search["max_evals"] = integer("max_evals", search["max_evals"], least=1)
+    if "max_time" in search:
+        search["max_time"] = real("max_time", search["max_time"], above=0)
     if "callback" in search:
         search["callback"] = _as_scipy_calls(search["callback"])
     loss, margin = given.pop("loss", "linear"), given.pop("f_scale", 1.0)

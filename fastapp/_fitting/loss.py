@@ -43,6 +43,7 @@ class Loss:
         )
         self._margin = real("f_scale", f_scale, above=0)
 
+    @np.errstate(all="ignore")
     def roots(self, residuals: Floats) -> Floats:
         loss = self._rho((residuals / self._margin) ** 2)[0]
         return np.copysign(self._margin * np.sqrt(loss), residuals)

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds
@@ -11,7 +11,7 @@ from scipy.optimize import Bounds
 from .._input.checks import each, function, parameters, vector
 from .._input.parameters import Choice
 from .._input.problem import middle_of
-from .._input.reals import Floats
+from .._input.reals import Flags, Floats
 from .._input.space import Space, read_space
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -59,74 +59,84 @@ def _read_space(names: list[str], count: int, p0: Any, bounds: Any) -> Space | N
     return Space(dict(zip(names, entries, strict=False)) if len(names) >= count else entries)
 
 
-class Parameters:
-    """Once the search is over, those that are discrete or fixed are held, and left out of p."""
+class Each(NamedTuple):
+    """In place of `p0`, if each curve has its own."""
 
+    size: int
+
+
+class Parameters:
     def __init__(self, f: Any, p0: Any, bounds: Any) -> None:
         function("f", f)
-        names, is_named = _names(f), isinstance(p0, Mapping)
-        count = len(names) if p0 is None or is_named else np.size(np.array(p0, object))
+        names, is_named, self.has_p0 = _names(f), isinstance(p0, Mapping), p0 is not None
+        if isinstance(p0, Each):
+            count, p0 = p0.size, None
+        else:
+            count = len(names) if p0 is None or is_named else np.size(np.array(p0, object))
         if count < 1:
             raise ValueError("Unable to determine number of fit parameters from f; give p0.")
         self.labels = [*names, *(f"popt[{i}]" for i in range(len(names), count))][:count]
-        self.varies, self._space = np.ones(count, bool), _read_space(names, count, p0, bounds)
-        if space := self._space:
-            low, high = space.low, space.high
-            usual = np.where(np.isfinite(high - low), middle_of(space, 0), _usual_start(low, high))
-            if space.names and p0 is not None:
-                p0 = space.point(usual) | dict(p0 if is_named else zip(names, p0, strict=False))
-            self.start = usual if p0 is None else space.read_start("p0", p0)
-        else:
-            low, high = _read_box(bounds, count)
-            self.start = _usual_start(low, high) if p0 is None else vector("p0", np.ravel(p0))
-            is_inside = np.isfinite(self.start) & (low <= self.start) & (self.start <= high)
-            each("p0", self.start, is_inside, "finite and within the bounds")
-        self._low, self._high, self._held = low, high, self.start
+        self._space = space = _read_space(names, count, p0, bounds)
+        low, high = (space.low, space.high) if space else _read_box(bounds, count)
+        self._low, self._high = low, high
+        self.start = _usual_start(low, high)
+        if space:
+            self.start = np.where(np.isfinite(high - low), middle_of(space, 0), self.start)
+        if p0 is not None:
+            self.start = self.read_start(p0)
+        is_whole = space.whole if space else np.zeros(count, bool)
+        self.is_real: Flags = (low < high) & ~is_whole  # which can take a small step
+        self.is_mixed = bool(is_whole.any())  # whether any is discrete
+
+    def admits(self, p: Floats) -> Flags:
+        return np.isfinite(p) & (self._low <= p) & (p <= self._high)
+
+    def read_start(self, p0: Any) -> Floats:
+        if not (space := self._space):
+            start = vector("p0", np.ravel(p0))
+            each("p0", start, self.admits(start), "finite and within the bounds")
+            return start
+        if space.names:
+            given = p0 if isinstance(p0, Mapping) else zip(space.names, p0, strict=False)
+            p0 = space.point(self.start) | dict(given)
+        return space.read_start("p0", p0)
 
     @property
-    def is_boxed(self) -> bool:
-        return bool(np.isfinite(self._high - self._low).all())
+    def axes(self) -> dict[str, Any]:
+        """By the fitter's names."""
+        space = self._space
+        kinds = {"log": space.log, "periodic": space.periodic} if space else {}
+        return {"low": self._low, "high": self._high} | kinds
 
     @property
-    def is_real(self) -> Any:
-        """For each of them all, whether it can take a small step."""
-        return (self._low < self._high) & ~(self._space.whole if self._space else np.False_)
-
-    @property
-    def box(self) -> Bounds:
+    def box(self) -> tuple[Floats, Floats]:
         """For steps, which may leave a periodic parameter's range."""
         room = np.where(self._space.periodic, math.inf, 0.0) if self._space else 0.0
-        return Bounds((self._low - room)[self.varies], (self._high + room)[self.varies])
+        return self._low - room, self._high + room
 
     @property
     def bounds(self) -> Any:
         """For `solve`."""
         if not (space := self._space):
-            return self.box
+            return Bounds(self._low, self._high)
         numeric = {i: Choice(choice.numbers) for i, choice in space.choices.items()}
-        return [numeric.get(i, space.parameters[i]) for i in np.flatnonzero(self.varies).tolist()]
+        return [numeric.get(i, parameter) for i, parameter in enumerate(space.parameters)]
 
-    def hold(self, p: Floats) -> None:
-        self._held, self.varies = p, self.is_real
-        self.start = self.start[self.varies]
+    def wrap(self, p: Floats) -> Floats:
+        return self._space.wrap(p) if self._space else p
 
     def arguments(self, p: Any) -> Any:
         """For the model. A real parameter is a NumPy number, as in SciPy."""
-        if not (space := self._space):
+        if not (self._space and self.is_mixed):
             return p
-        full = self._held.copy()
-        full[self.varies] = p.real
-        values = space.values(full := space.wrap(full))
-        full = full.astype(p.dtype)
-        full[self.varies] += p - p.real
-        return [value if space.whole[i] else full[i] for i, value in enumerate(values)]
+        values, is_whole = self._space.values(p.real), self._space.whole
+        return [value if is_whole[i] else p[i] for i, value in enumerate(values)]
+
+    @property
+    def dtype(self) -> type:
+        """Of `popt`."""
+        choices = self._space.choices.values() if self._space else ()
+        return float if all(choice.is_numeric for choice in choices) else object
 
     def popt(self, p: Floats) -> Any:
-        choices = self._space.choices.values() if self._space else ()
-        is_numeric = all(choice.is_numeric for choice in choices)
-        return np.fromiter(self.arguments(p), float if is_numeric else object)
-
-    def pcov(self, covariance: Floats) -> Floats:
-        whole = np.zeros((self.varies.size,) * 2)
-        whole[np.ix_(self.varies, self.varies)] = covariance
-        return whole
+        return np.fromiter(self.arguments(p), self.dtype)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.checks import function, optional_module, parameters
+from .._input.checks import function, parameters
 from .result import report
 from .search import Search
 
@@ -35,15 +35,20 @@ class Callback:
         return isinstance(answer, bool | np.bool_) and bool(answer)
 
 
+def new_bar(**settings: Any) -> Any:
+    from tqdm.auto import tqdm  # slow to import
+
+    return tqdm(miniters=0, **settings)
+
+
 @contextlib.contextmanager
 def progress_bar(search: Search, wanted: bool) -> Iterator[Callable[[], None]]:
     """Yields a function that brings the bar up to date."""
     if not wanted:
         yield lambda: None
         return
-    tqdm = optional_module("tqdm.auto", "progress", "progress=True").tqdm
     done, total = report(search, whole=False).nfev, search.plan.limits.max_evals
-    with tqdm(initial=done, total=total, unit=" evals", unit_scale=True, miniters=0) as bar:
+    with new_bar(initial=done, total=total, unit=" evals", unit_scale=True) as bar:
 
         def show() -> None:
             result = report(search, whole=False)

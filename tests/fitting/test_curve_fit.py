@@ -93,6 +93,15 @@ def test_an_easy_fit_is_cheap_and_repeatable(model, truth):
     np.testing.assert_array_equal(popt, fastapp.curve_fit(model, X, y, [1, 1, 1])[0])
 
 
+def test_many_parameters_from_a_good_start_need_no_whole_search():
+    x, truth = np.linspace(0, 12, 100), np.c_[np.full(12, 2), np.arange(12) + 0.5, np.full(12, 0.2)]
+    comb = lambda x, *p: peak(x, *np.reshape(p, (-1, 3)).T[..., None]).sum(axis=0)  # noqa: E731
+    y = comb(x, *truth.ravel()) + np.random.default_rng(0).normal(0, 0.02, x.size)
+    popt, _, details, *_ = fastapp.curve_fit(comb, x, y, truth.ravel() + 0.03, full_output=True)
+    np.testing.assert_allclose(popt, truth.ravel(), atol=0.1)
+    assert details["nfev"] < 10_000
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_of_all_the_aliases_it_returns_the_nearest(seed):
     t = np.linspace(0, 50, 100)

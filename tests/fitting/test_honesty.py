@@ -35,7 +35,7 @@ def test_a_rate_that_only_has_to_be_fast():
     f = lambda t, a, tau, c, b, fast: decay(t, a, tau, c) + b * np.exp(-fast * t)  # noqa: E731
     y = decay(T, 8, 1.1, 2) + 0.01 * (-1) ** np.arange(T.size) + (T == 0)
     with pytest.warns(OptimizeWarning, match="for fast, which"):
-        pcov = fastapp.curve_fit(f, T, y, [5, 2, 1, 1, 50], bounds=(0, 230))[1]
+        pcov = fastapp.curve_fit(f, T, y, [5, 2, 1, 1, 50], bounds=([0, 0.1, 0, 0, 0], 230))[1]
     assert np.isinf(np.diag(pcov)).tolist() == [False] * 4 + [True]
 
 
