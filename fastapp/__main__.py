@@ -2,12 +2,14 @@
 
 import argparse
 import time
+import warnings
 from pathlib import Path
 
 from . import functions, solve
 from ._paper.experiments import TARGET, on_sphere
 from ._paper.report import reproduce
-from ._precompile import cache_folder, precompile
+from ._precompile import cache_folder, examples
+from ._run.watching import new_bar
 
 
 def _demonstrate(dim: int = 500) -> bool:
@@ -32,6 +34,16 @@ def _demonstrate(dim: int = 500) -> bool:
     return solved
 
 
+def _compile(folder: str) -> None:
+    """Off a terminal there is no bar."""
+    calls, start = examples(), time.perf_counter()
+    print(f"Compiling {len(calls)} kinds of search and fit. That may take minutes.", flush=True)
+    for call in new_bar(iterable=calls, disable=None, leave=False):
+        with warnings.catch_warnings(action="ignore"):
+            call()
+    print(f"Done in {time.perf_counter() - start:.0f} s. The cache is in {folder}.")
+
+
 def _main() -> None:
     parser = argparse.ArgumentParser(
         "python -m fastapp", description="With no command, minimize a function of 500 variables."
@@ -52,9 +64,7 @@ def _main() -> None:
     elif options.command == "compile":
         if not (folder := cache_folder()):
             parser.exit(1, "No folder can hold the cache; set NUMBA_CACHE_DIR to one that can.\n")
-        for done, count in precompile():
-            print(f"\rCompiled {done} of {count} kinds of search.", end="", flush=True)
-        print(f"\nThe cache is in {folder}.")
+        _compile(folder)
     elif not _demonstrate():
         parser.exit(1)
 

@@ -2,8 +2,8 @@
 
 import itertools
 import os
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numba
@@ -21,6 +21,15 @@ from .methods import Stable
 X0, BOX = np.array([1.0, 2.0, 3.0]), [(-4, 4)] * 3
 KINDS = [Real(0.1, 4, log=True)] * 3, [Choice([1, 2]), *BOX[1:]], [Choice([1, 2, 3])] * 3
 EVALUATIONS = 40  # enough to end within a batch, whose report has kernels of its own
+# What calls an @njit model is compiled for each number of parameters.
+_MODELS: tuple[Any, ...] = (
+    lambda x, a: a * x,
+    lambda x, a, b: a * x + b,
+    lambda x, a, b, c: a * x + b + c,
+    lambda x, a, b, c, d: a * x + b + c + d,
+    lambda x, a, b, c, d, e: a * x + b + c + d + e,
+    lambda x, a, b, c, d, e, f: a * x + b + c + d + e + f,
+)
 
 
 def _bowl(x: Any) -> Any:
@@ -83,17 +92,23 @@ def cache_folder() -> str | None:
     return os.path.commonpath(list(map(str, paths))) if all(paths) else None
 
 
-def precompile() -> Iterator[tuple[int, int]]:
-    """Yields how many of how many searches are done."""
-    searches = list(_searches())
-    for k, (fun, options) in enumerate(searches, 1):
-        with warnings.catch_warnings(action="ignore"):
-            solve(fun, X0, bounds=BOX, max_evals=EVALUATIONS, seed=0, **options)
-        yield k, len(searches)
-    for bounds, entry in itertools.product((BOX, *KINDS), (solve, find_minima)):
-        for fun in (_bowl, numba.njit(_bowl)):
-            entry(fun, X0, bounds=bounds, max_evals=10 * EVALUATIONS, seed=0)
-    curve_fit(lambda x, a: a * x, X0, 2 * X0, max_evals=1)  # which leaves it all to the last steps
+def _call_functions() -> None:
     for name in functions.__all__:
         getattr(functions, name)(X0)
         getattr(functions, name)(X0[None])
+
+
+def _fit(model: Any, count: int, **options: Any) -> None:
+    curve_fit(model, np.arange(20.0), np.arange(20.0), np.ones(count), bounds=(-9, 9), **options)
+
+
+def examples() -> list[Callable[[], Any]]:
+    """Short calls that between them compile every kernel."""
+    short: dict[str, Any] = {"bounds": BOX, "max_evals": EVALUATIONS, "seed": 0}
+    calls = [partial(solve, fun, X0, **short | options) for fun, options in _searches()]
+    short["max_evals"] *= 10
+    kinds = itertools.product((BOX, *KINDS), (solve, find_minima), (_bowl, numba.njit(_bowl)))
+    calls += [partial(entry, fun, X0, **short | {"bounds": box}) for box, entry, fun in kinds]
+    fits = [partial(_fit, numba.njit(model), count) for count, model in enumerate(_MODELS, 1)]
+    whole = partial(_fit, numba.njit(_MODELS[0]), 1, target=-np.inf, max_evals=EVALUATIONS)
+    return [*calls, *fits, whole, _call_functions]

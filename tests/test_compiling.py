@@ -26,7 +26,9 @@ event.register("numba:compile", Listener())
 
 def test_after_the_command_no_option_compiles_anything():
     command = [sys.executable, "-m", "fastapp", "compile"]
-    assert "The cache is in" in subprocess.check_output(command, cwd=ROOT, text=True)
+    output = subprocess.check_output(command, cwd=ROOT, text=True, stderr=subprocess.STDOUT)
+    assert "The cache is in" in output
+    assert len(output.splitlines()) == 2
     code = """
 from scipy.optimize import NonlinearConstraint
 fun, ball = lambda x: np.abs(x - 1).sum(), NonlinearConstraint(lambda x: x @ x, 0, 9)
@@ -42,7 +44,8 @@ for options in (
 fastapp.solve(numba.njit(lambda x: x[0] ** 4), [3], workers=2)
 fastapp.solve(fastapp.functions.ackley, [3])
 fastapp.find_minima(fun, bounds=[fastapp.Real(0, 7, periodic=True), fastapp.Choice([1, 5])])
-fastapp.curve_fit(lambda t, a: a * t, np.arange(3), [0, 2, 4])
+fastapp.curve_fit(lambda t, a: a * t, np.arange(3), [0, 2, 4], loss="huber")
+fastapp.fit_curves(numba.njit(lambda t, a, b: a * t**b), [1, 2, 3], [[1, 4, 9], [2, 4, 6]])
 """
     assert run_python(LIST_COMPILED + code) == ""
 
