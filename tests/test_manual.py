@@ -21,6 +21,7 @@ EXPECTED = {
     "lmfit_global": r"after fastapp: frequency 3\.70, chi-square 3\.",
     "pressure_vessel": r"shell 13/16, head 7/16.*\ncost 6059\.714",
     "sinusoids": r"SciPy: .* residual 0\.[4-9].*\nfastapp: frequencies \[0\.7 +2\.1 *\]",
+    "three_jobs": r"minimum 0\.0+, frequency 5\.5, layers 3",
 }
 
 
