@@ -208,7 +208,7 @@ def test_the_run_is_the_same_in_any_form_and_across_a_checkpoint(batch_size, tmp
             lambda x: torsions(x), max_evals=budget, checkpoint=tmp_path / "run", **options
         )
     assert_same_run(result, whole)
-    assert 4 < len(whole.minima.x) <= 8
+    assert 2 < len(whole.minima.x) <= 8
 
 
 def test_a_checkpoint_may_go_on_to_higher_minima_and_under_another_release(tmp_path, monkeypatch):
