@@ -9,6 +9,7 @@ from numba import njit
 from scipy.optimize import OptimizeWarning
 
 import fastapp
+from asv_benchmarks.comparisons import decades
 from fastapp._fitting.model import Model
 from fastapp.kernels.numerics.linearization import invert
 
@@ -16,7 +17,7 @@ from .models import T, assert_same_fit, by_scipy, decay, noisy, saturation
 
 Y = noisy(decay, T, [8, 1.1, 2], 0.1)
 EXPECTED = by_scipy(decay, T, Y, [8, 1.1, 2])
-COMPILED = njit(decay)
+COMPILED, DRUG = njit(decay), decades.drug
 
 
 @pytest.mark.parametrize("options", [{}, {"target": -np.inf, "max_evals": 500}], ids=str)
@@ -96,6 +97,15 @@ def test_errors_that_span_decades_do_not_make_zero_a_good_fit():
     for seed in range(5):
         popt = fastapp.curve_fit(two, t, y, sigma=0.03 * exact, bounds=(0, 1e5), seed=seed)[0]
         np.testing.assert_allclose(two(t, *popt), exact, 0.1)
+
+
+def test_the_rounding_of_a_wild_fit_does_not_hide_a_better_one():
+    options, level = decades.problem("drug, from 0", 6)
+    (_, t, y, errors), box = options["args"], options["bounds"].T
+    drug = njit(lambda t, a, b, c, d, e, f: DRUG(np.array([a, b, c, d, e, f]), t))
+    with pytest.warns(OptimizeWarning, match="do not determine"):
+        popt, _ = fastapp.curve_fit(drug, t, y, box.mean(axis=0), errors, bounds=box, seed=6)
+    assert np.sum(((drug(t, *popt) - y) / errors) ** 2) <= level
 
 
 @pytest.mark.parametrize(("dim", "count"), [(1, 1), (3, 40), (8, 200)])

@@ -47,6 +47,15 @@ def test_popt_and_pcov_change_only_as_algebra_says(f, data):
     assert_same_fit(found, by_scipy(f, T, y, truth), units, origins * units)
 
 
+def test_a_tie_about_a_shifted_origin_goes_to_the_start():
+    units, origins = np.array([0.7, 1, 7, 7e8]), np.array([0, -1.5, 40, 0])
+    truth, start = FITS[resonance]
+    y = noisy(resonance, T, truth, 0.2)
+    restated = lambda x, *p: 0.7 * resonance(x / 0.7, *(p / units - origins))  # noqa: E731
+    found = fastapp.curve_fit(restated, 0.7 * T, 0.7 * y, (start + origins) * units)
+    assert_same_fit(found, by_scipy(resonance, T, y, truth), units, origins * units)
+
+
 DATE = 2_461_300.25
 # The model, the units of x and y, the origin of x, and those of each parameter.
 WITHOUT_A_START = {

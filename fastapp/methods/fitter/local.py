@@ -30,6 +30,7 @@ SOON = 4  # times as many
 MOST_JACOBIANS, JACOBIANS_A_PARAMETER = 100, 10
 VAST = 1e4  # a range so wide is likelier a safeguard than a hint
 MAGNITUDES = 3.0  # in a scale, where the range gives none
+COARSEST = 0.01  # of a value: an accuracy that seems worse was measured where f is wild
 CARE = 0.3  # the most of a search's calls that go on local fits which single probes have failed
 
 
@@ -212,7 +213,8 @@ def descend_with_care(fitter: Fitter, rival: float) -> int:
     task, before = fitter.task, fitter.run.calls
     ending = converge_soon(fitter)
     fitter.run.care += fitter.run.calls - before
-    if ending == SETTLED and task.run.value <= rival + task.run.accuracy:
+    is_credible = ending == SETTLED and task.run.accuracy <= COARSEST * task.run.value
+    if is_credible and task.run.value <= rival + task.run.accuracy:
         fitter.run.noise = task.run.noise
         for i in range(task.x.size):
             offset, is_far = task.extras.offsets[i], abs(task.x[i]) > FAR * task.scale[i]

@@ -32,7 +32,8 @@ def file(fitter: Fitter, ending: int) -> bool:
     value, record, is_minimum = task.run.value, best.run.value, ending in (SETTLED, LOCATED)
     if not value < math.inf:
         return False
-    margin = ties.margin(fitter) + task.run.accuracy + best.run.accuracy
+    accuracy = min(task.run.accuracy, local.COARSEST * value)
+    margin = ties.margin(fitter) + accuracy + best.run.accuracy
     is_alike = abs(value - record) <= SAME * value + margin < math.inf
     if not is_alike and value < record:
         run.rival = record if best.run.is_minimum else run.rival
@@ -41,7 +42,7 @@ def file(fitter: Fitter, ending: int) -> bool:
         run.rival = min(run.rival, value)
     is_tie = value <= record + margin and ties.is_nearer(fitter, task.x)
     if is_tie or value + margin < record or record == math.inf:
-        best.run.value, best.run.accuracy = value, task.run.accuracy
+        best.run.value, best.run.accuracy = value, accuracy
         best.run.is_minimum = is_minimum
         copy(best.x, task.x)
         copy(best.residuals, task.extras.at_x)

@@ -11,7 +11,7 @@ from .residuals import x_rows
 from .state import Fitter
 
 TIE, ROUNDING = 1e-9, 1e-26  # of the sum of squares, and of the data's own
-CHANGED = 1e-4  # of a squared distance: a minimum that is found again differs by less
+CHANGED = 1e-2  # of a squared distance: a minimum that is found again differs by less
 SMALL = 1e-2  # of a parameter
 VAST = 100.0  # against the start: such bounds say nothing of how far is far
 MOST_SWAPS = 20_000  # 30 parameters have fewer, and they grow as the cube
