@@ -71,7 +71,8 @@ OPTIONAL: dict[str, Names] = {
         "cgutils": "for_range int32_t",
         "compiler:Compiler": "bc compile_extra flags func_id typingctx",
         "compiler:Flags": "nrt",
-        "compiler_machinery:PassManager": "add_pass",
+        "compiler_machinery:FunctionPass": "analysis",
+        "compiler_machinery:PassManager": "_analysis _runPass add_pass",
         "controlflow:CFGraph": "dominators loops topo_order",
         "controlflow:Loop": "body header",
         "datamodel.packer:ArgPacker": "as_arguments",
@@ -104,10 +105,11 @@ OPTIONAL: dict[str, Names] = {
         " TranslateByteCode",
     },
     "unlinked": {
+        "cgutils": "normalize_ir_text",
         "codegen:JITCPUCodegen": "_data_layout _module_pass_manager set_env",
         "codegen:JITCodeLibrary": "_codegen _ensure_finalized _final_module _finalized"
         " _get_module_for_linking _linking_libraries _optimize_final_module _optimize_functions"
-        " _shared_module codegen enable_object_caching finalize",
+        " _shared_module add_ir_module add_llvm_module codegen enable_object_caching finalize",
         "cpu:CPUContext": "codegen",
         "dispatcher:Dispatcher": "get_call_template",
         "types": "unliteral",

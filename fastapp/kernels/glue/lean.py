@@ -70,6 +70,15 @@ _LEAN = (
 )
 
 
+class _Unrecorded(PassManager):
+    """Numba's timers and events around a pass take longer than most of these passes do."""
+
+    def _runPass(self, _: int, each: Any, state: Any) -> None:
+        each.analysis = self._analysis
+        each.run_pass(state)
+
+
+@functools.cache
 def _with_memory(typing: Any) -> dict[str, Any]:
     """Its methods that type a call, a global, an attribute or a store."""
     resolve, value = typing.resolve_function_type, typing.resolve_value_type
@@ -102,7 +111,7 @@ class LeanPasses(Compiler):
     def define_pipelines(self) -> Any:
         if self.state.flags.nrt:
             return super().define_pipelines()
-        passes = PassManager("fastapp")
+        passes = _Unrecorded("fastapp")
         for each in _LEAN:
             passes.add_pass(each, each.__name__)
         passes.finalize()

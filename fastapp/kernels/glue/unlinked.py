@@ -8,7 +8,8 @@ has no Python environment, so it can raise an exception only with constant argum
 from types import SimpleNamespace
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, parse_assembly
+from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.types import unliteral
@@ -16,8 +17,38 @@ from numba.core.types import unliteral
 COLD = "cold kernel"
 
 
+def _defined(module: Any) -> list[Any]:
+    return [function for function in module.functions if not function.is_declaration]
+
+
 class Whole(JITCodeLibrary):
     """A kernel with all its callees, optimized once."""
+
+    _linking_libraries: list[Any]
+
+    def _callees(self, found: dict[Any, None]) -> dict[Any, None]:
+        for library in self._linking_libraries:
+            if library not in found:
+                found[library] = None
+                if isinstance(library, Unlinked):
+                    library._callees(found)
+        return found
+
+    def _link_callees(self, whole: Any, exported: set[str]) -> None:
+        """They are gathered only now, and not at every level on the way."""
+        for library in self._callees({}):
+            alone = isinstance(library, Unlinked)
+            module = library._final_module if alone else library._get_module_for_linking()
+            whole.link_in(module, preserve=True)
+        for function in _defined(whole):
+            if function.linkage == Linkage.external and function.name not in exported:
+                function.linkage = Linkage.linkonce_odr
+
+    def finalize(self) -> None:
+        self._link_callees(whole := self._final_module, {each.name for each in _defined(whole)})
+        whole.verify()
+        self._linking_libraries = []
+        super().finalize()
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -28,7 +59,8 @@ class Whole(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.private
-        effort = {"opt": 1, "loop_vectorize": False} if self.name == COLD else {}
+        # Level 3 takes a tenth longer than 2, and makes no kernel faster.
+        effort = {"opt": 1, "loop_vectorize": False} if self.name == COLD else {"opt": 2}
         made = self._codegen._module_pass_manager(**effort)
         passes, *builder = made if isinstance(made, tuple) else (made,)  # Numba 0.61 has no builder
         passes.run(self._final_module, *builder)
@@ -37,29 +69,18 @@ class Whole(JITCodeLibrary):
 class Unlinked(Whole):
     _shared_module: Any
 
+    def add_ir_module(self, module: Any) -> None:
+        """It is verified as part of a kernel."""
+        self.add_llvm_module(parse_assembly(normalize_ir_text(str(module))))
+
     def finalize(self) -> None:
         self._finalized = True
 
-    def _callees(self, found: dict[Any, None]) -> dict[Any, None]:
-        for library in self._linking_libraries:
-            if library not in found:
-                found[library] = None
-                if isinstance(library, Unlinked):
-                    library._callees(found)
-        return found
-
     def _get_module_for_linking(self) -> Any:
-        """With all its callees, which are gathered only now, and not at every level on the way."""
+        """For a caller that Numba compiles in its own way."""
         if self._shared_module is None:
-            whole = self._final_module.clone()
-            for library in self._callees({}):
-                alone = isinstance(library, Unlinked)
-                module = library._final_module if alone else library._get_module_for_linking()
-                whole.link_in(module, preserve=True)
-            for function in whole.functions:
-                if not function.is_declaration and function.linkage == Linkage.external:
-                    function.linkage = Linkage.linkonce_odr
-            self._shared_module = whole
+            self._shared_module = self._final_module.clone()
+            self._link_callees(self._shared_module, set())
         return self._shared_module
 
     def get_pointer_to_function(self, name: str) -> int:
