@@ -67,9 +67,10 @@ class ReplaceBuiltins(FunctionPass):
                 read = statement.value
                 if isinstance(read, ir.Global) and read.name in _STAND_INS:
                     read.value = _STAND_INS[read.name]
-                elif isinstance(read, ir.Global) and isinstance(read.value, int | float):
-                    # As a global, it would fix the type of a variable that is assigned again.
-                    statement.value = ir.Const(read.value, read.loc)
+                elif isinstance(read, ir.Global | ir.Const) and isinstance(read.value, int | float):
+                    # As a global, it would fix the type of a variable that is assigned again. As
+                    # a literal, each value would be typed anew; only a square needs to be one.
+                    statement.value = ir.Const(read.value, read.loc, read.value == 2)
                 elif isinstance(read, ir.Global):
                     read.value = getattr(read.value, "as_callee", read.value)
         return True

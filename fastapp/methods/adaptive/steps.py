@@ -25,7 +25,7 @@ def propose(state: State, ledger: Core, first: int, last: int, out: Floats, inta
     batches.write(state, ledger, first, last, out, intact)
 
 
-@kernel()
+@kernel(no_cpython_wrapper=True)
 def work(state: State, ledger: Ledger, job: int) -> None:
     """Advance one search. If this comes early, it first takes its values."""
     search, plan = state.searches[job], state.plans[job]
@@ -38,7 +38,7 @@ def work(state: State, ledger: Ledger, job: int) -> None:
     call_at(state.code[ADVANCE], (search,))
 
 
-@kernel()
+@kernel(no_cpython_wrapper=True)
 def update(state: State, ledger: Ledger) -> int:
     run = state.run
     if not run.closed:
