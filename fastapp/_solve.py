@@ -1,6 +1,5 @@
 """`solve`: check the input, run in slices, report."""
 
-import contextlib
 import functools
 import math
 import os
@@ -17,6 +16,7 @@ from ._driver.loop import Driver
 from ._driver.workers import Workers, read_workers
 from ._evaluation.base import evaluate_one
 from ._input.checks import LARGEST_COUNT, flag
+from ._input.failures import attach
 from ._input.naming import by_name, objective_by_name
 from ._input.objective import Objective, read_objective
 from ._input.outputs import Gives
@@ -261,10 +261,5 @@ def _drive(
 
 
 def _attach(error: BaseException, result: OptimizeResult) -> None:
-    with contextlib.suppress(AttributeError):  # a frozen exception
-        error.result = result  # type: ignore[attr-defined]
-        if result.nfev:
-            error.add_note(
-                f"fastapp: the best value in {result.nfev} evaluations was {result.fun:.10g}; "
-                "the result so far is this exception's attribute `result`."
-            )
+    best = f"the best value in {result.nfev} evaluations was {result.fun:.10g}"
+    attach(error, result, f"{best}; the result so far is" if result.nfev else "")

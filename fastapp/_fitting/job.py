@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._input.checks import choice
+from .._input.objective import DIFFERENCES
 from .keywords import Keywords, read_keywords
 from .parameters import Parameters
 
@@ -35,6 +36,6 @@ class Job(NamedTuple):
         method, jac = options.pop("method", None), options.pop("jac", None)
         keywords = read_keywords(options, parameters.start.size)
         if not (jac is None or callable(jac)):
-            jac = jac if choice("jac", jac, ("2-point", "3-point", "cs")) == "cs" else None
+            jac = jac if choice("jac", jac, DIFFERENCES) == "cs" else None
         is_minpacks = _is_minpacks(method, parameters, keywords)
         return cls(f, jac, parameters, keywords, bool(absolute_sigma), is_minpacks)

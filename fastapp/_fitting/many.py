@@ -14,6 +14,7 @@ from .._driver.linking import may_share
 from .._driver.workers import read_pool
 from .._host.cores import cores
 from .._input.checks import flag, warn
+from .._input.failures import attach
 from .._input.seeds import read_seed
 from .._run.watching import new_bar
 from .._solve import solve
@@ -80,9 +81,7 @@ def _fit_all(shared: Shared, arrays: Arrays, workers: Any, progress: bool | None
                     reasons[status] = min(reasons.get(status, (count, "")), (first + k, reason))
                 bar.update(len(some.fun))
     except BaseException as error:
-        with contextlib.suppress(AttributeError):  # a frozen exception
-            error.result = _result(fits, shape)  # type: ignore[attr-defined]
-            error.add_note("fastapp: the fits so far are this exception's attribute `result`.")
+        attach(error, _result(fits, shape), "the fits so far are")
         raise
     (result := _result(fits, shape)).message = _message(fits, reasons, shape)
     if Status.ERROR in reasons and not result.success.any():

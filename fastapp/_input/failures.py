@@ -13,6 +13,14 @@ from typing import Any, NamedTuple, Self
 Catch = tuple[type[Exception], ...]
 
 
+def attach(error: BaseException, result: Any, note: str) -> None:
+    """So that an exception loses no work."""
+    with contextlib.suppress(AttributeError):  # a frozen exception
+        error.result = result  # type: ignore[attr-defined]
+        if note:
+            error.add_note(f"fastapp: {note} this exception's attribute `result`.")
+
+
 def dumps(value: Any) -> bytes:
     try:
         import cloudpickle  # takes lambdas and closures too

@@ -24,3 +24,18 @@ def absorb(triangle: Floats, block: Floats, rows: int, is_triangle: bool) -> Non
             share = (head * triangle[k, j] + dot(column, block[k])) / (length * head)
             triangle[k, j] += share * head
             add_scaled(block[k][: column.size], share, column)
+
+
+@inner()
+def solve_forward(triangle: Floats, vector: Floats) -> None:
+    """vector <- inverse(R') vector."""
+    for i in range(vector.size):
+        vector[i] = (vector[i] - dot(vector[:i], triangle[i])) / triangle[i, i]
+
+
+@inner()
+def solve_backward(triangle: Floats, vector: Floats) -> None:
+    """vector <- inverse(R) vector."""
+    for i in range(vector.size - 1, -1, -1):
+        vector[i] /= triangle[i, i]
+        add_scaled(vector[:i], -vector[i], triangle[i])

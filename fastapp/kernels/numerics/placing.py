@@ -5,6 +5,7 @@ from ..glue.machine import copy, muladd, select, window
 
 CHUNK = 8  # doubles, which a few instructions copy
 LANES = 4  # doubles in a vector
+DECADES = 1e3  # the ratio of its ends from which a range spans decades, and goes by logarithms
 
 
 def padded(dim: int) -> int:

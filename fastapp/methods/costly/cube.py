@@ -8,11 +8,11 @@ import numpy as np
 from fastapp._input.reals import Flags
 from fastapp.kernels.engine.ledger import Ledger
 from fastapp.kernels.glue.jit import Floats, Ints
+from fastapp.kernels.numerics.placing import DECADES
 
 from .state import State
 
 SCALES = 4.0  # in a unit: a default scale is a quarter of the range
-DECADES = 1e3  # the ratio of a positive range's ends from which it is searched by its logarithm
 VAST = 1e8  # times x0, or times 1: so wide a range is meant as none
 CHOICE = 0.5  # the distance between two values of a choice
 

@@ -66,18 +66,13 @@ def _minimize(
 ) -> Floats:
     """With each limit's change no more than its room. The ball is in those variables."""
     size = np.abs(objective.slopes).max() + np.abs(objective.hessians).max() + TINY
-    constraint = {
-        "type": "ineq",
-        "fun": lambda s: np.append(room - limits.at(s), 1.0 - s @ (ball * s)),
-        "jac": lambda s: -np.vstack([limits.slopes_at(s), 2.0 * ball * s]),
-    }
     found = optimize.fmin_slsqp(
         lambda s: objective.at(s)[0] / size,
         start,
-        f_ieqcons=constraint["fun"],
+        f_ieqcons=lambda s: np.append(room - limits.at(s), 1.0 - s @ (ball * s)),
         bounds=box.T,
         fprime=lambda s: objective.slopes_at(s)[0] / size,
-        fprime_ieqcons=constraint["jac"],
+        fprime_ieqcons=lambda s: -np.vstack([limits.slopes_at(s), 2.0 * ball * s]),
         iter=ITERATIONS,
         acc=ACCURACY,
         iprint=0,

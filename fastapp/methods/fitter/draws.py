@@ -6,6 +6,7 @@ A parameter is nearly always a value of x or of y, or a product of powers of the
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics.normal import stream, uniform
+from fastapp.kernels.numerics.placing import DECADES
 
 from .local import VAST
 from .residuals import x_rows
@@ -18,8 +19,7 @@ VALUES = 0.25  # the share of the draws that are a value of x or of y
 SMALLER = 30.0  # a difference in x is divided by up to so much
 PURE = 5.0  # a number without units lies within this factor of 1
 NEGATIVE = 0.1  # the share of minus signs; a difference in y has its own
-DECADES = 1e3  # a positive range that spans them is mostly drawn by its logarithm
-LOGARITHMIC, TOWARD_ZERO = 0.75, 0.15  # the shares of such draws: there, and in a range with zero
+LOGARITHMIC, TOWARD_ZERO = 0.75, 0.15  # shares of draws by magnitude: over decades; about zero
 DEEPEST = 1e-4  # of that range; or of 1, if it is vast
 
 

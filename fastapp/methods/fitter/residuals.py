@@ -16,7 +16,7 @@ CANCELLED = 1e-12  # of a sum: a difference so small is rounding
 def x_rows(curves: Curves, count: int) -> tuple[int, int]:
     """The first and the end, in a table of x that has so many."""
     row = curves.run.row
-    return (row, row + 1) if curves.run.own_x else (0, count + 0)
+    return (row, row + 1) if curves.run.own_x else (0, count)
 
 
 @inner()

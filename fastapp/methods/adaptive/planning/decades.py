@@ -9,7 +9,7 @@ from fastapp.kernels.engine.ledger import Core
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics.normal import stream, uniform
-from fastapp.kernels.numerics.placing import clip
+from fastapp.kernels.numerics.placing import DECADES, clip
 
 from ..searches import magnitudes
 from ..searches.state import LocalSearch
@@ -19,7 +19,6 @@ from .scales import AROUND, VAST
 from .state import State
 
 POSSIBLE, LIKELY = 1.0, 2.0  # marks; the first is for a variable that has had no effect at all
-SEVERAL = 1e3  # the ratio of the ends of a range that spans decades
 # A range that reaches zero has no smallest magnitude: so far below its top, or below the scale.
 DEPTH, BELOW_SCALE = 1e-10, 1e-3
 DEEPEST = 1e-30  # of the top: a smaller bound only says "positive"
@@ -59,7 +58,7 @@ def _may_span(state: State, i: int) -> bool:
     """A given `sigma` is trusted, and `reach=0` keeps a search near."""
     design = state.problem.design
     is_free = design.magnitudes and design.guessed and design.reach > 0
-    return is_free and _top(state, i) >= SEVERAL * _nearest(state, i)
+    return is_free and _top(state, i) >= DECADES * _nearest(state, i)
 
 
 @inner()
@@ -170,7 +169,7 @@ def reward(state: State, search: LocalSearch, is_exploring: bool) -> None:
         change = search.run.by_magnitude - run.credit_of_magnitudes
         run.credit_of_magnitudes += FORGETTING * change
     for i in range(x.size if search.run.by_magnitude else 0):
-        if search.knees[i] and SEVERAL * abs(x[i]) < _top(state, i):
+        if search.knees[i] and DECADES * abs(x[i]) < _top(state, i):
             mark(state, i, LIKELY)
 
 
@@ -188,7 +187,7 @@ def is_far_down(state: State, x: Floats) -> bool:
     """Whether some variable has gone far down its decades."""
     found = False
     for i in range(x.size):
-        found |= state.decades[i] == LIKELY and SEVERAL * abs(x[i]) < _top(state, i)
+        found |= state.decades[i] == LIKELY and DECADES * abs(x[i]) < _top(state, i)
     return found
 
 

@@ -3,7 +3,7 @@
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.glue.machine import copy
-from fastapp.kernels.numerics.householder import absorb
+from fastapp.kernels.numerics.householder import absorb, solve_backward, solve_forward
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled, dot
 
@@ -42,19 +42,6 @@ def _factorize(state: GaussNewton, damping: float) -> None:
 
 
 @inner()
-def _forward(state: GaussNewton, vector: Floats) -> None:
-    for i in range(vector.size):
-        vector[i] = (vector[i] - dot(vector[:i], state.factor[i])) / state.factor[i, i]
-
-
-@inner()
-def _backward(state: GaussNewton, vector: Floats) -> None:
-    for i in range(vector.size - 1, -1, -1):
-        vector[i] /= state.factor[i, i]
-        add_scaled(vector[:i], -vector[i], state.factor[i])
-
-
-@inner()
 def _solve(state: GaussNewton, radius: float) -> None:
     """Write the step of the variables that are not held, in work[0]."""
     run, free, work = state.run, state.work[0], state.work[1]
@@ -63,12 +50,12 @@ def _solve(state: GaussNewton, radius: float) -> None:
         _factorize(state, run.damping)
         for i in range(free.size):
             free[i] = -state.factor[free.size, i]
-        _backward(state, free)
+        solve_backward(state.factor, free)
         length = math.sqrt(dot(free, free))
         if not length > (1.0 + CLOSE) * radius:
             return
         copy(work, free)
-        _forward(state, work)
+        solve_forward(state.factor, work)
         run.damping += length / dot(work, work) * length * (length / radius - 1.0)  # Newton's
     for i in range(free.size):
         free[i] *= radius / length

@@ -2,9 +2,9 @@
 
 from fastapp.kernels.glue.jit import Floats, inner
 from fastapp.kernels.numerics import bfgs
+from fastapp.kernels.numerics.householder import solve_backward, solve_forward
 from fastapp.kernels.numerics.weighting import add_rows, add_scaled, dot
 
-from . import residuals
 from .state import Sqp
 
 DAMPING = 0.2  # the least share of the model's curvature that an update keeps
@@ -20,7 +20,8 @@ def multiply(state: Sqp, vector: Floats) -> None:
         bfgs.multiply(state.model, vector[: state.step.size], state.run.scaling)
     else:
         bfgs.first_loop(state.model, vector[: state.step.size])
-        residuals.solve(state.factor, vector[: state.step.size])
+        solve_forward(state.factor, vector[: state.step.size])
+        solve_backward(state.factor, vector[: state.step.size])
         bfgs.second_loop(state.model, vector[: state.step.size])
 
 

@@ -5,9 +5,9 @@ constraints' own curvature make (Fletcher and Xu, 1987).
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import Floats, inner
+from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics.differences import write_slopes
-from fastapp.kernels.numerics.weighting import add_scaled, dot
+from fastapp.kernels.numerics.weighting import dot
 
 from ..task import Task
 from .state import Sqp
@@ -47,12 +47,3 @@ def factorize(state: Sqp, task: Task) -> None:
             else:
                 left = max(left, 0.0) + DAMPING * f + SINGULAR * entry
                 factor[i, i] = math.sqrt(left) if left > 0.0 else 1.0
-
-
-@inner()
-def solve(factor: Floats, vector: Floats) -> None:
-    for i in range(vector.size):
-        vector[i] = (vector[i] - dot(factor[i][:i], vector[:i])) / factor[i, i]
-    for i in range(vector.size - 1, -1, -1):
-        vector[i] /= factor[i, i]
-        add_scaled(vector[:i], -vector[i], factor[i])
