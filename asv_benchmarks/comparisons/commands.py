@@ -27,6 +27,7 @@ from . import fits as own_fits
 from . import mechanisms as special
 from . import niching as many
 from . import tuning as tables
+from .manual import manual
 from .rows import chosen, row
 from .solvers import NEED_BOUNDS, SOLVERS
 from .timing import MEASURES
@@ -345,7 +346,7 @@ def timing(options):
 COMMANDS = (funnels, untuned, smooth, nist, bbob, cec2022, scipy, molecules, trajectories, rounds)
 COMMANDS += (cec2006, tilted, mixint, choices, noise, budgets, fits, clusters, stragglers, warm)
 COMMANDS += (claims, decades, tuning, niching, *costly_commands.COMMANDS)
-COMMANDS += (ablation, mechanisms, timing)
+COMMANDS += (ablation, mechanisms, timing, manual)
 SOLVER_NAMES = list(
     SOLVERS
     | constrained.SOLVERS

@@ -40,7 +40,7 @@ from .racing import race
 from .solvers import SOLVERS, Task
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "0ead1f5"
+RELEASE = "3494278"
 
 
 def numpy_stable(x, settings, iterations):
