@@ -72,7 +72,7 @@ def _run(template, places):
 
 
 def manual(options):
-    """All the manual's figures, into figures/; needs --scipy and --data, and takes two hours."""
+    """All the manual's figures, into figures/; needs --scipy and --data, and an hour or two."""
     if not (options.scipy and options.data):
         raise SystemExit("give --scipy and --data, as the commands scipy and nist need them")
     FOLDER.mkdir(exist_ok=True)
