@@ -200,8 +200,7 @@ def test_twenty_kills_change_nothing(tmp_path):
 def test_ctrl_c_in_a_compiled_run(tmp_path, workers):
     """The one batch would take hours, so an answer shows that the loop stops inside it."""
     code = """
-        import signal, sys, fastapp, numba, numpy as np
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        import sys, fastapp, numba, numpy as np
 
         @numba.njit
         def fun(x):

@@ -126,9 +126,7 @@ def test_an_idle_worker_that_is_killed_costs_no_point(tmp_path):
 
 def test_ctrl_c_while_large_args_are_on_their_way():
     code = """
-        import signal, threading, _thread, time, numpy as np, fastapp
-
-        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+        import threading, _thread, time, numpy as np, fastapp
 
         class Slow:
             def __reduce__(self):
