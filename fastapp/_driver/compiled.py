@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numba import types
 
+from .._host.interrupts import deferred_interrupt
 from .._input.checks import LARGEST_COUNT
 from .._input.constraints import changed_length
 from .._input.readings import LAYOUT, many_values
@@ -92,9 +93,10 @@ class CompiledLoop:
         if self._alarm:
             self._alarm.stop()
         if self._helpers:
-            self._closed.set()
-            self._wanted.set()
-            self._signals[[cell.PAUSE, cell.EPOCH]] = 1, cell.DISMISSED
+            with deferred_interrupt():
+                self._closed.set()
+                self._wanted.set()
+                self._signals[[cell.PAUSE, cell.EPOCH]] = 1, cell.DISMISSED
             for thread in self._helpers:
                 thread.join()
 
@@ -145,6 +147,12 @@ class CompiledLoop:
         signals[cell.CHEAP] = (
             each * self._threads < COSTLY_POINT + COSTLY_COORDINATE * self._search.dim
         )
+        self._call_helpers()
+
+    @deferred_interrupt()
+    def _call_helpers(self) -> None:
+        """Or let them rest, if no batch is worth sharing."""
+        signals = self._signals
         if signals[cell.SHARE_FROM] == LARGEST_COUNT:
             if self._helpers:
                 self._wanted.clear()

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._host.cores import cores
+from .._host.interrupts import deferred_interrupt
 from .._input.failures import Failed
 from .._input.readings import Asked, Value
 from .base import Answers
@@ -104,8 +105,9 @@ class PoolEvaluator:
             tasks.append(Task(self._pool.parcel, call.encloses, points, due, wanted))
         futures = self._pool.submit(tasks) if tasks else []
         self._calls |= zip(futures, zip(calls, tasks, strict=True), strict=True)
-        for future in futures:  # only now, so that no worker waits for this
-            future.add_done_callback(self._done.put)
+        with deferred_interrupt():
+            for future in futures:  # only now, so that no worker waits for this
+                future.add_done_callback(self._done.put)
 
     def _answer(self, call: _Call, values: list[Value]) -> None:
         tickets = call.asked.tickets.tolist()
@@ -141,6 +143,7 @@ class PoolEvaluator:
         call.has_missed = True
         self._queue.append(call)
 
+    @deferred_interrupt()
     def _withdraw(self) -> None:
         """Past the deadline, drop the calls that have not begun."""
         while self._queue:

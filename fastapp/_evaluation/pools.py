@@ -7,6 +7,7 @@ from time import monotonic
 from typing import Any
 
 from .._host.cores import cores
+from .._host.interrupts import deferred_interrupt
 from .._input.readings import describe
 from .tasks import Outcome, Parcel, Task, perform
 
@@ -28,7 +29,8 @@ class Pool:
         return self._size
 
     def submit(self, tasks: list[Task]) -> list[Future[Any]]:
-        return [self._executor.submit(perform, task) for task in tasks]
+        with deferred_interrupt() as is_interrupted:  # an executor may keep us waiting for each
+            return [self._executor.submit(perform, task) for task in tasks if not is_interrupted()]
 
     def watch(self) -> None:
         """Called now and then, while calls are under way."""

@@ -14,6 +14,7 @@ from concurrent.futures import Future
 from time import monotonic
 from typing import Any
 
+from .._host.interrupts import deferred_interrupt
 from .._input.checks import optional_module
 from .pools import Pool
 from .tasks import Parcel, Task, perform, preload
@@ -54,7 +55,7 @@ def process_executor(count: int, purpose: str) -> Iterator[Any]:
     loky = optional_module("loky", "parallel", purpose)
     executor = loky.ProcessPoolExecutor(count, initializer=attach, initargs=(os.getpid(), None))
     try:
-        with _children_allowed():
+        with _children_allowed(), deferred_interrupt():
             executor.submit(int)  # which starts them
         yield executor
     finally:
@@ -157,6 +158,7 @@ class ProcessPool(Pool):
                 self._remove(workers)
                 self._fill()
 
+    @deferred_interrupt()
     def submit(self, tasks: list[Task]) -> list[Future[Any]]:
         self._fill()
         return list(map(self._submit, tasks))

@@ -4,6 +4,7 @@ from concurrent.futures import Future
 from time import monotonic
 from typing import Any
 
+from .._host.interrupts import deferred_interrupt
 from .pools import Pool
 from .tasks import Task
 
@@ -23,6 +24,7 @@ class Timeouts:
         self.holding.discard(future)
         self._answers += 1
 
+    @deferred_interrupt()
     def expire(self, calls: dict[Future[Any], Task], width: int) -> list[Future[Any]]:
         """Those of these calls that have overrun; the pool has ended them if it can."""
         now = monotonic()

@@ -11,12 +11,13 @@ from typing import Any
 from .._evaluation.cluster import is_dask_client
 from .._evaluation.processes import process_executor
 from .._host.cores import cores
+from .._host.interrupts import deferred_interrupt
 from .chunks import Fits, Reasons, Rows, Shared, Stopped, fit_rows
 
 BRISK = 0.1  # seconds: chunks grow until one takes so long, and then cost little to hand over
 QUEUED = 2  # chunks a worker
 WAVE = 8  # chunks a core, in each call of a `map`
-LOOK = 0.1  # seconds; some systems let no Ctrl-C end a longer wait
+LOOK = 0.1  # seconds for which Ctrl-C may have to wait
 
 Read = Callable[[int, int], Rows]  # from the first curve to the end
 Answer = tuple[Fits, Reasons, float]  # with the seconds that they took
@@ -62,8 +63,11 @@ def _by_executor(chunks: Chunks, executor: Executor, width: int, **options: Any)
         while chunks or out:
             while chunks and len(out) < QUEUED * width:
                 first, rows = chunks.take(QUEUED * width)
-                out[executor.submit(_timed, chunks.shared, rows, **options)] = first
-            for future in wait(out, LOOK, FIRST_COMPLETED).done:
+                with deferred_interrupt():
+                    out[executor.submit(_timed, chunks.shared, rows, **options)] = first
+            with deferred_interrupt():
+                done = wait(out, LOOK, FIRST_COMPLETED).done
+            for future in done:
                 yield out.pop(future), *chunks.learn(future.result())
     finally:
         for future in out:

@@ -257,4 +257,7 @@ def test_a_long_call_shows_progress_and_stops_on_ctrl_c(model, workers):
         for _ in range(5):  # by which time the first chunk is back
             assert any("curves" in line for line in lines)
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60)[0] == "CONVERGED INTERRUPTED\n"
+        try:
+            assert process.communicate(timeout=60)[0] == "CONVERGED INTERRUPTED\n"
+        finally:
+            process.kill()
