@@ -56,19 +56,32 @@ def test_no_worker_is_left_waiting_for_a_lock(job):
     run_python(AT_EACH_LOCK, job)
 
 
+class Interrupted(ThreadPoolExecutor):
+    points = 0
+
+    def submit(self, perform, task):
+        if task.points is not None:
+            self.points += len(task.points)
+            signal.raise_signal(signal.SIGINT)
+        return super().submit(perform, task)
+
+
 def test_the_rest_of_a_batch_is_not_submitted():
-    class Interrupted(ThreadPoolExecutor):
-        points = 0
-
-        def submit(self, perform, task):
-            if task.points is not None:
-                self.points += len(task.points)
-                signal.raise_signal(signal.SIGINT)
-            return super().submit(perform, task)
-
     with Interrupted(4) as pool, pytest.raises(KeyboardInterrupt):
         fastapp.solve(sum, [1, 1], workers=pool, batch_size=4)
     assert pool.points == 1
+
+
+def test_a_handler_that_does_not_raise_costs_no_point():
+    options = {"batch_size": 4, "max_evals": 12, "seed": 0}
+    before = signal.signal(signal.SIGINT, lambda *_: None)
+    try:
+        with Interrupted(4) as pool:
+            result = fastapp.solve(sum, [1, 1], workers=pool, **options)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert result.nfev == pool.points == 12
+    assert result.fun == fastapp.solve(sum, [1, 1], **options).fun
 
 
 def test_a_second_ctrl_c_does_not_wait():

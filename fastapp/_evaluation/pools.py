@@ -29,8 +29,11 @@ class Pool:
         return self._size
 
     def submit(self, tasks: list[Task]) -> list[Future[Any]]:
-        with deferred_interrupt() as is_interrupted:  # an executor may keep us waiting for each
-            return [self._executor.submit(perform, task) for task in tasks if not is_interrupted()]
+        futures = list[Future[Any]]()
+        while rest := tasks[len(futures) :]:  # the program's own handler need not raise
+            with deferred_interrupt() as is_interrupted:  # an executor may keep us waiting for each
+                futures += [self._executor.submit(perform, t) for t in rest if not is_interrupted()]
+        return futures
 
     def watch(self) -> None:
         """Called now and then, while calls are under way."""
