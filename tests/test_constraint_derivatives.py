@@ -39,10 +39,23 @@ def ball(slopes=lambda x: 2 * x, unit=1.0):
 @pytest.mark.parametrize("name", designs.DESIGNS)
 def test_designs_take_at_most_twice_the_calls_of_slsqp(name):
     ours, theirs = (
-        np.median([designs.calls(designs.SOLVERS[solver], name, seed) for seed in range(15)])
+        [designs.calls(designs.SOLVERS[solver], name, seed) for seed in range(15)]
         for solver in ("fastapp", "slsqp")
     )
-    assert ours <= 2 * theirs
+    assert np.median(ours) <= 2 * np.median(theirs)
+    assert np.mean(ours) <= 2 * np.mean(theirs)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        pytest.param("spring", 199, id="the step to feasibility passes a vertex"),
+        pytest.param("spring", 281, id="the violation levels off"),
+        pytest.param("beam", 128, id="a corrected step fails"),
+    ],
+)
+def test_the_first_finish_gets_there(name, seed):
+    assert designs.calls(designs.SOLVERS["fastapp"], name, seed) < 100
 
 
 @pytest.mark.parametrize(

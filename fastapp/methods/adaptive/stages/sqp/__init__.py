@@ -39,7 +39,8 @@ TINY = 1e-6  # in scales: over such a step the slopes do not change
 CLEAR = 30.0  # a gain must be this many times the noise
 STEADY = 0.1  # of the curvature, at wider probes; across a kink it goes as 1 / offset
 CUT_SHORT, CREEPING = 0.02, 0.01  # a step cut to this share, and this short in scales, is a strike
-LITTLE = 0.01  # as is one that removes this share of the violation
+LITTLE = 0.01  # as is one that removes this share of the violation,
+STEEPENING = 1.05  # unless it so outdoes its promise: a violation may level off far from the edge
 MARGIN = 2.0 * QUICK_OFFSET  # within kept constraints, so that probes are too
 REACH_GROWTH = 4.0  # of the longest step allowed, over the last one
 
@@ -207,7 +208,8 @@ def _move(state: Sqp, task: Task) -> int:
     task.run.value, run.pending, run.along = task.values[0], not run.restoring, along
     run.iterations, run.reach = run.iterations + 1, max(1.0, REACH_GROWTH * length)
     if run.restoring:
-        run.strikes += 1 if length < TINY else 2 * (gain < LITTLE * run.merit)
+        is_little = gain < min(LITTLE * run.merit, STEEPENING * along * run.fall)
+        run.strikes += 1 if length < TINY else 2 * is_little
         run.ending = ROUGH if run.ending != GOING and length > SHORT else run.ending
         if run.ending != GOING and task.run.value <= UNFIT:
             return run.ending

@@ -110,12 +110,13 @@ def _pose_correction(state: Sqp, task: Task, along: float, factor: float) -> int
 
 
 @inner()
-def _undo_correction(state: Sqp, task: Task) -> None:
+def _undo_correction(state: Sqp) -> None:
+    """The merit's weights stay as they are: the line search compares values by them."""
     copy(state.step, state.uncorrected)
     copy(state.pull, state.uncorrected[state.step.size :])
     copy(state.multipliers, state.uncorrected[2 * state.step.size + 1 :])
     state.run.corrected = False
-    adopt_step(state, task)
+    metric.lagrangian_slope(state, state.before)
 
 
 @inner()
@@ -123,7 +124,7 @@ def try_correction(state: Sqp, task: Task, solved: bool) -> int:
     if solved:
         metric.lagrangian_slope(state, state.before)
         return _ask(state, task, state.run.failed_at)
-    _undo_correction(state, task)
+    _undo_correction(state)
     return _shorten(state, task, state.run.failed_at)
 
 
@@ -146,7 +147,7 @@ def read(state: Sqp, task: Task) -> int:
         return _pose_correction(state, task, along, OVERSHOOT)
     first_whole_step = is_first_try and along == 1.0 and not run.restoring
     if run.corrected:
-        _undo_correction(state, task)
+        _undo_correction(state)
     elif first_whole_step and _constraints_are_to_blame(state, task):
         return _pose_correction(state, task, along, 1.0)
     return _shorten(state, task, along)

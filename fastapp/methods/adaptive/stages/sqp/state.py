@@ -108,7 +108,7 @@ def new(shape: Shape) -> Sqp:
         beyond_wall=0.0,
     )
     rows = columns + max(min(CUTS_A_VARIABLE * dim + 10, MEMORY // dim), 8)
-    most = min(dim + 1, MOST_ACTIVE // dim + 1)
+    most = min(dim + 2, MOST_ACTIVE // dim + 1)  # a vertex with the slack, and one to swap in
     progress = record(
         active=0,
         limit=0,  # the one that is being taken in, or 0
