@@ -39,3 +39,10 @@ def solve_backward(triangle: Floats, vector: Floats) -> None:
     for i in range(vector.size - 1, -1, -1):
         vector[i] /= triangle[i, i]
         add_scaled(vector[:i], -vector[i], triangle[i])
+
+
+@inner()
+def rotate(one: Floats, other: Floats, cos: float, sin: float) -> None:
+    """In the plane of these two rows (Givens)."""
+    for i in range(one.size):
+        one[i], other[i] = cos * one[i] + sin * other[i], cos * other[i] - sin * one[i]

@@ -5,7 +5,7 @@ the Hessian. So the finish is a quasi-Newton method, which hands back when its m
 """
 
 from fastapp.kernels.glue.ieee import math
-from fastapp.kernels.glue.jit import inner
+from fastapp.kernels.glue.jit import Floats, inline, inner
 from fastapp.kernels.glue.machine import copy
 from fastapp.kernels.numerics import bfgs
 
@@ -21,10 +21,10 @@ from ..endings import (
     SETTLED,
     SHORT,
 )
-from ..probes import on_line, write
+from ..probes import on_line, write_probes
 from ..task import WORTHWHILE, Task, to_go
-from . import gradient, jitter, line, model
-from .state import CENTRAL, FORWARD, JITTER, LINE, QuasiNewton, new
+from . import conjugate, gradient, jitter, line, model
+from .state import CENTRAL, DIRECTIONS, FORWARD, JITTER, LINE, QuasiNewton, new
 
 __all__ = ["begin", "new", "tell", "write"]
 
@@ -73,6 +73,7 @@ def begin(state: QuasiNewton, task: Task) -> int:
     copy(state.radius, task.radius)
     _start_afresh(state, task)
     run.refresh, run.narrowed, run.spacing = FIRST_REFRESH, False, 0.0
+    run.is_conjugate = task.run.wary and state.conjugate.slope.size > 0 and not task.run.informed
     if task.run.wary and not run.jitter:
         task.run.wary = False
         jitter.ask(state, task, jitter.FIRST_LOOK, 2)
@@ -158,6 +159,27 @@ def _ask_next(state: QuasiNewton, task: Task, stuck: bool) -> None:
 
 
 @inner()
+def _back_to_axes(state: QuasiNewton, task: Task, stuck: bool) -> None:
+    """For good, if it is stuck. What was measured along them is out of date."""
+    run = state.run
+    run.is_conjugate, run.pending, run.mirrored = not stuck, False, False
+    run.refresh, state.slope[:] = run.iterations, 0.0
+    _ask_next(state, task, stuck)
+
+
+@inner()
+def _ask_conjugate(state: QuasiNewton, task: Task, gain: float, stuck: bool) -> None:
+    at_bound = False
+    for i in task.problem.reals:
+        at_bound |= task.x[i] == task.problem.low[i] or task.x[i] == task.problem.high[i]
+    if stuck or at_bound:
+        _back_to_axes(state, task, stuck)
+    else:
+        gradient.set_noise(state, task, abs(task.run.value))
+        conjugate.ask(state, task, gain)
+
+
+@inner()
 def _end_iteration(state: QuasiNewton, task: Task) -> int:
     run, limits = state.run, task.problem.limits
     gain = task.run.value - state.line.best_value
@@ -174,6 +196,9 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
     ending = against_rival(state, task, length)
     if ending == GOING and length > RUNAWAY:
         ending = ROUGH
+    elif ending == GOING and run.is_conjugate:
+        _ask_conjugate(state, task, gain, stuck)
+        return GOING
     elif ending == GOING and stuck:
         ending = _when_stuck(state, task)
     elif ending == GOING:
@@ -192,17 +217,29 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
 def _step(state: QuasiNewton, task: Task) -> int:
     """With the slope at hand, search along the model's step."""
     run = state.run
-    if run.mirrored:
+    if run.phase == CENTRAL:
         model.set_diagonal(state, task)
-    if run.pending:
-        model.remember(state, task)
+        run.is_conjugate = run.is_conjugate and conjugate.begin(state, task)
+    if run.is_conjugate:
+        slope = conjugate.newton_step(task.probes.direction, state.conjugate)
+    else:
+        if run.pending:
+            model.remember(state, task)
+        slope = model.newton_step(task.probes.direction, state, task, True)
     run.phase, run.pending = LINE, False
-    slope = model.newton_step(task.probes.direction, state, task, True)
     line.reset(state, task, slope)
     if run.noise < -slope < math.inf:
         line.begin(state, task)
         return GOING
     return _end_iteration(state, task)
+
+
+@inline
+def write(state: QuasiNewton, task: Task, first: int, last: int, out: Floats) -> None:
+    if state.run.phase == DIRECTIONS:
+        conjugate.write(state, task, first, last, out)
+    else:
+        write_probes(task, first, last, out)
 
 
 @inner()
@@ -215,6 +252,11 @@ def tell(state: QuasiNewton, task: Task, rows: int) -> int:
             return ROUGH
         if not task.run.rows:
             _probe(state, task, True)
+        return GOING
+    if run.phase == DIRECTIONS:
+        if conjugate.read(state, task):
+            return _step(state, task)
+        _back_to_axes(state, task, True)
         return GOING
     is_first = run.phase == CENTRAL and not (run.iterations or run.spacing or run.jitter)
     if is_first and jitter.is_silent(task, rows):

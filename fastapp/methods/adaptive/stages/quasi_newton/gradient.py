@@ -104,6 +104,15 @@ def read(state: QuasiNewton, task: Task, first: int, last: int) -> None:
 
 
 @inner()
+def set_noise(state: QuasiNewton, task: Task, size: float) -> None:
+    """For values whose terms have this size."""
+    run = state.run
+    run.rounding, run.jitter = EPSILON * size, jitter.size(task)
+    run.noise = max(run.rounding, run.jitter)
+    task.run.accuracy = ROUNDINGS * run.rounding + JITTERS * run.jitter
+
+
+@inner()
 def set_offsets(state: QuasiNewton, task: Task) -> None:
     """Estimate the rounding in a value, from f's size and from x's, and stay clear of it."""
     run, scale, total, bowl = state.run, task.scale, abs(task.run.value), 0.0
@@ -112,9 +121,7 @@ def set_offsets(state: QuasiNewton, task: Task) -> None:
         if not is_pinned(state, task, i):
             total += (abs(state.slope[i]) + EPSILON * curvature * x) * x
         bowl += curvature * min(scale[i], max(x, NEAR_ZERO * scale[i])) ** 2
-    run.rounding, run.jitter = EPSILON * total, jitter.size(task)
-    run.noise = max(run.rounding, run.jitter)
-    task.run.accuracy = ROUNDINGS * run.rounding + JITTERS * run.jitter
+    set_noise(state, task, total)
     task.run.accuracy += LAST_DIGITS * bowl if run.steady else 0.0
     clearance, widest = _clearance(state, task), WIDEST_IN_JITTER if run.jitter else WIDEST_OFFSET
     for i in range(scale.size):

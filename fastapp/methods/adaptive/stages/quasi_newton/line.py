@@ -53,6 +53,7 @@ def begin(state: QuasiNewton, task: Task) -> None:
         _spare_rows(task) - task.run.cautious,
     )
     speculate = task.problem.design.speculate and rows >= reals + LEAST_FAN
+    speculate &= not state.run.is_conjugate
     _ask_fan(state, task, step, rows - speculate * reals)
     if task.run.cautious:
         far = math.sqrt(direction.size / in_radii)

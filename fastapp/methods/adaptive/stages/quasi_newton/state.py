@@ -7,7 +7,15 @@ from fastapp.kernels.numerics.bfgs import Bfgs
 
 from ..task import Shape
 
-CENTRAL, FORWARD, LINE, JITTER = range(4)  # what the open batch is for
+CENTRAL, FORWARD, LINE, JITTER, DIRECTIONS = range(5)  # what the open batch is for
+MOST_DIRECTIONS = 16
+
+
+class Conjugate(Struct):
+    directions: Floats  # as many rows as there are real variables, if those are few; or else none
+    slope: Floats  # along each
+    before: Floats  # the same, before the last step
+    step: Floats  # that step's parts
 
 
 class QuasiNewton(Struct):
@@ -15,6 +23,7 @@ class QuasiNewton(Struct):
     line: Record
     fan: Record  # the rows of the line's open batch
     model: Bfgs
+    conjugate: Conjugate
     radius: Floats  # at which the function should be smooth
     ahead: Floats  # a point on the line
     offset: Floats  # of each variable's probes
@@ -29,6 +38,7 @@ def new(shape: Shape) -> QuasiNewton:
         phase=CENTRAL,
         variable=0,  # the next of the real ones to probe
         iterations=0,
+        is_conjugate=False,  # whether its steps are by the conjugate directions, and not the model
         refresh=0,  # the iteration that next takes mirrored pairs
         mirrored=False,  # whether the slope came from them
         steady=False,  # whether the curvature that they found is free of kinks and noise
@@ -58,4 +68,8 @@ def new(shape: Shape) -> QuasiNewton:
         rippled=False,
     )
     model = bfgs.new(dim, min(3 * dim + 4, 60))
-    return QuasiNewton(run, line_search.new(), fan, model, *(zeros(dim) for _ in range(6)))
+    reals = dim - len(shape.integers)
+    count = reals if 1 < reals <= MOST_DIRECTIONS else 0
+    conjugate = Conjugate(zeros(count, dim), *(zeros(count) for _ in range(3)))
+    vectors = (zeros(dim) for _ in range(6))
+    return QuasiNewton(run, line_search.new(), fan, model, conjugate, *vectors)

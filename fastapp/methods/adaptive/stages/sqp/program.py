@@ -11,6 +11,7 @@ can pause.
 from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import Floats, inner, kernel
 from fastapp.kernels.glue.machine import copy
+from fastapp.kernels.numerics.householder import rotate
 from fastapp.kernels.numerics.placing import clip
 from fastapp.kernels.numerics.weighting import add_scaled, dot
 
@@ -75,12 +76,6 @@ def _set_normal(state: Sqp, limit: int, side: float) -> float:
 
 
 @inner()
-def _rotate(one: Floats, other: Floats, cos: float, sin: float) -> None:
-    for i in range(one.size):
-        one[i], other[i] = cos * one[i] + sin * other[i], cos * other[i] - sin * one[i]
-
-
-@inner()
 def _drop(state: Sqp, count: int, gone: int) -> None:
     """Take one limit out, and make the triangle whole again by plane rotations."""
     program, triangle = state.program, state.program.triangle
@@ -95,8 +90,8 @@ def _drop(state: Sqp, count: int, gone: int) -> None:
         for k in range(j, count - 1):
             a, b = triangle[k, j], triangle[k, j + 1]
             triangle[k, j], triangle[k, j + 1] = cos * a + sin * b, cos * b - sin * a
-        _rotate(program.basis[j], program.basis[j + 1], cos, sin)
-        _rotate(program.images[j], program.images[j + 1], cos, sin)
+        rotate(program.basis[j], program.basis[j + 1], cos, sin)
+        rotate(program.images[j], program.images[j + 1], cos, sin)
 
 
 @inner()
