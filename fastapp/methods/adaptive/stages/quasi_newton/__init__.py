@@ -57,7 +57,7 @@ def _start_afresh(state: QuasiNewton, task: Task) -> None:
     run = state.run
     state.model.run.stored, run.pending, run.again, run.strikes = 0, False, False, 0.0
     run.jitter, run.refresh = jitter.size(task), run.iterations + 1
-    run.noise = max(run.rounding, run.jitter)
+    run.noise, run.is_conjugate = max(run.rounding, run.jitter), run.may_conjugate
     share = gradient.WIDEST_IN_JITTER if run.jitter else gradient.FIRST_OFFSET
     for i in range(task.x.size):
         state.offset[i] = share * task.scale[i]
@@ -70,10 +70,10 @@ def begin(state: QuasiNewton, task: Task) -> int:
     run = state.run
     run.iterations = run.short = run.listen = 0
     run.rounding = task.run.accuracy = run.recent = 0.0
+    run.may_conjugate = task.run.wary and state.conjugate.slope.size > 0 and not task.run.informed
     copy(state.radius, task.radius)
     _start_afresh(state, task)
     run.refresh, run.narrowed, run.spacing = FIRST_REFRESH, False, 0.0
-    run.is_conjugate = task.run.wary and state.conjugate.slope.size > 0 and not task.run.informed
     if task.run.wary and not run.jitter:
         task.run.wary = False
         jitter.ask(state, task, jitter.FIRST_LOOK, 2)

@@ -38,6 +38,7 @@ def new(shape: Shape) -> QuasiNewton:
         phase=CENTRAL,
         variable=0,  # the next of the real ones to probe
         iterations=0,
+        may_conjugate=False,
         is_conjugate=False,  # whether its steps are by the conjugate directions, and not the model
         refresh=0,  # the iteration that next takes mirrored pairs
         mirrored=False,  # whether the slope came from them
