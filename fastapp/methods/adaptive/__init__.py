@@ -53,7 +53,7 @@ class Adaptive(Method):
     _propose: ClassVar[Any] = staticmethod(propose)
     _update: ClassVar[Any] = staticmethod(update)
     _work: ClassVar[Any] = staticmethod(work)
-    _revision: ClassVar = 8
+    _revision: ClassVar = 9
     _routing: ClassVar[Any] = routing
     _takes_all_options: ClassVar = True
     _judges_values: ClassVar = True

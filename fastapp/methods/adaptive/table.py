@@ -203,4 +203,6 @@ for group in FINISHES:
     TABLE |= group
 
 STAGE: Any = namedtuple("Stage", TABLE)(*range(len(TABLE)))  # their numbers
-ONLY_PROBES = np.array([row.stage.write in (probes.write, quasi_newton.write) for row in TABLE.values()])
+ONLY_PROBES = np.array(
+    [row.stage.write in (probes.write, quasi_newton.write) for row in TABLE.values()]
+)

@@ -168,7 +168,7 @@ def _back_to_axes(state: QuasiNewton, task: Task, stuck: bool) -> None:
 
 
 @inner()
-def _ask_conjugate(state: QuasiNewton, task: Task, gain: float, stuck: bool) -> None:
+def _ask_conjugate(state: QuasiNewton, task: Task, stuck: bool) -> None:
     at_bound = False
     for i in task.problem.reals:
         at_bound |= task.x[i] == task.problem.low[i] or task.x[i] == task.problem.high[i]
@@ -176,13 +176,13 @@ def _ask_conjugate(state: QuasiNewton, task: Task, gain: float, stuck: bool) -> 
         _back_to_axes(state, task, stuck)
     else:
         gradient.set_noise(state, task, abs(task.run.value))
-        conjugate.ask(state, task, gain)
+        conjugate.ask(state, task)
 
 
 @inner()
 def _end_iteration(state: QuasiNewton, task: Task) -> int:
     run, limits = state.run, task.problem.limits
-    gain = task.run.value - state.line.best_value
+    run.gain = gain = task.run.value - state.line.best_value
     length = move(state, task) if gain > 0.0 else 0.0
     if state.fan.rippled:
         return RIPPLED
@@ -197,7 +197,7 @@ def _end_iteration(state: QuasiNewton, task: Task) -> int:
     if ending == GOING and length > RUNAWAY:
         ending = ROUGH
     elif ending == GOING and run.is_conjugate:
-        _ask_conjugate(state, task, gain, stuck)
+        _ask_conjugate(state, task, stuck)
         return GOING
     elif ending == GOING and stuck:
         ending = _when_stuck(state, task)
@@ -254,10 +254,9 @@ def tell(state: QuasiNewton, task: Task, rows: int) -> int:
             _probe(state, task, True)
         return GOING
     if run.phase == DIRECTIONS:
-        if conjugate.read(state, task):
-            return _step(state, task)
-        _back_to_axes(state, task, True)
-        return GOING
+        if not conjugate.read(state, task):
+            _back_to_axes(state, task, True)
+        return GOING if task.run.rows else _step(state, task)
     is_first = run.phase == CENTRAL and not (run.iterations or run.spacing or run.jitter)
     if is_first and jitter.is_silent(task, rows):
         jitter.ask(state, task, jitter.FIRST_LOOK, 2)

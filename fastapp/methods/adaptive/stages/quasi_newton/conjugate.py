@@ -24,6 +24,7 @@ REFRESH = 3  # iterations between mirrored probes, which mend the lengths that B
 FAINT = 3e3  # in noises: after so small a gain, one-sided probes would mislead
 MIRRORED_CLEARANCE, FORWARD_CLEARANCE = 300.0, 10.0  # the least second difference, in noises
 UNSEEN = 1e-10  # of a gain: one-sided probes also clear so much noise, which no test has shown
+SILENT = 1 / 3  # of them: if so many change nothing, the rounding has not fallen with f
 
 
 @inner()
@@ -39,7 +40,7 @@ def _stretch(own: Conjugate, k: int, factor: float) -> None:
 @inner()
 def begin(state: QuasiNewton, task: Task) -> bool:
     """With the axes, from their slopes and the model's diagonal. Returns whether all are free."""
-    own, are_free = state.conjugate, True
+    own, are_free, state.run.is_coarse = state.conjugate, True, False
     for k in range(own.slope.size):
         i = task.problem.reals[k]
         are_free &= not is_pinned(state, task, i)
@@ -58,13 +59,14 @@ def _in_scales(direction: Floats, task: Task) -> float:
 
 
 @inner()
-def ask(state: QuasiNewton, task: Task, gain: float) -> None:
-    """After a step with this gain. A row's `at` is how far it lies along its direction."""
+def ask(state: QuasiNewton, task: Task) -> None:
+    """A row's `at` is how far it lies along its direction."""
     run, directions, problem = state.run, state.conjugate.directions, task.problem
-    run.phase, run.mirrored = DIRECTIONS, run.iterations % REFRESH == 0 or gain < FAINT * run.noise
-    bend = max(UNSEEN * gain, FORWARD_CLEARANCE * run.noise)
+    is_faint = run.is_coarse or run.gain < FAINT * run.noise
+    run.phase, run.mirrored = DIRECTIONS, is_faint or run.iterations % REFRESH == 0
+    bend = max(UNSEEN * run.gain, FORWARD_CLEARANCE * run.noise)
     if run.mirrored:
-        bend, run.curved = max(gain, MIRRORED_CLEARANCE * run.noise), True
+        bend, run.curved = max(run.gain, MIRRORED_CLEARANCE * run.noise), True
     for k in range(len(directions)):
         back, forth = -math.inf, math.inf
         for i in range(task.x.size):
@@ -110,8 +112,14 @@ def _learn(own: Conjugate) -> None:
 
 @inner()
 def read(state: QuasiNewton, task: Task) -> bool:
-    """Returns whether every probe had a value."""
-    own, run, value = state.conjugate, state.run, task.run.value
+    """Returns whether every probe had a value. Asks again if they were too short to move f."""
+    own, run, value, silent = state.conjugate, state.run, task.run.value, 0
+    for k in range(0 if run.mirrored else own.slope.size):
+        silent += task.values[k] == value
+    if silent >= SILENT * own.slope.size:
+        run.is_coarse = True
+        ask(state, task)
+        return True
     for k in range(own.slope.size):
         j = k * (1 + run.mirrored)
         a, b = task.probes.at[j], task.probes.at[j + run.mirrored]

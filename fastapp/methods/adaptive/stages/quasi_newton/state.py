@@ -5,10 +5,10 @@ from fastapp.kernels.glue.struct import Struct, record, zeros
 from fastapp.kernels.numerics import bfgs, line_search
 from fastapp.kernels.numerics.bfgs import Bfgs
 
-from ..task import Shape
+from ..task import LEAST_CAPACITY, Shape
 
 CENTRAL, FORWARD, LINE, JITTER, DIRECTIONS = range(5)  # what the open batch is for
-MOST_DIRECTIONS = 16
+MOST_DIRECTIONS = LEAST_CAPACITY // 2  # so that one request holds all their probes
 
 
 class Conjugate(Struct):
@@ -38,8 +38,9 @@ def new(shape: Shape) -> QuasiNewton:
         phase=CENTRAL,
         variable=0,  # the next of the real ones to probe
         iterations=0,
-        may_conjugate=False,
-        is_conjugate=False,  # whether its steps are by the conjugate directions, and not the model
+        may_conjugate=False,  # whether it goes by conjugate directions, whenever it starts afresh
+        is_conjugate=False,  # whether it now does
+        is_coarse=False,  # whether one-sided probes along them have proved too short
         refresh=0,  # the iteration that next takes mirrored pairs
         mirrored=False,  # whether the slope came from them
         steady=False,  # whether the curvature that they found is free of kinks and noise
@@ -56,6 +57,7 @@ def new(shape: Shape) -> QuasiNewton:
         listen=0,  # the iteration from which a failure has the jitter measured again
         value_then=0.0,  # at the end of the last term
         size_then=0.0,
+        gain=0.0,  # of the last step
         recent=0.0,  # the last gains, with weights that decay
         short=0,  # Newton steps in a row that were tiny
         strikes=0.0,
