@@ -33,6 +33,7 @@ from .outputs import Outputs, count_derivatives
 
 MOST_MINIMA = 32
 MOST_PARTS, NO_JOB = 257, -1
+NEARER = 0.01  # to the best value, against the typical one: so much that luck seldom explains it
 SAMPLED_ROWS = 7  # rows that one is chosen from
 SAMPLES = 7  # the point of the highest value, and six that failed
 CONFINED = 30  # failures off the equalities, and no value, show that f is defined only on them
@@ -158,9 +159,13 @@ def open_batch(ledger: Core, size: int) -> None:
 
 @inline
 def wants_typical(ledger: Ledger, improved: bool) -> bool:
-    """Near the best point a change of data shows most, even through noise."""
+    """Near the best point a change of data shows most, even through noise.
+
+    Probes around that point may never improve on it.
+    """
     tally = ledger.tally
-    return tally.typical == math.inf or (improved and tally.nit + 1 > 1.2 * tally.typical_at)
+    is_near = improved or ledger.values[0] - tally.best < NEARER * (tally.typical - tally.best)
+    return tally.typical == math.inf or (is_near and tally.nit + 1 > 1.2 * tally.typical_at)
 
 
 @inner()
