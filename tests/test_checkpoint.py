@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import fastapp
 from fastapp import Optimizer
 from fastapp._input import known
+from fastapp.methods.adaptive.table import TABLE
 
 from .helpers import assert_same_run, bowl, drive, rugged, run_python, start_python
 
@@ -127,7 +128,11 @@ def test_a_search_resumes_bit_for_bit_in_every_stage(dim):
         if seen[stage] in (1, 2, 7, 30):
             optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(values)
-    assert len(seen) == 12 or dim > 2
+    unseen = {name for k, name in enumerate(TABLE) if k not in seen}
+    assert dim > 2 or not unseen & {
+        *("evaluation", "scale_test", "flat_test", "opening", "polish", "quasi_newton"),
+        *("random_start", "axis_scan", "hop", "descent", "population"),
+    }
     assert_same_run(optimizer.result(), fastapp.solve(fun, vectorized=True, **options))
 
 

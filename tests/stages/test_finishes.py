@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import optimize
 
 from fastapp import functions
 from fastapp.methods.adaptive.stages import assessment, endings, quasi_newton, sqp
@@ -32,6 +33,58 @@ def test_quasi_newton_names_why_it_ended(fun, orders, ending):
     driver = Driver(quasi_newton, fun, [2.05, -1.02, 0.03], **orders)
     assert driver.run() == ending
     assert driver.task.run.value == fun(driver.task.x)
+
+
+def valley(dim, seed):
+    """A rotated quadratic whose curvatures differ by 1e6, with its minimum of 0 at 1."""
+    turn = np.linalg.qr(np.random.default_rng(seed).normal(size=(dim, dim)))[0]
+    root = np.logspace(0, 3, dim)[:, None] * turn
+    return (lambda x: np.sum((root @ (x - 1)) ** 2)), 2 * root.T @ root
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_conjugate_directions_are_a_root_of_bfgs_inverse_hessian(seed):
+    fun, hessian = valley(4, seed)
+    driver = Driver(quasi_newton, fun, [3, -2, 0, 2], box=(-50, 50), wary=True)
+    run, directions, x = driver.state.run, driver.state.conjugate.directions, driver.task.x.copy()
+    driver.begin()
+    checked = 0
+    while run["iterations"] < 5:
+        is_update = run["phase"] == quasi_newton.DIRECTIONS
+        is_plain, inverse = not run["mirrored"], directions.T @ directions
+        assert driver.step() == endings.GOING
+        if is_update:
+            step, x = driver.task.x - x, driver.task.x.copy()
+        if is_update and is_plain:
+            product = step @ hessian @ step
+            turn = np.eye(4) - np.outer(step, hessian @ step) / product
+            expected = turn @ inverse @ turn.T + np.outer(step, step) / product
+            assert np.abs(directions.T @ directions - expected).max() < 0.01 * expected.max()
+            checked += 1
+    assert checked == 3
+
+
+@pytest.mark.parametrize(
+    "printed", [np.float32, lambda f: float(f"{f:.4g}"), lambda f: float(f"{f:.4f}")]
+)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_first_finish_follows_a_narrow_valley_through_rounding(printed, seed):
+    fun = valley(4, seed)[0]
+    driver = Driver(quasi_newton, lambda x: printed(fun(x)), [3, -2, 0, 2], wary=True)
+    driver.run()
+    assert min(map(fun, np.vstack(driver.batches)[:250])) < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_conjugate_directions_keep_within_the_bounds_and_give_way_at_one(seed):
+    fun, hessian = valley(4, seed)
+    driver = Driver(quasi_newton, fun, [-3, -2, 0, -1], box=(-5, 0.5), wary=True)
+    assert driver.run() == endings.SETTLED
+    points, root = np.vstack(driver.batches), np.linalg.cholesky(hessian).T
+    assert points.min() >= -5
+    assert points.max() == 0.5
+    expected = optimize.lsq_linear(root, root.sum(axis=1), (-5, 0.5), "bvls").x
+    np.testing.assert_allclose(driver.task.x, expected, atol=1e-5)
 
 
 def test_sqp_ends_on_the_active_constraint():

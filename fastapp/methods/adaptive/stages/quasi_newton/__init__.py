@@ -175,7 +175,7 @@ def _ask_conjugate(state: QuasiNewton, task: Task, stuck: bool) -> None:
     if stuck or at_bound:
         _back_to_axes(state, task, stuck)
     else:
-        gradient.set_noise(state, task, abs(task.run.value))
+        gradient.set_accuracy(state, task, abs(task.run.value))
         conjugate.ask(state, task)
 
 

@@ -104,7 +104,7 @@ def read(state: QuasiNewton, task: Task, first: int, last: int) -> None:
 
 
 @inner()
-def set_noise(state: QuasiNewton, task: Task, size: float) -> None:
+def set_accuracy(state: QuasiNewton, task: Task, size: float) -> None:
     """For values whose terms have this size."""
     run = state.run
     run.rounding, run.jitter = EPSILON * size, jitter.size(task)
@@ -121,7 +121,7 @@ def set_offsets(state: QuasiNewton, task: Task) -> None:
         if not is_pinned(state, task, i):
             total += (abs(state.slope[i]) + EPSILON * curvature * x) * x
         bowl += curvature * min(scale[i], max(x, NEAR_ZERO * scale[i])) ** 2
-    set_noise(state, task, total)
+    set_accuracy(state, task, total)
     task.run.accuracy += LAST_DIGITS * bowl if run.steady else 0.0
     clearance, widest = _clearance(state, task), WIDEST_IN_JITTER if run.jitter else WIDEST_OFFSET
     for i in range(scale.size):
