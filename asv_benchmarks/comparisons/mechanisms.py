@@ -150,6 +150,11 @@ def noisy_on_a_sphere(rng):
     return case._replace(truth=truth)
 
 
+def printed_valley(rng):
+    root = _rotated(rng, 6, 1000)
+    return _boxed(lambda x: float(f"{np.sum(((x - 1) @ root) ** 2):.4f}"), 6, 1e-3, rng)
+
+
 def residuals(rng):
     fun = lambda x: np.append(10 * (x[1:] - x[:-1] ** 2), 1 - x[:-1])  # noqa: E731
     return _boxed(fun, 10, 1e-8, rng, residuals=True)
@@ -251,6 +256,7 @@ MECHANISMS = {
     "waiting (a tenth as long)": (design(patience=0.1), ripples),
     "smoothness test": (idle("smoothness", PROMISING), wide_funnel),
     "polish": (idle("polish", DONE), kinks),
+    "conjugate directions": (design(conjugate=False), printed_valley),
     "scale test": (idle("scale_test", UNMOVED), vast_bounds),
     "flat test": (idle("flat_test", CHECKED), well_in_a_flat),
     "magnitudes": (design(magnitudes=False), over_decades),

@@ -70,7 +70,8 @@ def begin(state: QuasiNewton, task: Task) -> int:
     run = state.run
     run.iterations = run.short = run.listen = 0
     run.rounding = task.run.accuracy = run.recent = 0.0
-    run.may_conjugate = task.run.wary and state.conjugate.slope.size > 0 and not task.run.informed
+    run.may_conjugate = task.run.wary and not task.run.informed  # a first finish, on values alone
+    run.may_conjugate &= task.problem.design.conjugate and state.conjugate.slope.size > 0
     copy(state.radius, task.radius)
     _start_afresh(state, task)
     run.refresh, run.narrowed, run.spacing = FIRST_REFRESH, False, 0.0
@@ -160,7 +161,7 @@ def _ask_next(state: QuasiNewton, task: Task, stuck: bool) -> None:
 
 @inner()
 def _back_to_axes(state: QuasiNewton, task: Task, stuck: bool) -> None:
-    """For good, if it is stuck. What was measured along them is out of date."""
+    """What was measured along them is out of date. Unless stuck, new directions start there."""
     run = state.run
     run.is_conjugate, run.pending, run.mirrored = not stuck, False, False
     run.refresh, state.slope[:] = run.iterations, 0.0
