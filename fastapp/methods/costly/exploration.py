@@ -23,7 +23,6 @@ MOST_ENTRIES = 600_000  # in the distances between the model's points, over all 
 GROWTH = 1.1  # of the observations, between two fits of the hyperparameters
 WIDENING, NARROWING = 1.2, 0.5**0.25
 NARROWEST, WIDEST, ANEW = 0.004, 0.3, 0.4
-GREEDY, EARLY = 0.6, (8, 12)  # the first boldness; calls a real variable between which it grows
 BAND = 0.02  # of its spread: so near, a global step counts as meeting an equality
 
 
@@ -107,15 +106,6 @@ class Exploration:
         low, high = self._compress(limits.low) - band, self._compress(limits.high) + band
         return chance_within(means, deviations, low, high)
 
-    def _boldness(self) -> float:
-        """A factor on the model's deviations. At first, the way down is worth more than a look.
-
-        Later, the more variables, the less the points show of f, and the more it is too sure.
-        """
-        late = np.sqrt(2 * max(self._cube.ordered.sum() - 1, 1))
-        calls = np.multiply(EARLY, np.sum(~self._cube.whole & self._cube.ordered))
-        return float(np.interp(self._seen.count, calls, (GREEDY, late)))
-
     def step(self, rng: np.random.Generator, pending: Floats) -> Floats | None:
         """None if every candidate has been asked for already."""
         seen, spread, model = self._seen, self._state.run["spread"], self._fit(rng, pending)
@@ -124,7 +114,8 @@ class Exploration:
             self._best(model),
             np.vstack([seen.u, pending]),
         )
-        best, boldness = model.smoothed[place, 0], self._boldness()
+        # The more variables, the less the points show of f, and the more the model is too sure.
+        best, boldness = model.smoothed[place, 0], np.sqrt(max(self._cube.ordered.sum() - 1, 1))
         if not seen.limits.low.size:
             best = model.smoothed[self._rows.size :].min(initial=best)
 
