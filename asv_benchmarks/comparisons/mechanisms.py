@@ -256,7 +256,7 @@ MECHANISMS = {
     "waiting (a tenth as long)": (design(patience=0.1), ripples),
     "smoothness test": (idle("smoothness", PROMISING), wide_funnel),
     "polish": (idle("polish", DONE), kinks),
-    "conjugate directions": (design(conjugate=False), printed_valley),
+    "conjugate directions": (design(directions=False), printed_valley),
     "scale test": (idle("scale_test", UNMOVED), vast_bounds),
     "flat test": (idle("flat_test", CHECKED), well_in_a_flat),
     "magnitudes": (design(magnitudes=False), over_decades),

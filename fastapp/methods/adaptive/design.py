@@ -30,7 +30,7 @@ class Design(NamedTuple):
     speculate: bool = True  # a line search probes the next slope too
     # Mechanisms that can only be turned off
     quorum: bool = True  # searches that all agree end the whole early
-    conjugate: bool = True  # a first finish in few variables probes along conjugate directions
+    directions: bool = True  # a first finish in few variables probes along conjugate ones
     retries: bool = True  # of points that have failed
     outages: bool = True  # the best point is evaluated again after many failures
     recall: bool = True  # of points that come again, with integers

@@ -71,7 +71,7 @@ def begin(state: QuasiNewton, task: Task) -> int:
     run.iterations = run.short = run.listen = 0
     run.rounding = task.run.accuracy = run.recent = 0.0
     run.may_conjugate = task.run.wary and not task.run.informed  # a first finish, on values alone
-    run.may_conjugate &= task.problem.design.conjugate and state.conjugate.slope.size > 0
+    run.may_conjugate &= task.problem.design.directions and state.conjugate.slope.size > 0
     copy(state.radius, task.radius)
     _start_afresh(state, task)
     run.refresh, run.narrowed, run.spacing = FIRST_REFRESH, False, 0.0
