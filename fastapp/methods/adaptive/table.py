@@ -203,6 +203,7 @@ for group in FINISHES:
     TABLE |= group
 
 STAGE: Any = namedtuple("Stage", TABLE)(*range(len(TABLE)))  # their numbers
+# Those for which `probes.amend` can tell from the rows whether they lie along the axes.
 ONLY_PROBES = np.array(
     [row.stage.write in (probes.write, quasi_newton.write) for row in TABLE.values()]
 )

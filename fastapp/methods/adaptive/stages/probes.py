@@ -60,6 +60,14 @@ def is_pressed(task: Task, i: int, slope: float) -> bool:
 
 
 @inner()
+def squared_length(vector: Floats, units: Floats) -> float:
+    total = 0.0
+    for i in range(vector.size):
+        total += (vector[i] / units[i]) ** 2
+    return total
+
+
+@inner()
 def given_slope(task: Task, i: int, residuals: Floats) -> float:
     derivative = task.extras.derivative[i]
     return 2.0 * dot(derivative, residuals) if residuals.size else derivative[0]

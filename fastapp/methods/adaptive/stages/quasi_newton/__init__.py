@@ -21,7 +21,7 @@ from ..endings import (
     SETTLED,
     SHORT,
 )
-from ..probes import on_line, write_probes
+from ..probes import on_line, squared_length, write_probes
 from ..task import WORTHWHILE, Task, to_go
 from . import conjugate, gradient, jitter, line, model
 from .state import CENTRAL, DIRECTIONS, FORWARD, JITTER, LINE, QuasiNewton, new
@@ -108,9 +108,7 @@ def _has_overrun(state: QuasiNewton, task: Task) -> bool:
     run, term = state.run, TERM + TERM_A_VARIABLE * task.x.size
     if run.iterations % term:
         return False
-    value, size = task.run.value, 0.0
-    for i in range(task.x.size):
-        size += (task.x[i] / task.scale[i]) ** 2
+    value, size = task.run.value, squared_length(task.x, task.scale)
     has_gained = run.value_then - value > WORTHWHILE * to_go(task.problem, value)
     is_promising = has_gained and value < task.run.rival and size < max(run.size_then, task.x.size)
     run.value_then, run.size_then = value, size

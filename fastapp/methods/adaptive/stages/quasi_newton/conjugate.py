@@ -23,7 +23,7 @@ from .state import DIRECTIONS, Conjugate, QuasiNewton
 REFRESH = 3  # iterations between mirrored probes, which mend the lengths that BFGS gets wrong
 FAINT = 3e3  # in noises: after so small a gain, one-sided probes would mislead
 MIRRORED_CLEARANCE, FORWARD_CLEARANCE = 300.0, 10.0  # the least second difference, in noises
-UNSEEN = 1e-10  # of a gain: one-sided probes also clear so much noise, which no test has shown
+UNSEEN = 1e-10  # of a gain: one-sided probes also clear this, in case noise has gone unmeasured
 SILENT = 1 / 3  # of them: if so many change nothing, the rounding has not fallen with f
 
 
@@ -52,10 +52,7 @@ def begin(state: QuasiNewton, task: Task) -> bool:
 
 @inner()
 def _in_scales(direction: Floats, task: Task) -> float:
-    total = 0.0
-    for i in range(direction.size):
-        total += (direction[i] / task.scale[i]) ** 2
-    return math.sqrt(total)
+    return math.sqrt(probes.squared_length(direction, task.scale))
 
 
 @inner()

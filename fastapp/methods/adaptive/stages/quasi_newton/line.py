@@ -8,7 +8,7 @@ from fastapp.kernels.glue.ieee import math
 from fastapp.kernels.glue.jit import inner
 from fastapp.kernels.numerics import line_search
 
-from ..probes import ask_line, on_line
+from ..probes import ask_line, on_line, squared_length
 from ..task import Task
 from . import gradient
 from .state import QuasiNewton
@@ -44,18 +44,13 @@ def _ask_fan(state: QuasiNewton, task: Task, step: float, rows: int) -> None:
 @inner()
 def begin(state: QuasiNewton, task: Task) -> None:
     fan, direction, reals = state.fan, task.probes.direction, task.problem.reals.size
-    in_scales, in_radii = 0.0, 0.0
-    for i in range(direction.size):
-        in_scales += (direction[i] / task.scale[i]) ** 2
-        in_radii += (direction[i] / state.radius[i]) ** 2
-    step, rows = (
-        min(1.0, math.sqrt(direction.size / in_scales)),
-        _spare_rows(task) - task.run.cautious,
-    )
+    step = min(1.0, math.sqrt(direction.size / squared_length(direction, task.scale)))
+    rows = _spare_rows(task) - task.run.cautious
     speculate = task.problem.design.speculate and rows >= reals + LEAST_FAN
     speculate &= not state.run.is_conjugate
     _ask_fan(state, task, step, rows - speculate * reals)
     if task.run.cautious:
+        in_radii = squared_length(direction, state.radius)
         far = math.sqrt(direction.size / in_radii)
         ask_line(task, far)
         on_line(state.ahead, task, far)
