@@ -23,6 +23,9 @@ MOST_ENTRIES = 600_000  # in the distances between the model's points, over all 
 GROWTH = 1.1  # of the observations, between two fits of the hyperparameters
 WIDENING, NARROWING = 1.2, 0.5**0.25
 NARROWEST, WIDEST, ANEW = 0.004, 0.3, 0.4
+# The model's shortest length, in spreads. Clusters of local steps would have it follow the ripples,
+# and then it knows nothing where the candidates lie.
+SHORTEST = 0.5
 BAND = 0.02  # of its spread: so near, a global step counts as meeting an equality
 
 
@@ -58,7 +61,8 @@ class Exploration:
         if np.isnan(logs[0]):
             logs[:] = process.prior_mean(u.shape[1])
         if self._seen.count >= GROWTH * state.run["fitted_at"]:
-            logs[:] = process.refit(logs, self._cube, u, self._scores, rng)
+            shortest = SHORTEST * state.run["spread"]
+            logs[:] = process.refit(logs, self._cube, u, self._scores, shortest, rng)
             state.run["fitted_at"] = self._seen.count
         return Process(logs, self._cube, u, self._scores[:, None], pending)
 
@@ -114,14 +118,13 @@ class Exploration:
             self._best(model),
             np.vstack([seen.u, pending]),
         )
-        # The more variables, the less the points show of f, and the more the model is too sure.
-        best, boldness = model.smoothed[place, 0], np.sqrt(max(self._cube.ordered.sum() - 1, 1))
+        best = model.smoothed[place, 0]
         if not seen.limits.low.size:
             best = model.smoothed[self._rows.size :].min(initial=best)
 
         def worth(u: Floats) -> Floats:
             means, deviations = model.predict(u)
-            gains = expected_improvement(means[:, 0], boldness * deviations[:, 0], best)
+            gains = expected_improvement(means[:, 0], deviations[:, 0], best)
             return gains * self._chances(constraints, u) if seen.limits.low.size else gains
 
         centre = np.tile(seen.u[self._rows[place]], (CANDIDATES, 1))

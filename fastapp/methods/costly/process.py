@@ -20,7 +20,7 @@ LENGTH, WEIGHT, NOISE = (
 )  # their prior means; the first in diagonals of the cube
 # And deviations: of the lengths from each other, and of their mean.
 UNLIKE, COMMON, WEIGHT_DOUBT, NOISE_DOUBT = 0.7, 1.5, 2.0, 5.0
-RANGES = (-5.0, 4.0), (-6.0, 6.0), (-18.0, 1.0)
+LONGEST, WEIGHTS, NOISES = 4.0, (-6.0, 6.0), (-18.0, 1.0)  # their bounds
 FITTED_POINTS, TRIES = 80, 10  # each fit goes on from the last
 NEVER = 1e10
 
@@ -59,13 +59,16 @@ def _cost(logs: Floats, distances: Floats, values: Floats) -> tuple[float, Float
     return cost, slope + prior
 
 
-def refit(logs: Floats, cube: Cube, u: Floats, values: Floats, rng: np.random.Generator) -> Floats:
-    """The hyperparameters, from a sample of the points."""
+def refit(
+    logs: Floats, cube: Cube, u: Floats, values: Floats, shortest: float, rng: np.random.Generator
+) -> Floats:
+    """The hyperparameters, from a sample of the points. No length is below `shortest` diagonals."""
     rows, dim = rng.permutation(len(u))[:FITTED_POINTS], u.shape[1]
     if not np.ptp(values[rows]):
         return logs
     given = np.array([cube.distances(u[rows], u[rows], i) for i in range(dim)]), values[rows]
-    bounds, options = [RANGES[0]] * dim + [*RANGES[1:]], {"maxfun": TRIES, "maxiter": TRIES}
+    bounds = [(np.log(shortest * np.sqrt(dim)), LONGEST)] * dim + [WEIGHTS, NOISES]
+    options = {"maxfun": TRIES, "maxiter": TRIES}
     return optimize.minimize(_cost, logs, given, "L-BFGS-B", True, bounds=bounds, options=options).x
 
 

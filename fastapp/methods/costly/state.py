@@ -52,7 +52,7 @@ def new_state(setup: Setup) -> State:
         is_sized=False,  # whether the constraints' tolerances have been held against their sizes
         new_tolerances=False,
         local_rate=0.5,  # how often each kind has lately succeeded
-        global_rate=0.5,
+        global_rate=0.2,  # local steps lead at first: they gain more from the first few points
         global_failures=0,  # in a row
         balance=0.0,  # local steps that are due
         spread=FIRST_RADIUS,  # of the global candidates
