@@ -51,8 +51,9 @@ def new_state(setup: Setup) -> State:
         is_spent=False,  # whether the default is to take over
         is_sized=False,  # whether the constraints' tolerances have been held against their sizes
         new_tolerances=False,
-        local_rate=0.5,  # how often each kind has lately succeeded
-        global_rate=0.2,  # local steps lead at first: they gain more from the first few points
+        # How often each kind has lately succeeded. Local steps lead: they gain more from few points.
+        local_rate=1.0,
+        global_rate=0.2,
         global_failures=0,  # in a row
         balance=0.0,  # local steps that are due
         spread=FIRST_RADIUS,  # of the global candidates
