@@ -25,6 +25,7 @@ scipy --scipy {scipy} --seeds 3 --solvers fastapp de annealing biteopt jso --pic
 funnels --seeds 3 --solvers fastapp crfmnes cma annealing de
 bbob --seeds 2 --solvers fastapp cma jso biteopt
 few --seeds 3 --solvers costly fastapp bobyqa dycors tpe
+few --seeds 200 --first-seed 1000 --dims 2 --solvers costly bobyqa
 duels --seeds 10 --solvers costly
 trajectories --seeds 7 --solvers fastapp jso biteopt
 cec2022 --seeds 2 --solvers fastapp cma jso biteopt

@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarnin
 import fastapp
 from asv_benchmarks.comparisons import costly as suite
 from fastapp import Choice, Integer, Real
+from fastapp.methods.costly import exploration
 
 LOW, HIGH = np.array([2e-9, 250.0, -4e5]), np.array([9e-9, 900.0, 1e5])
 BOX, ANSWER = np.column_stack([LOW, HIGH]), np.array([0.3, 0.8, 0.55])
@@ -45,6 +46,30 @@ def test_a_rugged_funnel_is_descended():
         solve(lambda x: suite.ackley(x - shift), 90, s, bounds=[(-30, 30)] * 3) for s in range(5)
     ]
     assert np.median([run.fun for run in runs]) < 1
+
+
+def test_the_global_model_sees_a_funnel_through_its_ripples(monkeypatch):
+    models, process = [], exploration.Process
+
+    def recorded(*arguments):
+        models.append(process(*arguments))
+        return models[-1]
+
+    def correlation(seed):
+        rng = np.random.default_rng(seed)
+        turn, centre = np.linalg.qr(rng.normal(size=(5, 5)))[0], rng.uniform(-3, 3, 5)
+
+        def rastrigin(x):
+            z = (x - centre) @ turn
+            return np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z))
+
+        solve(rastrigin, 80, seed, bounds=[(-5, 5)] * 5)
+        u = rng.uniform(-0.5, 0.5, (200, 5))
+        funnel = np.sum((10 * u - centre) ** 2, axis=1)
+        return np.mean([np.corrcoef(m.predict(u)[0][:, 0], funnel)[0, 1] for m in models[-20:]])
+
+    monkeypatch.setattr(exploration, "Process", recorded)
+    assert np.mean([correlation(seed) for seed in range(8)]) > 0.05
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def new_state(setup: Setup) -> State:
         is_spent=False,  # whether the default is to take over
         is_sized=False,  # whether the constraints' tolerances have been held against their sizes
         new_tolerances=False,
-        # How often each kind has lately succeeded. Local steps lead: they gain more from few points.
+        # How often each kind has lately succeeded. Local steps lead: few points serve them better.
         local_rate=1.0,
         global_rate=0.2,
         global_failures=0,  # in a row
