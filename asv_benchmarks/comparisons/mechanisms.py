@@ -173,7 +173,8 @@ def gradient(rng):
 
 
 def in_batches(rng):
-    return _boxed(rosen, 10, 1e-8, rng, batch_size=32)
+    """Too many variables for conjugate directions, which do not speculate."""
+    return _boxed(rosen, 20, 1e-8, rng, batch_size=32)
 
 
 def kinks_in_batches(rng):
