@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarnin
 import fastapp
 from asv_benchmarks.comparisons import costly as suite
 from fastapp import Choice, Integer, Real
+from fastapp.functions import rastrigin
 from fastapp.methods.costly import exploration
 
 LOW, HIGH = np.array([2e-9, 250.0, -4e5]), np.array([9e-9, 900.0, 1e5])
@@ -58,12 +59,7 @@ def test_the_global_model_sees_a_funnel_through_its_ripples(monkeypatch):
     def correlation(seed):
         rng = np.random.default_rng(seed)
         turn, centre = np.linalg.qr(rng.normal(size=(5, 5)))[0], rng.uniform(-3, 3, 5)
-
-        def rastrigin(x):
-            z = (x - centre) @ turn
-            return np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z))
-
-        solve(rastrigin, 80, seed, bounds=[(-5, 5)] * 5)
+        solve(lambda x: rastrigin((x - centre) @ turn), 80, seed, bounds=[(-5, 5)] * 5)
         u = rng.uniform(-0.5, 0.5, (200, 5))
         funnel = np.sum((10 * u - centre) ** 2, axis=1)
         return np.mean([np.corrcoef(m.predict(u)[0][:, 0], funnel)[0, 1] for m in models[-20:]])

@@ -10,7 +10,7 @@ from fastapp.kernels.glue.jit import Record, inner
 from fastapp.kernels.glue.struct import record
 
 from .endings import CHECKED, DONE, GOING, PROMISING, SAME_BASIN
-from .probes import ask_line, write
+from .probes import ask_line, squared_length, write
 from .task import Shape, Task
 
 __all__ = ["begin", "new", "tell", "write"]
@@ -26,20 +26,13 @@ def new(shape: Shape) -> Record:
 
 
 @inner()
-def _squared_length(task: Task) -> float:
-    total = 0.0
-    for i in range(task.x.size):
-        total += (task.probes.direction[i] / task.scale[i]) ** 2
-    return total
-
-
-@inner()
 def _ask_between(state: Record, task: Task) -> int:
     state.has_value = True
     for share in AT_MINIMUM if state.is_minimum else ON_SLOPE:
         ask_line(task, share if task.run.value >= task.run.other_value else 1.0 - share)
     if state.is_minimum:
-        ask_line(task, min(TINY / math.sqrt(_squared_length(task)), AT_MINIMUM[0]))
+        length = math.sqrt(squared_length(task.probes.direction, task.scale))
+        ask_line(task, min(TINY / length, AT_MINIMUM[0]))
     return GOING
 
 
